@@ -1,0 +1,52 @@
+"""How a function becomes a cached kernel."""
+
+import logging
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numba.core import event
+
+from pdd import Array, ComplexArray
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# Reordered sums let loops vectorise. NaN and infinity keep their meaning, so faults still show.
+_OPTIONS = {
+    "fastmath": {"reassoc", "contract", "nsz", "arcp"},
+    "error_model": "numpy",
+    "nogil": True,
+    "no_cfunc_wrapper": True,
+}
+
+
+def kernel(function: F) -> F:
+    """Compile on first use, and keep the result on disk if there is a writable place for it."""
+    try:
+        return cast(F, numba.jit(nopython=True, cache=True, **_OPTIONS)(function))
+    except RuntimeError:
+        return cast(F, numba.jit(nopython=True, **_OPTIONS)(function))
+
+
+def dense(values: Array) -> ComplexArray:
+    """The one array layout that kernels are compiled for."""
+    return np.ascontiguousarray(values, dtype=np.complex128)
+
+
+class _FirstCompilation(event.Listener):  # type: ignore[misc]
+    told = False
+
+    def on_start(self, started: Any) -> None:
+        if not self.told and started.data["dispatcher"].py_func.__module__.startswith("pdd_"):
+            self.told = True
+            logging.getLogger("pdd").info(
+                "Compiling kernels for this machine, which takes some seconds. "
+                "Later runs load them from the cache."
+            )
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _FirstCompilation())

@@ -1,0 +1,1 @@
+"""Unit-modulus matrices: where they live, and how to optimise over them."""

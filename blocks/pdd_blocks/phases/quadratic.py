@@ -1,0 +1,122 @@
+"""Problem (31), a quadratic in a unit-modulus matrix, and two ways to lower it."""
+
+from __future__ import annotations
+
+import numpy as np
+from attrs import frozen
+
+from pdd import Array, ComplexArray, InputError, Set
+from pdd_blocks.algebra import herm
+from pdd_blocks.kernels import phases as kernels
+from pdd_blocks.kernels.compile import dense
+from pdd_blocks.phases.handlers import for_kernels
+
+
+@frozen(eq=False)
+class Quadratic:
+    """The sum over terms t of tr(X^H A_t X C_t), minus 2 Re tr(X^H B).
+
+    A_t = shift I + F_t F_t^H is never formed. Leading axes, the same on every array, hold
+    independent problems.
+
+    Attributes:
+        b: (..., rows, columns).
+        c: (..., terms, columns, columns), each positive semidefinite.
+        factor: F, (..., terms, rows, rank). The rank may be zero.
+    """
+
+    b: Array
+    c: Array
+    factor: Array
+    shift: float = 1.0
+
+    def __attrs_post_init__(self) -> None:
+        b, c, factor = self.b.shape, self.c.shape, self.factor.shape
+        terms = b[:-2] + c[-3:-2]
+        if len(b) < 2 or c != (*terms, b[-1], b[-1]) or factor[:-1] != (*terms, b[-2]):
+            raise InputError(
+                f"b {b}, c {c} and factor {factor} must have the shapes (..., rows, columns), "
+                "(..., terms, columns, columns) and (..., terms, rows, rank)"
+            )
+
+    @classmethod
+    def of(cls, a: Array | None, b: Array, c: Array | None = None) -> Quadratic:
+        """tr(X^H A X C) - 2 Re tr(X^H B) from the matrices themselves; None is the identity."""
+        c = np.eye(b.shape[-1]) if c is None else c
+        if a is None:
+            return cls(b, c[None], np.empty((1, len(b), 0), complex))
+        eigenvalues, basis = np.linalg.eigh(a)
+        shift = min(float(eigenvalues[0]), 0.0)
+        return cls(b, c[None], (basis * np.sqrt(eigenvalues - shift))[None], shift)
+
+    def slope(self, x: Array) -> Array:
+        """A X C - B: half the gradient."""
+        each = x[..., None, :, :] @ self.c
+        product = self.shift * each + self.factor @ (herm(self.factor) @ each)
+        return np.asarray(product.sum(-3) - self.b)
+
+    def value(self, x: Array) -> float:
+        """The quadratic at x, summed over independent problems."""
+        return float(np.vdot(x, self.slope(x) - self.b).real)
+
+
+def coordinate_descent(
+    x: Array, quadratic: Quadratic, handler: Set, *, sweeps: int = 1, compiled: bool = True
+) -> ComplexArray:
+    """Algorithm 4: set each entry in turn to its best allowed value.
+
+    Handlers from plugins run through the NumPy version.
+    """
+    _require_shape(x, quadratic)
+    simple = for_kernels(handler) if compiled else None
+    if simple is None:
+        return _coordinate_descent(x, quadratic, handler, sweeps)
+    roots, mask = simple
+    if mask.size and mask.shape != x.shape[-2:]:
+        raise InputError(f"the mask has shape {mask.shape} and x {x.shape}: they must match")
+    stack = dense(x).reshape(-1, *x.shape[-2:])
+    count, c, factor = len(stack), quadratic.c, quadratic.factor
+    return kernels.coordinate_descent(
+        stack,
+        dense(quadratic.b).reshape(stack.shape),
+        dense(c).reshape(count, *c.shape[-3:]),
+        dense(factor).reshape(count, *factor.shape[-3:]),
+        float(quadratic.shift),
+        roots,
+        mask,
+        sweeps,
+    ).reshape(x.shape)
+
+
+def _coordinate_descent(x: Array, quadratic: Quadratic, handler: Set, sweeps: int) -> ComplexArray:
+    x = np.array(x, dtype=complex)
+    rows, columns = x.shape[-2:]
+    a_diagonal = quadratic.shift + (abs(quadratic.factor) ** 2).sum(-1)
+    curvature = a_diagonal.swapaxes(-1, -2) @ np.diagonal(quadratic.c, 0, -2, -1).real
+    # With a diagonal A the rows are independent, and a whole column is one step.
+    groups = [slice(None)] if quadratic.factor.size == 0 else [slice(i, i + 1) for i in range(rows)]
+    for _, j in np.ndindex(sweeps, columns):
+        for i in groups:
+            z = curvature * x - quadratic.slope(x)
+            x[..., i, j] = np.where(z == 0, x, handler.project(z))[..., i, j]
+    return x
+
+
+def majorize(x: Array, quadratic: Quadratic, handler: Set, *, sweeps: int = 10) -> ComplexArray:
+    """Majorisation-minimisation: all entries at once, on a bound with the largest curvature.
+
+    Its steps are short, so on a coarse grid it stops sooner than `coordinate_descent` does.
+    """
+    _require_shape(x, quadratic)
+    gram = herm(quadratic.factor) @ quadratic.factor
+    largest_a = max(quadratic.shift, 0.0) + np.linalg.eigvalsh(gram).max(-1, initial=0.0)
+    curvature = (largest_a * np.linalg.eigvalsh(quadratic.c)[..., -1]).sum(-1)[..., None, None]
+    for _ in range(sweeps):
+        z = curvature * x - quadratic.slope(x)
+        x = np.where(z == 0, x, handler.project(z))
+    return np.asarray(x, dtype=complex)
+
+
+def _require_shape(x: Array, quadratic: Quadratic) -> None:
+    if x.shape != quadratic.b.shape:
+        raise InputError(f"x has shape {x.shape} and b {quadratic.b.shape}: they must match")

@@ -1,0 +1,62 @@
+"""Penalty dual decomposition: nonconvex problems with coupling constraints, block by block."""
+
+from pdd.arrays import Array, ComplexArray, RealArray
+from pdd.engine.loop import solve
+from pdd.engine.penalty import Penalty
+from pdd.engine.policies import (
+    Cyclic,
+    Order,
+    PenaltyOnly,
+    Progress,
+    RandomBlock,
+    Randomized,
+    Rule,
+    Shuffled,
+    Stop,
+    Switch,
+    UpdateBoth,
+)
+from pdd.engine.problem import Block, Problem, Set, Stage
+from pdd.engine.restarts import best_of
+from pdd.engine.result import History, Result, Status
+from pdd.errors import BlockError, InputError, NotApplicable, PluginError, PluginWarning
+from pdd.plugins.hookspecs import hookimpl
+from pdd.plugins.registry import Lazy, available, lookup, register, unregister
+
+__all__ = [
+    "Array",
+    "Block",
+    "BlockError",
+    "ComplexArray",
+    "Cyclic",
+    "History",
+    "InputError",
+    "Lazy",
+    "NotApplicable",
+    "Order",
+    "Penalty",
+    "PenaltyOnly",
+    "PluginError",
+    "PluginWarning",
+    "Problem",
+    "Progress",
+    "RandomBlock",
+    "Randomized",
+    "RealArray",
+    "Result",
+    "Rule",
+    "Set",
+    "Shuffled",
+    "Stage",
+    "Status",
+    "Stop",
+    "Switch",
+    "UpdateBoth",
+    "available",
+    "best_of",
+    "hookimpl",
+    "lookup",
+    "register",
+    "solve",
+    "unregister",
+]

@@ -1,0 +1,1 @@
+"""The `pdd` command: its shell, and the subcommands that know no problem."""

@@ -1,0 +1,1 @@
+"""The PDD method itself: the problem contract, the two loops, policies and results."""

@@ -1,0 +1,162 @@
+"""The swappable parts of the method: block order, dual and penalty rule, and stopping."""
+
+import math
+import numbers
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Protocol
+
+from attrs import Attribute, field, frozen
+from numpy.random import Generator
+
+from pdd.arrays import Array
+from pdd.engine.penalty import Penalty
+from pdd.errors import InputError, positive_number, whole_number
+
+
+def _fraction(_: object, attribute: "Attribute[Any]", value: object) -> None:
+    positive_number(attribute.name, value, below=1)
+
+
+def _count(_: object, attribute: "Attribute[Any]", value: object) -> None:
+    whole_number(attribute.name, value, 1)
+
+
+def _not_negative(_: object, attribute: "Attribute[Any]", value: object) -> None:
+    if not (isinstance(value, numbers.Real) and float(value) >= 0):
+        raise InputError(f"{attribute.name}={value!r}: must be zero or more")
+
+
+class Order(Protocol):
+    """Chooses the blocks of one sweep, by their positions in the problem."""
+
+    def __call__(self, count: int, rng: Generator, /) -> Sequence[int]: ...
+
+
+@frozen
+class Randomized:
+    """A random first block, then the rest in their own order."""
+
+    def __call__(self, count: int, rng: Generator, /) -> Sequence[int]:
+        first = int(rng.random() * count)
+        return [first, *range(first), *range(first + 1, count)]
+
+
+@frozen
+class Shuffled:
+    """Every block once, in a new random order."""
+
+    def __call__(self, count: int, rng: Generator, /) -> Sequence[int]:
+        return [int(position) for position in rng.permutation(count)]
+
+
+@frozen
+class RandomBlock:
+    """One random block a step.
+
+    A sweep lasts until every block has run, or a repeated block would pass for convergence.
+    """
+
+    def __call__(self, count: int, rng: Generator, /) -> Sequence[int]:
+        steps: list[int] = []
+        waiting = set(range(count))
+        for position in rng.integers(count, size=10 * count).tolist():
+            steps.append(position)
+            waiting.discard(position)
+            if not waiting:
+                break
+        return steps + sorted(waiting)
+
+
+@frozen
+class Cyclic:
+    """Every block once, in the problem's order."""
+
+    def __call__(self, count: int, rng: Generator, /) -> Sequence[int]:
+        return range(count)
+
+
+class Rule(Protocol):
+    """Gives the next duals and penalty. `violations` has one entry for each iteration so far."""
+
+    def __call__(
+        self, penalty: Penalty, residuals: Mapping[str, Array], violations: Sequence[float], /
+    ) -> Penalty: ...
+
+
+@frozen
+class Switch:
+    """Table I: a dual step if the violation fell enough, and a tighter penalty if not."""
+
+    shrink: float = field(default=0.8, validator=_fraction)
+    decrease: float = field(default=0.9, validator=_fraction)
+    first_threshold: float = field(default=1e-3, validator=_not_negative)
+
+    def __call__(
+        self, penalty: Penalty, residuals: Mapping[str, Array], violations: Sequence[float], /
+    ) -> Penalty:
+        first = len(violations) == 1
+        threshold = self.first_threshold if first else self.decrease * violations[-2]
+        if violations[-1] <= threshold:
+            return penalty.ascend(residuals)
+        return penalty.tighten(self.shrink)
+
+
+@frozen
+class UpdateBoth:
+    """A dual step and a tighter penalty in every iteration."""
+
+    shrink: float = field(default=0.8, validator=_fraction)
+
+    def __call__(
+        self, penalty: Penalty, residuals: Mapping[str, Array], violations: Sequence[float], /
+    ) -> Penalty:
+        return penalty.ascend(residuals).tighten(self.shrink)
+
+
+@frozen
+class PenaltyOnly:
+    """A tighter penalty in every iteration, and no dual steps."""
+
+    shrink: float = field(default=0.8, validator=_fraction)
+
+    def __call__(
+        self, penalty: Penalty, residuals: Mapping[str, Array], violations: Sequence[float], /
+    ) -> Penalty:
+        return penalty.tighten(self.shrink)
+
+
+@frozen(eq=False)
+class Progress:
+    """What a callback sees after each outer iteration."""
+
+    iteration: int
+    state: Any
+    objective: float
+    violation: float
+    rho: float
+
+
+@frozen(kw_only=True)
+class Stop:
+    """When the inner and the outer loop end.
+
+    Attributes:
+        violation: converged needs no coupling entry larger than this, and also
+        optimality: the problem's own `optimality` measure no larger than this or, if it has
+            none, the objective's last change relative to max(1, |objective|).
+        iterations: outer iterations of one call.
+        seconds: wall time of one call, checked after every sweep.
+        sweeps: sweeps in one outer iteration.
+        inner_progress: the inner loop ends when a sweep changes the augmented Lagrangian by
+            less than this share; the share is multiplied by `inner_decay` each iteration.
+        callback: called after each outer iteration; a true return value ends the run.
+    """
+
+    violation: float = field(default=1e-6, validator=_not_negative)
+    optimality: float = field(default=1e-6, validator=_not_negative)
+    iterations: int = field(default=200, validator=_count)
+    seconds: float = field(default=math.inf, validator=_not_negative)
+    sweeps: int = field(default=30, validator=_count)
+    inner_progress: float = field(default=1e-3, validator=_not_negative)
+    inner_decay: float = field(default=0.8, validator=_fraction)
+    callback: Callable[[Progress], object] | None = None

@@ -1,0 +1,158 @@
+"""The contract between a problem and the engine."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Generic, Protocol, TypeVar
+
+import numpy as np
+from attrs import evolve, field, frozen
+from numpy.random import Generator
+
+from pdd.arrays import Array
+from pdd.engine.penalty import Penalty
+from pdd.engine.policies import Order, Randomized, Rule, Stop, Switch
+from pdd.errors import InputError, positive_number, unknown_name, whole_number
+from pdd.plugins.registry import lookup
+
+S = TypeVar("S")
+
+Block = Callable[[S, Penalty], Any]
+"""Returns a new value of its own variable that does not raise the augmented Lagrangian.
+
+A block's name is the state field that it updates. One named "a,b" returns a tuple for both.
+"""
+
+
+class Set(Protocol):
+    """Where a variable must stay."""
+
+    def project(self, values: Array, /) -> Array:
+        """The nearest point of the set, with the same shape."""
+        ...
+
+
+def _unchanged(state: S) -> S:
+    return state
+
+
+@frozen(kw_only=True, eq=False)
+class Problem(Generic[S]):
+    """Minimise objective(state) subject to couplings(state) = 0, block by block.
+
+    Attributes:
+        start: draws the first state, an instance of an attrs class.
+        objective: the real function to minimise.
+        blocks: the update of each variable, by the name of its field in the state.
+        couplings: named real or complex functions that must be zero.
+        below_zero: named real functions that must be at most zero.
+        sets: where each variable lives. Starts are projected there; blocks must stay there.
+        finish: turns any iterate into an exactly feasible answer.
+        optimality: a measure that is zero at a solution, such as a KKT residual.
+        metrics: named figures of an answer, for `pdd run` and studies.
+        rho: the first penalty parameter.
+        order, rule, stop: the policies that suit this problem; `solve` can override them.
+        extrapolation: after each sweep, try going this share of its step further.
+        keep_best: answer with the best finished iterate instead of the last.
+        warm_up: easier problems on the same state that the first iterations solve instead.
+        name, data: block solvers are registered as "name.block.solver" and built from `data`.
+    """
+
+    start: Callable[[Generator], S]
+    objective: Callable[[S], float]
+    blocks: Mapping[str, Block[S]]
+    couplings: Mapping[str, Callable[[S], Any]] = field(factory=dict)
+    below_zero: Mapping[str, Callable[[S], Any]] = field(factory=dict)
+    sets: Mapping[str, Set] = field(factory=dict)
+    finish: Callable[[S], S] = _unchanged
+    optimality: Callable[[S, Penalty], float] | None = None
+    metrics: Callable[[S], Mapping[str, float]] | None = None
+    rho: float = 1.0
+    order: Order = field(factory=Randomized)
+    rule: Rule = field(factory=Switch)
+    stop: Stop = field(factory=Stop)
+    extrapolation: float = 0.0
+    keep_best: bool = False
+    warm_up: Sequence[Stage[S]] = ()
+    name: str = "problem"
+    data: Any = None
+
+    def __attrs_post_init__(self) -> None:
+        positive_number("rho", self.rho)
+        if self.extrapolation:
+            positive_number("extrapolation", self.extrapolation)
+        if not self.blocks:
+            raise InputError("blocks is empty: a problem needs at least one block")
+        if twice := self.couplings.keys() & self.below_zero.keys():
+            raise InputError(f"{min(twice)!r} names both a coupling and a below_zero constraint")
+
+    def residuals(self, state: S, penalty: Penalty) -> dict[str, Array]:
+        """Every coupling's value. For g <= 0 it is g + slack at the best slack."""
+        values = {name: np.asarray(h(state)) for name, h in self.couplings.items()}
+        for name, g in self.below_zero.items():
+            values[name] = np.maximum(g(state), -penalty.rho * penalty.duals[name])
+        return values
+
+    def lagrangian(self, state: S, penalty: Penalty) -> float:
+        """The augmented Lagrangian, equation (7), which every block must lower."""
+        return float(self.objective(state)) + penalty.value(self.residuals(state, penalty))
+
+    def project(self, state: S) -> S:
+        """The state with every variable moved into its set."""
+        moved = {name: where.project(getattr(state, name)) for name, where in self.sets.items()}
+        return replaced(state, moved)
+
+    def with_blocks(self, blocks: Mapping[str, Block[S] | str]) -> Problem[S]:
+        """A copy with some blocks replaced, each by a function or a registered solver's name."""
+        chosen = dict(self.blocks)
+        for name, block in blocks.items():
+            if name not in self.blocks:
+                raise unknown_name("block", name, self.blocks)
+            if isinstance(block, str):
+                chosen[name] = lookup("block solver", block, f"{self.name}.{name}")(self.data)
+            elif callable(block):
+                chosen[name] = block
+            else:
+                raise InputError(f"blocks[{name!r}]={block!r}: must be a name or a function")
+        warm_up = [
+            Stage(
+                stage.problem.with_blocks(
+                    {name: block for name, block in blocks.items() if name in stage.problem.blocks}
+                ),
+                stage.iterations,
+            )
+            for stage in self.warm_up
+        ]
+        return evolve(self, blocks=chosen, warm_up=warm_up)
+
+    def stage_at(self, iteration: int) -> Problem[S]:
+        """The problem that this outer iteration, counted from zero, works on."""
+        for stage in self.warm_up:
+            if iteration < stage.iterations:
+                return stage.problem
+            iteration -= stage.iterations
+        return self
+
+
+@frozen(eq=False)
+class Stage(Generic[S]):
+    """Outer iterations spent on `problem`, with its blocks, sets, order, rule and sweep limits.
+
+    The next stage keeps the duals and the penalty, and projects the state on its own sets.
+    """
+
+    problem: Problem[S]
+    iterations: int
+
+    def __attrs_post_init__(self) -> None:
+        whole_number("iterations", self.iterations, 1)
+
+
+def variables_of(block: str) -> list[str]:
+    """The state fields that the block of this name updates."""
+    return [name.strip() for name in block.split(",")]
+
+
+def replaced(state: S, changes: Mapping[str, Any]) -> S:
+    """A copy of an attrs instance with some fields changed."""
+    return evolve(state, **changes)  # type: ignore[misc]

@@ -1,0 +1,1 @@
+"""How names reach objects: the hook specifications and the registry."""

@@ -1,0 +1,237 @@
+"""Finds plugins and looks up what they offer by name."""
+
+import importlib
+import inspect
+import os
+import warnings
+from collections.abc import Mapping
+from functools import cache
+from importlib.metadata import entry_points
+from types import SimpleNamespace
+from typing import Any
+
+import pluggy
+from attrs import frozen
+
+from pdd.errors import InputError, PluginError, PluginWarning, unknown_name
+from pdd.plugins import hookspecs
+
+HOOKS = {
+    "problem": "pdd_problems",
+    "method": "pdd_methods",
+    "block solver": "pdd_block_solvers",
+    "handler": "pdd_handlers",
+    "experiment": "pdd_experiments",
+    "command": "pdd_commands",
+}
+_NAME_FORMS = {"method": "problem.method", "block solver": "problem.block.solver"}
+
+
+@frozen
+class Lazy:
+    """An object named as "module:attribute", imported on first use, and its one-line summary."""
+
+    target: str
+    summary: str = ""
+
+
+@frozen
+class Entry:
+    """One thing that a plugin offers."""
+
+    plugin: str
+    offered: Any
+
+    @property
+    def summary(self) -> str:
+        if isinstance(self.offered, Lazy):
+            return self.offered.summary
+        text = getattr(self.offered, "help", None) or inspect.getdoc(self.offered) or ""
+        return str(text).strip().partition("\n")[0]
+
+    def load(self) -> Any:
+        if not isinstance(self.offered, Lazy):
+            return self.offered
+        module, _, attribute = self.offered.target.partition(":")
+        try:
+            return getattr(importlib.import_module(module), attribute)
+        except Exception as error:
+            raise PluginError(
+                f"plugin {self.plugin!r} cannot load {self.offered.target}: {error}"
+            ) from error
+
+
+class Registry:
+    """The plugins of one process. Hooks are called once, when a plugin is added."""
+
+    def __init__(self) -> None:
+        self._manager = pluggy.PluginManager("pdd")
+        self._manager.add_hookspecs(hookspecs)
+        self._offers: dict[str, dict[str, dict[str, Any]]] = {}
+        self.in_process: dict[str, object] = {}
+
+    def discover(self) -> None:
+        """Add installed plugins. With PDD_NO_PLUGINS set, only those that ship with pdd."""
+        for point in sorted(entry_points(group="pdd"), key=lambda point: point.name):
+            if os.environ.get("PDD_NO_PLUGINS") and not point.module.startswith("pdd_builtins."):
+                continue
+            taken = point.name in self._offers
+            try:
+                self.add(point.load(), f"{point.name} ({point.value})" if taken else point.name)
+            except Exception as error:
+                warnings.warn(
+                    f"plugin {point.name!r} ({point.value}) is broken and was left out: "
+                    f"{type(error).__name__}: {error}",
+                    PluginWarning,
+                    stacklevel=2,
+                )
+
+    def add(self, plugin: object, name: str) -> None:
+        """Add a plugin whole or not at all."""
+        if name in self._offers:
+            raise PluginError(f"a plugin named {name!r} is registered already")
+        try:
+            self._manager.register(plugin, name)
+            self._manager.check_pending()
+            others = [other for other in self._manager.get_plugins() if other is not plugin]
+            self._offers[name] = {kind: self._ask(kind, others) for kind in HOOKS}
+        except Exception:
+            if self._manager.has_plugin(name):
+                self._manager.unregister(name=name)
+            raise
+
+    def _ask(self, kind: str, others: list[object]) -> dict[str, Any]:
+        offers: dict[str, Any] = {}
+        form = _NAME_FORMS.get(kind, "name")
+        for answer in self._manager.subset_hook_caller(HOOKS[kind], others)():
+            if not isinstance(answer, Mapping):
+                raise PluginError(f"{HOOKS[kind]} must return a mapping from names to objects")
+            for key in answer:
+                if not isinstance(key, str) or key.count(".") < form.count("."):
+                    raise PluginError(f"{kind} name {key!r} must have the form {form!r}")
+            offers.update(answer)
+        return offers
+
+    def remove(self, name: str) -> None:
+        if name not in self._offers:
+            raise unknown_name("plugin", name, self._offers)
+        self._manager.unregister(name=name)
+        del self._offers[name]
+        self.in_process.pop(name, None)
+
+    def entries(self, kind: str) -> dict[str, list[Entry]]:
+        """Each name of this kind with every plugin's claim to it."""
+        if kind not in HOOKS:
+            raise unknown_name("kind", kind, HOOKS)
+        found: dict[str, list[Entry]] = {}
+        for plugin, offers in self._offers.items():
+            for name, offered in offers[kind].items():
+                found.setdefault(name, []).append(Entry(plugin, offered))
+        return found
+
+    def require_unique(self, plugin: str) -> None:
+        """Refuse a plugin that claims a name which another has."""
+        for kind, offers in self._offers[plugin].items():
+            claims = self.entries(kind)
+            for name in offers:
+                _only(kind, name, claims[name])
+
+
+def _only(kind: str, name: str, claims: list[Entry]) -> Entry:
+    if len(claims) > 1:
+        plugins = " and ".join(repr(claim.plugin) for claim in claims)
+        raise PluginError(f"duplicate {kind} {name!r}: plugins {plugins} both register it")
+    return claims[0]
+
+
+@cache
+def registry() -> Registry:
+    """This process's registry, with the installed plugins."""
+    found = Registry()
+    found.discover()
+    return found
+
+
+def _in_scope(kind: str, scope: str) -> dict[str, list[Entry]]:
+    prefix = f"{scope}." if scope else ""
+    return {
+        name.removeprefix(prefix): claims
+        for name, claims in registry().entries(kind).items()
+        if name.startswith(prefix)
+    }
+
+
+def available(kind: str, scope: str = "") -> list[str]:
+    """The registered names of a kind, such as `available("method", "precoding")`."""
+    return sorted(_in_scope(kind, scope))
+
+
+def lookup(kind: str, name: str, scope: str = "") -> Any:
+    """What is registered under a name, such as `lookup("method", "map", "precoding")`."""
+    entries = _in_scope(kind, scope)
+    if not isinstance(name, str) or name not in entries:
+        raise unknown_name(f"{scope} {kind}".strip(), name, entries)
+    return _only(kind, name, entries[name]).load()
+
+
+def register(plugin: object = None, *, name: str | None = None, **offers: Mapping[str, Any]) -> str:
+    """Add a plugin to this process, and return its name.
+
+    Give a module or an object with hooks, or give the mappings as keywords: `problems`,
+    `methods`, `block_solvers`, `handlers`, `experiments`, `commands`. Registering again with the
+    same `name=` replaces the plugin, so a notebook cell can be rerun.
+    """
+    if (plugin is None) == (not offers):
+        raise InputError("give register either a plugin or keywords such as methods={...}")
+    plugins = registry()
+    previous = plugins.in_process.get(name or "")
+    name = name or getattr(plugin, "__name__", None) or f"in-process-{id(plugin or offers):x}"
+    if plugin is None:
+        plugin = _plugin_offering(offers)
+    if previous is not None:
+        plugins.remove(name)
+    try:
+        _add_in_process(plugins, plugin, name)
+    except Exception:
+        if previous is not None:
+            _add_in_process(plugins, previous, name)
+        raise
+    return name
+
+
+def unregister(name: str) -> None:
+    """Remove the plugin that `register` gave this name."""
+    registry().remove(name)
+
+
+def _add_in_process(plugins: Registry, plugin: object, name: str) -> None:
+    plugins.add(plugin, name)
+    try:
+        plugins.require_unique(name)
+    except PluginError:
+        plugins.remove(name)
+        raise
+    plugins.in_process[name] = plugin
+
+
+class _Hooks(SimpleNamespace):
+    """pluggy keeps plugins in sets, and a plain namespace cannot be hashed."""
+
+    __hash__ = object.__hash__  # type: ignore[assignment]
+
+
+def _plugin_offering(offers: Mapping[str, Mapping[str, Any]]) -> object:
+    keywords = [hook.removeprefix("pdd_") for hook in HOOKS.values()]
+    hooks = {}
+    for keyword, offered in offers.items():
+        if keyword not in keywords:
+            raise unknown_name("keyword", keyword, keywords)
+        hooks[f"pdd_{keyword}"] = hookspecs.hookimpl(lambda offered=offered: offered)
+    return _Hooks(**hooks)
+
+
+def adopt(plugins: Mapping[str, object]) -> None:
+    """In a worker, register the plugins that its parent's `registry().in_process` held."""
+    for name, plugin in plugins.items():
+        if registry().in_process.get(name) is not plugin:
+            register(plugin, name=name)

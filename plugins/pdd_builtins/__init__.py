@@ -1,0 +1,1 @@
+"""The plugins that register what ships with pdd, through the hooks that anybody can use."""
