@@ -1,1 +1,45 @@
-"""Registrations."""
+"""Registers hybrid precoding: the problem, its PDD and digital methods, and its block solvers."""
+
+from pdd import Lazy, hookimpl
+
+_FORMULATION = "pdd_precoding.formulation"
+_METHODS = "pdd_precoding.methods"
+_BLOCKS = {
+    "u_bb": "DigitalCombiner",
+    "w": "Weight",
+    "v_rf": "AnalogPrecoder",
+    "u_rf": "AnalogCombiner",
+    "v_bb": "DigitalPrecoder",
+    "x": "Precoder",
+}
+
+
+@hookimpl
+def pdd_problems() -> dict[str, Lazy]:
+    return {"precoding": Lazy("pdd_precoding.example:example", "Hybrid multi-user MIMO precoding.")}
+
+
+@hookimpl
+def pdd_methods() -> dict[str, Lazy]:
+    return {
+        "precoding.pdd": Lazy(f"{_METHODS}.default.method:pdd_default", "The default: best rates."),
+        "precoding.pdd-paper": Lazy(f"{_METHODS}.paper:pdd_paper", "PDD as published."),
+        "precoding.digital": Lazy(f"{_METHODS}.digital:digital", "The fully digital reference."),
+    }
+
+
+@hookimpl
+def pdd_block_solvers() -> dict[str, Lazy]:
+    solvers = {
+        f"precoding.{block}.{solver}": Lazy(f"{_FORMULATION}.{module}:{build}", summary)
+        for block, build in _BLOCKS.items()
+        for solver, module, summary in (
+            ("compiled", "compiled", "The default."),
+            ("numpy", "blocks", "The same in plain NumPy."),
+        )
+    }
+    for block, build in (("v_rf", "majorized_precoder"), ("u_rf", "majorized_combiner")):
+        solvers[f"precoding.{block}.mm"] = Lazy(
+            f"{_FORMULATION}.blocks:{build}", "Majorisation-minimisation."
+        )
+    return solvers

@@ -1,0 +1,23 @@
+"""Hybrid precoding for millimetre-wave multi-user MIMO."""
+
+from pdd_precoding.channels.models import geometric_channel
+from pdd_precoding.formulation.blocks import u_rf_quadratic, v_rf_quadratic
+from pdd_precoding.formulation.state import State
+from pdd_precoding.many_drops import precode_drops
+from pdd_precoding.methods.contract import Options, Solution
+from pdd_precoding.model.design import Design
+from pdd_precoding.model.system import System
+from pdd_precoding.one_drop import precode
+
+__all__ = [
+    "Design",
+    "Options",
+    "Solution",
+    "State",
+    "System",
+    "geometric_channel",
+    "precode",
+    "precode_drops",
+    "u_rf_quadratic",
+    "v_rf_quadratic",
+]

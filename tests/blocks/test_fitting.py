@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-from draws import gaussian
 from scipy.optimize import minimize
 
+from draws import gaussian
 from pdd import InputError
 from pdd_blocks import least_squares, power_limited
 

@@ -2,8 +2,8 @@ import itertools
 
 import numpy as np
 import pytest
-from draws import gaussian
 
+from draws import gaussian
 from pdd import InputError
 from pdd_blocks import Continuous, Discrete, Masked, Quadratic, coordinate_descent, majorize
 

@@ -127,3 +127,11 @@ def assign(source: ComplexArray, out: ComplexArray) -> None:
     for i in range(out.shape[0]):
         for j in range(out.shape[1]):
             out[i, j] = source[i, j]
+
+
+@kernel
+def add(source: ComplexArray, out: ComplexArray) -> None:
+    """out += source, likewise."""
+    for i in range(out.shape[0]):
+        for j in range(out.shape[1]):
+            out[i, j] += source[i, j]

@@ -21,7 +21,7 @@ class Continuous:
     """Entries of modulus one, with any phase."""
 
     def project(self, values: Array, /) -> ComplexArray:
-        return np.exp(1j * np.angle(values).astype(float))
+        return np.asarray(np.exp(1j * np.angle(values).astype(float)))
 
 
 def _bits(value: int) -> int:

@@ -1,0 +1,1 @@
+"""Channel arrays: their axes, and models that draw them."""

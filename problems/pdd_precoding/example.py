@@ -1,0 +1,33 @@
+"""The seeded problem that `pdd run precoding` and `pdd check precoding` use."""
+
+from pdd import Problem
+from pdd.errors import whole_number
+from pdd_precoding.channels.models import geometric_channel
+from pdd_precoding.formulation.problem import published
+from pdd_precoding.formulation.state import State
+from pdd_precoding.model import settings as checks
+
+
+def example(
+    seed: int = 0,
+    *,
+    users: int = 4,
+    rx: int = 16,
+    tx: int = 64,
+    streams: int = 2,
+    snr_db: float = 0.0,
+    bits: checks.Bits = None,
+) -> Problem[State]:
+    """Hybrid precoding on a geometric channel, with the paper's six blocks and schedule."""
+    h = geometric_channel(users=users, rx=rx, tx=tx, seed=seed)
+    power, noise = checks.link_budget(snr_db, None, None, users)
+    bits = checks.resolution("bits", bits)
+    settings = checks.Settings(
+        streams=whole_number("streams", streams, 1),
+        tx=checks.End(rf=users * streams, bits=bits),
+        rx=checks.End(rf=streams, bits=bits),
+        power=power,
+        noise=noise,
+        weights=checks.user_weights(None, users),
+    )
+    return published(checks.system_for(h[None], settings, None, None))

@@ -1,0 +1,1 @@
+"""Hybrid precoding as a PDD problem: the state, the six blocks and their kernels."""

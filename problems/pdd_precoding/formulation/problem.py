@@ -1,0 +1,105 @@
+"""Problem (12), assembled for the engine."""
+
+import math
+from functools import partial
+
+import numpy as np
+from attrs import evolve
+from numpy.random import Generator
+
+from pdd import Array, Problem, Set, Stage, Stop
+from pdd_blocks import Continuous, Masked
+from pdd_blocks.algebra import squared_norm
+from pdd_blocks.kernels.compile import dense
+from pdd_blocks.phases.handlers import unmasked
+from pdd_precoding.formulation import compiled, kernels
+from pdd_precoding.formulation.state import State
+from pdd_precoding.model.rate import user_rates
+from pdd_precoding.model.system import System
+
+BLOCKS = ("u_bb", "w", "v_rf", "u_rf", "v_bb", "x")
+
+_CONTINUOUS_ITERATIONS = 20
+
+
+def six_blocks(system: System) -> Problem[State]:
+    """The paper's splitting, with its first penalty and its stopping rule."""
+    return Problem(
+        name="precoding",
+        data=system,
+        start=partial(random_state, system),
+        objective=compiled.WeightedMse(system),
+        couplings={"precoder": _mismatch},
+        blocks={
+            "u_bb": compiled.DigitalCombiner(system),
+            "w": compiled.Weight(system),
+            "v_rf": compiled.AnalogPrecoder(system),
+            "u_rf": compiled.AnalogCombiner(system),
+            "v_bb": compiled.DigitalPrecoder(system),
+            "x": compiled.Precoder(system),
+        },
+        sets={"v_rf": system.tx_handler, "u_rf": system.rx_handler, "x": _Budget(system.budget)},
+        finish=lambda state: consistent_state(system, state.v_rf, state.v_bb, state.u_rf),
+        metrics=lambda state: {"sum_rate": float(user_rates(system, state.x, state.u_rf).sum())},
+        rho=100 / system.tx,
+        stop=Stop(optimality=math.inf),
+    )
+
+
+def published(system: System) -> Problem[State]:
+    """The published schedule: on a grid, the first 20 iterations have continuous phases."""
+    problem, free = six_blocks(system), relaxed(system)
+    if free is system:
+        return problem
+    return evolve(problem, warm_up=[Stage(six_blocks(free), _CONTINUOUS_ITERATIONS)])
+
+
+def relaxed(system: System) -> System:
+    """The system with the same wiring and continuous phases; itself if it has them already."""
+    tx = _free_phases(system.tx_handler, system.tx_mask)
+    rx = _free_phases(system.rx_handler, system.rx_mask)
+    if tx is system.tx_handler and rx is system.rx_handler:
+        return system
+    return evolve(system, tx_handler=tx, rx_handler=rx)
+
+
+def _free_phases(handler: Set, mask: Array) -> Set:
+    if isinstance(unmasked(handler), Continuous):
+        return handler
+    return Continuous() if mask.all() else Masked(mask)
+
+
+def random_state(system: System, rng: Generator) -> State:
+    """Uniform phases and a Gaussian V_BB at full power."""
+    v_rf = np.exp(2j * np.pi * rng.random((system.tx, system.tx_rf))) * system.tx_mask
+    u_rf = np.exp(2j * np.pi * rng.random((system.users, system.rx, system.rx_rf))) * system.rx_mask
+    v_bb = rng.normal(size=(system.tx_rf, 2 * system.users * system.streams)).view(complex)
+    return consistent_state(system, v_rf, np.tile(v_bb, (system.subcarriers, 1, 1)), u_rf)
+
+
+def consistent_state(system: System, v_rf: Array, v_bb: Array, u_rf: Array) -> State:
+    """The state with X = V_RF V_BB at full power, and the best U_BB and W for it."""
+    v_rf, u_rf = dense(v_rf), dense(u_rf)
+    v_bb = dense(at_full_power(system, v_rf, v_bb))
+    x = v_rf @ v_bb
+    heard = system.heard(x)
+    u_bb = kernels.digital_combiners(heard, u_rf)
+    return State(u_bb, kernels.inverses(kernels.mse(heard, u_rf, u_bb)), v_rf, u_rf, v_bb, x)
+
+
+def at_full_power(system: System, v_rf: Array | None, v_bb: Array) -> Array:
+    """V_BB scaled to spend the whole budget: more power in the same shares never lowers a rate."""
+    spent = squared_norm(v_bb if v_rf is None else v_rf @ v_bb)
+    return v_bb * math.sqrt(system.budget / spent) if spent > 1e-290 else np.zeros_like(v_bb)
+
+
+def _mismatch(state: State) -> Array:
+    return np.asarray(state.x - state.v_rf @ state.v_bb)
+
+
+class _Budget:
+    def __init__(self, budget: float) -> None:
+        self.budget = budget
+
+    def project(self, values: Array, /) -> Array:
+        return values * math.sqrt(self.budget / max(squared_norm(values), self.budget))

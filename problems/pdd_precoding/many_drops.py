@@ -1,0 +1,76 @@
+"""`precode_drops`: independent drops on all cores."""
+
+import time
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import joblib
+from numpy.typing import ArrayLike
+
+from pdd import Array, InputError
+from pdd.errors import whole_number
+from pdd.plugins.registry import adopt, registry
+from pdd_precoding.channels.axes import arrange, names_role
+from pdd_precoding.model.design import Design
+from pdd_precoding.one_drop import precode
+
+# Starting workers takes about a second, so less work than this is quicker without them.
+_WORTH_WORKERS_SECONDS = 3.0
+
+
+def precode_drops(
+    h: ArrayLike,
+    streams: int = 1,
+    *,
+    axes: str = "drop,user,rx,tx",
+    jobs: int | None = None,
+    start: Design | Sequence[Design] | None = None,
+    progress: Callable[[], object] | None = None,
+    **settings: Any,
+) -> list[Design]:
+    """One design for each drop, each exactly what `precode` gives for that drop alone.
+
+    Args:
+        jobs: processes; by default all cores, unless the work is too short to gain from them.
+        start: one design for all drops, or one for each.
+        progress: called once for each finished drop.
+        settings: as for `precode`.
+    """
+    drops = arrange(h, axes)
+    if not names_role(axes, "subcarrier"):
+        drops = drops[:, 0]
+    settings |= {"streams": streams, "axes": "subcarrier," * (drops.ndim - 4) + "user,rx,tx"}
+    starts = list(start) if isinstance(start, Sequence) else [start] * len(drops)
+    if len(starts) != len(drops):
+        raise InputError(f"start has {len(starts)} designs: give one, or {len(drops)}: one a drop")
+    workers = joblib.cpu_count() if jobs is None else whole_number("jobs", jobs, 1)
+    designs: list[Design] = []
+
+    def keep(design: Design) -> None:
+        designs.append(design)
+        if progress is not None:
+            progress()
+
+    # The first drop runs here: it refuses bad settings, and compiles once for all workers.
+    for drop, first in zip(drops, starts, strict=True):
+        began = time.perf_counter()
+        keep(precode(drop, start=first, **settings))
+        left = len(drops) - len(designs)
+        slow = len(designs) > 1 and (time.perf_counter() - began) * left > _WORTH_WORKERS_SECONDS
+        if min(workers, left) > 1 and (slow or jobs is not None):
+            break
+    else:
+        return designs
+    plugins = registry().in_process
+    tasks = [
+        joblib.delayed(_in_worker)(drops[n], plugins, start=starts[n], **settings)
+        for n in range(len(designs), len(drops))
+    ]
+    for design in joblib.Parallel(min(workers, len(tasks)), return_as="generator")(tasks):
+        keep(design)
+    return designs
+
+
+def _in_worker(h: Array, plugins: Mapping[str, object], **settings: Any) -> Design:
+    adopt(plugins)
+    return precode(h, **settings)

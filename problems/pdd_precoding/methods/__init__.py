@@ -1,0 +1,1 @@
+"""Whole algorithms, each a function from a `System` and `Options` to a `Solution`."""

@@ -1,0 +1,1 @@
+"""`pdd`, the default method."""

@@ -1,0 +1,32 @@
+"""`pdd-paper`: Algorithm 2 on the published schedule."""
+
+from attrs import evolve
+
+import pdd
+from pdd_precoding.formulation.problem import consistent_state, published
+from pdd_precoding.methods.contract import Options, Solution
+from pdd_precoding.model.system import System
+
+
+def pdd_paper(system: System, options: Options) -> Solution:
+    """PDD as published: a random start, and 20 continuous iterations before any grid."""
+    problem = published(system).with_blocks(options.blocks)
+    start, given = None, options.start
+    if given is not None and given.v_rf is not None and given.u_rf is not None:
+        start = consistent_state(system, given.v_rf, given.v_bb, given.u_rf)
+    result = pdd.solve(
+        problem,
+        start=start,
+        seed=options.seed,
+        order=options.order,
+        rule=options.rule,
+        stop=evolve(problem.stop, seconds=options.time_limit, callback=options.callback),
+    )
+    state = result.state
+    return Solution(
+        v_rf=state.v_rf,
+        v_bb=state.v_bb,
+        u_rf=state.u_rf,
+        status=result.status,
+        history=result.history,
+    )

@@ -1,0 +1,1 @@
+"""What is being designed: the system, its settings, the rate, and a finished design."""

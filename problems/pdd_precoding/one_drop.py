@@ -1,0 +1,148 @@
+"""`precode`: from the caller's arguments to a design."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache
+from typing import Any
+
+from numpy.typing import ArrayLike
+from threadpoolctl import ThreadpoolController
+
+import pdd
+from pdd import Block, InputError, Order, Progress, Rule, Set
+from pdd.errors import positive_number, unknown_name, whole_number
+from pdd_precoding.channels.axes import arrange, names_role
+from pdd_precoding.formulation.problem import BLOCKS
+from pdd_precoding.methods.contract import EFFORTS, Options
+from pdd_precoding.methods.finishing import design_from, start_from
+from pdd_precoding.model import settings as checks
+from pdd_precoding.model.design import Design
+from pdd_precoding.model.settings import Bits, End, Settings
+
+
+def precode(
+    h: ArrayLike,
+    streams: int = 1,
+    *,
+    axes: str = "user,rx,tx",
+    tx_rf: int | None = None,
+    rx_rf: int | None = None,
+    snr_db: float | None = None,
+    power: float | None = None,
+    noise: float | Sequence[float] | ArrayLike | None = None,
+    weights: ArrayLike | None = None,
+    bits: Bits = None,
+    tx_bits: Bits = None,
+    rx_bits: Bits = None,
+    connection: str | ArrayLike = "full",
+    rx_connection: str | ArrayLike = "full",
+    tx_handler: Set | str | None = None,
+    rx_handler: Set | str | None = None,
+    method: str = "pdd",
+    effort: str = "normal",
+    seed: int = 0,
+    start: Design | None = None,
+    time_limit: float | None = None,
+    blocks: str | Mapping[str, Block[Any] | str] | None = None,
+    order: Order | None = None,
+    rule: Rule | None = None,
+    callback: Callable[[Progress], object] | None = None,
+) -> Design:
+    """Design hybrid precoders and combiners that maximise the weighted sum rate.
+
+    Args:
+        h: the channels, with the axes that `axes` names. Naming `subcarrier` makes it wideband.
+        streams: for each user.
+        tx_rf, rx_rf: RF chains; by default the fewest that carry the streams.
+        snr_db: power over noise. Or give `power` and `noise`, each for one subcarrier and 1 by
+            default; `noise` may have one value a user.
+        weights: one for each user.
+        bits: b restricts phases to the 2^b-th roots of unity; None or "inf" leaves them free.
+        tx_bits, rx_bits: replace `bits` at one end.
+        connection, rx_connection: "full", "subarray", or a 0/1 mask (antennas, RF chains), for
+            the transmitter and for the receivers.
+        tx_handler, rx_handler: another set of allowed values, as a name or an object.
+        method: a name from `pdd list`.
+        effort: "quick", "normal" or "thorough".
+        start: an earlier design for similar channels.
+        time_limit: seconds after which the best feasible design so far is returned.
+        blocks: solvers for some of u_bb, w, v_rf, u_rf, v_bb and x, as names or functions; or
+            one name, such as "numpy", for all six.
+        order, rule, callback: policies of the engine, for the methods that run on it.
+
+    Raises:
+        pdd.InputError: a ValueError that names the argument and the rule it breaks.
+    """
+    drops = arrange(h, axes)
+    if len(drops) != 1:
+        raise InputError(f"h has {len(drops)} drops: precode takes one, and precode_drops many")
+    users, streams = drops.shape[2], whole_number("streams", streams, 1)
+    if effort not in EFFORTS:
+        raise unknown_name("effort", effort, EFFORTS)
+    solve = pdd.lookup("method", method, "precoding")
+    power, noise = checks.link_budget(snr_db, power, noise, users)
+    bits = checks.resolution("bits", bits)
+    settings = Settings(
+        streams=streams,
+        tx=End(
+            rf=users * streams if tx_rf is None else whole_number("tx_rf", tx_rf, 1),
+            bits=bits if tx_bits is None else checks.resolution("tx_bits", tx_bits),
+            connection=checks.wiring("connection", connection),
+            handler=_name_of(tx_handler),
+        ),
+        rx=End(
+            rf=streams if rx_rf is None else whole_number("rx_rf", rx_rf, 1),
+            bits=bits if rx_bits is None else checks.resolution("rx_bits", rx_bits),
+            connection=checks.wiring("rx_connection", rx_connection),
+            handler=_name_of(rx_handler),
+        ),
+        power=power,
+        noise=noise,
+        weights=checks.user_weights(weights, users),
+        method=method,
+        effort=effort,
+        seed=whole_number("seed", seed, 0),
+    )
+    system = checks.system_for(drops[0], settings, tx_handler, rx_handler)
+    unlimited = time_limit is None or time_limit == math.inf
+    options = Options(
+        effort=effort,
+        seed=settings.seed,
+        start=None if start is None else start_from(system, start, method),
+        time_limit=math.inf if unlimited else positive_number("time_limit", time_limit),
+        blocks=_block_choices(blocks),
+        order=order,
+        rule=rule,
+        callback=callback,
+    )
+    # Threads only slow matrices this small, and would make results depend on the machine.
+    with _thread_pools().limit(limits=1, user_api="blas"):
+        solution = solve(system, options)
+        return design_from(system, solution, settings, names_role(axes, "subcarrier"))
+
+
+def _name_of(handler: Set | str | None) -> str | None:
+    return handler if handler is None or isinstance(handler, str) else type(handler).__name__
+
+
+def _block_choices(
+    blocks: str | Mapping[str, Block[Any] | str] | None,
+) -> Mapping[str, Block[Any] | str]:
+    if isinstance(blocks, str):
+        blocks = dict.fromkeys(BLOCKS, blocks)
+    if not isinstance(blocks, Mapping | None):
+        raise InputError(f"blocks={blocks!r}: must be a name, or a mapping from blocks to solvers")
+    for name, solver in (blocks or {}).items():
+        if name not in BLOCKS:
+            raise unknown_name("block", name, BLOCKS)
+        if isinstance(solver, str):
+            pdd.lookup("block solver", solver, f"precoding.{name}")
+    return blocks or {}
+
+
+@cache
+def _thread_pools() -> Any:
+    # Kernels call SciPy's BLAS, which must be loaded before the controller looks for it.
+    import scipy.linalg.cython_blas  # noqa: F401
+
+    return ThreadpoolController()

@@ -1,0 +1,52 @@
+"""Runs the examples of the README and the docs, each page in order in an empty folder.
+
+A fence marked `python` or `sh` runs; one with `title="NAME"` is saved as that file instead.
+A line `<!-- not run: reason -->` just above a fence leaves it out.
+"""
+
+import os
+import re
+import subprocess
+import sys
+import types
+from pathlib import Path
+
+import pytest
+
+from pdd.plugins.registry import registry
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+FENCE = re.compile(r'^(<!-- not run: .+ -->\n)?```(\w*)(?: title="(.+)")?\n((?s:.*?))^```$', re.M)
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+
+
+@pytest.fixture
+def namespace(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
+    module = types.ModuleType("example")
+    monkeypatch.setitem(sys.modules, "example", module)
+    before = set(registry().in_process)
+    yield vars(module)
+    for name in set(registry().in_process) - before:
+        registry().remove(name)
+
+
+@each_page
+def test_examples_run(page, namespace):
+    for skipped, language, title, code in FENCE.findall(page.read_text(encoding="utf-8")):
+        if title:
+            Path(title).write_text(code, encoding="utf-8")
+        elif language == "python" and not skipped:
+            exec(compile(code, str(page), "exec"), namespace)
+        elif language == "sh" and not skipped:
+            run = subprocess.run(["bash", "-ec", code], capture_output=True, text=True, timeout=280)
+            assert run.returncode == 0, f"{code}\n{run.stderr}"
+
+
+@each_page
+def test_links_lead_somewhere(page):
+    prose = FENCE.sub("", page.read_text(encoding="utf-8"))
+    targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", prose)
+    assert [target for target in targets if not (page.parent / target).exists()] == []
