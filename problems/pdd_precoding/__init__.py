@@ -1,6 +1,6 @@
 """Hybrid precoding for millimetre-wave multi-user MIMO."""
 
-from pdd_precoding.channels.models import geometric_channel
+from pdd_precoding.channels.models import clustered_channel, geometric_channel
 from pdd_precoding.formulation.blocks import u_rf_quadratic, v_rf_quadratic
 from pdd_precoding.formulation.state import State
 from pdd_precoding.many_drops import precode_drops
@@ -15,6 +15,7 @@ __all__ = [
     "Solution",
     "State",
     "System",
+    "clustered_channel",
     "geometric_channel",
     "precode",
     "precode_drops",
