@@ -1,6 +1,8 @@
 """Naming the axes of a channel array, and bringing them into one order."""
 
-from typing import Any
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -8,26 +10,137 @@ from pdd import Array, InputError
 from pdd.errors import unknown_name
 
 ROLES = ("drop", "subcarrier", "user", "rx", "tx")
+_NAMES = (*ROLES, "reim", "_")
+
+
+class Axis(NamedTuple):
+    """One name in an axes string, with the index that `name=3` picks."""
+
+    role: str
+    pick: int | None = None
+
+    def __str__(self) -> str:
+        return self.role if self.pick is None else f"{self.role}={self.pick}"
+
+
+Axes = tuple[Axis, ...]
+
+
+def parse(axes: str) -> Axes:
+    """The axes that a string such as "drop=3,user,rx,_,tx" names."""
+    if not isinstance(axes, str):
+        raise InputError(f"axes={axes!r}: must be a string such as 'user,rx,tx'")
+    return _parse(axes)
+
+
+@lru_cache(maxsize=256)
+def _parse(axes: str) -> Axes:
+    parsed: list[Axis] = []
+    for word in axes.split(","):
+        role, equals, pick = (part.strip() for part in word.partition("="))
+        if role not in _NAMES:
+            raise InputError(f"axes={axes!r}: {unknown_name('axis', role, _NAMES)}")
+        if role != "_" and any(axis.role == role for axis in parsed):
+            raise InputError(f"axes={axes!r} names {role} twice")
+        if equals and not (pick.isdecimal() and len(pick) < 19):
+            raise InputError(f"axes={axes!r}: {role}={pick} must pick an index, counted from 0")
+        parsed.append(Axis(role, int(pick) if equals else None))
+    return tuple(parsed)
+
+
+def spelled(axes: Axes) -> str:
+    """The string that `parse` reads as these axes."""
+    return ",".join(map(str, axes))
 
 
 def names_role(axes: str, role: str) -> bool:
-    """Whether `axes` keeps an axis of this role."""
-    return role in [name.strip() for name in axes.split(",")]
+    """Whether `axes` keeps an axis of this role. One that picks an index is not kept."""
+    return Axis(role) in parse(axes)
+
+
+def misfit(shape: tuple[int, ...], axes: Axes, is_complex: bool) -> str | None:
+    """Why an array cannot have these axes, worded to follow "has shape (...), but"."""
+    if len(shape) != len(axes):
+        return f"axes={spelled(axes)!r} names {len(axes)} axes, not {len(shape)}"
+    for position, (size, (role, pick)) in enumerate(zip(shape, axes, strict=True)):
+        if size == 0:
+            return f"its {role} axis is empty"
+        if pick is not None and pick >= size:
+            return f"{role}={pick} is out of range: axis {position} has indices 0 to {size - 1}"
+        if role == "_" and pick is None and size != 1:
+            return (
+                f"axis {position} has length {size} where axes={spelled(axes)!r} has _, which "
+                "means length one: name the axis, or pick an index with _=0"
+            )
+        if role == "reim" and size != 2:
+            return f"its reim axis has length {size}, not 2"
+        if role == "reim" and is_complex:
+            return "it is complex already, so it has no reim axis"
+    return None
+
+
+def require_finite(
+    name: str, array: Array, axes: Axes, indices: Sequence[Array] | None = None
+) -> None:
+    """Refuse NaN and infinity, saying where. `indices` locate each axis in a larger array."""
+    finite = np.isfinite(array)
+    if finite.all():
+        return
+    first = np.unravel_index(finite.argmin(), array.shape)
+    where = ", ".join(
+        f"{role} {(at if indices is None else indices[n][at]) if pick is None else pick}"
+        for n, ((role, pick), at) in enumerate(zip(axes, first, strict=True))
+        if role != "_"
+    )
+    what = "NaN" if np.isnan(array[first]) else "an infinite entry"
+    raise InputError(
+        f"{name} has {what} at {where}: every entry must be finite, "
+        f"and {finite.size - finite.sum()} of {finite.size} are not"
+    )
+
+
+def numeric(name: str, values: Any) -> Array:
+    """`values` as an array of numbers, refused by name if it is anything else."""
+    try:
+        array = np.asarray(values)
+    except ValueError as error:
+        raise InputError(f"{name} is ragged: {_unevenness(name, values) or error}") from None
+    if array.dtype.kind not in "iufc":
+        held = {"U": "text", "S": "text", "b": "booleans"}.get(array.dtype.kind, "objects")
+        raise InputError(f"{name} holds {held}: it must be an array of real or complex numbers")
+    return array
+
+
+def _unevenness(name: str, parts: Any) -> str | None:
+    for n, part in enumerate(parts if isinstance(parts, Sequence) else ()):
+        try:
+            shape = np.shape(part)
+        except ValueError:
+            return _unevenness(f"{name}[{n}]", part)
+        if shape != np.shape(parts[0]):
+            return f"{name}[{n}] has shape {shape}, and {name}[0] has shape {np.shape(parts[0])}"
+    return None
 
 
 def arrange(h: Any, axes: str) -> Array:
-    """Finite channels as (drop, subcarrier, user, rx, tx)."""
-    array = np.asarray(h)
-    names = [name.strip() for name in axes.split(",")]
-    if len(names) != array.ndim:
-        raise InputError(f"h has shape {array.shape}, but axes={axes!r} names {len(names)} axes")
-    for name in names:
-        if name not in (*ROLES, "_"):
-            raise unknown_name("axis", name, (*ROLES, "_"))
-    if not np.isfinite(array).all():
-        raise InputError("h has NaN or infinite entries")
-    array = array[tuple(0 if name == "_" else slice(None) for name in names)]
-    names = [name for name in names if name != "_"]
-    missing = [role for role in ROLES if role not in names]
-    array = array.reshape(array.shape + (1,) * len(missing))
-    return array.transpose([(names + missing).index(role) for role in ROLES])
+    """Finite channels as (drop, subcarrier, user, rx, tx). A role left out has length one."""
+    named = parse(axes)
+    if isinstance(own := getattr(h, "axes", None), str):
+        # Loaded channels know their axes, and a default must not turn subcarriers into drops.
+        if own.removeprefix("drop,") != spelled(named).removeprefix("drop,"):
+            raise InputError(f"h was loaded with axes {own!r}, not {axes!r}: pass axes=h.axes")
+        named = parse(own)
+    array = numeric("h", h)
+    if reason := misfit(array.shape, named, array.dtype.kind == "c"):
+        raise InputError(f"h has shape {array.shape}, but {reason}")
+    if any(axis.pick is not None for axis in named):
+        array = array[tuple(slice(None) if n is None else slice(n, n + 1) for _, n in named)]
+    require_finite("h", array, named)
+    roles = [axis.role for axis in named]
+    if Axis("reim") in named:
+        real, imaginary = np.split(array, 2, roles.index("reim"))
+        array = real + 1j * imaginary
+    # Every axis without a role now has length one, so it can stand anywhere.
+    order = [roles.index(role) for role in ROLES if role in roles]
+    shape = [array.shape[roles.index(role)] if role in roles else 1 for role in ROLES]
+    return array.transpose(order + [n for n in range(array.ndim) if n not in order]).reshape(shape)
