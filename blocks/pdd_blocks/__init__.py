@@ -3,12 +3,20 @@
 from pdd_blocks.fitting import least_squares, power_limited
 from pdd_blocks.phases.handlers import Continuous, Discrete, Masked, unit_modulus
 from pdd_blocks.phases.quadratic import Quadratic, coordinate_descent, majorize
+from pdd_blocks.sets import L1, Ball, Binary, Box, Projection, Simplex, Sphere
 
 __all__ = [
+    "L1",
+    "Ball",
+    "Binary",
+    "Box",
     "Continuous",
     "Discrete",
     "Masked",
+    "Projection",
     "Quadratic",
+    "Simplex",
+    "Sphere",
     "coordinate_descent",
     "least_squares",
     "majorize",
