@@ -1,0 +1,133 @@
+"""`map`, `pe-altmin` and `omp`: three ways to approximate the fully digital design."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from attrs import evolve
+from numpy.random import Generator
+
+from pdd import Array, History, Set
+from pdd.engine.result import Row
+from pdd_blocks import Quadratic, coordinate_descent, least_squares
+from pdd_blocks.algebra import herm, squared_norm
+from pdd_precoding.formulation.problem import relaxed
+from pdd_precoding.methods.baselines.scope import require_classic, require_no_policies
+from pdd_precoding.methods.baselines.search import Search
+from pdd_precoding.methods.contract import Options, Solution
+from pdd_precoding.methods.digital import digital
+from pdd_precoding.model.rate import mmse_combiners
+from pdd_precoding.model.system import System, side_by_side
+
+# Errors are shares of the target's squared norm.
+_RELATIVE, _ABSOLUTE = 1e-4, 1e-7
+_OVERSAMPLING = 4
+
+
+def matrix_approximation(system: System, options: Options) -> Solution:
+    """Section V: problem (27) by block coordinate descent, for the precoder and each combiner.
+
+    The history's objective is the precoder's error, as a share of the target's squared norm.
+    """
+    require_no_policies("map", options)
+    search, rng, free = Search(options), np.random.default_rng(options.seed), relaxed(system)
+    x, precoder, combiners = _targets(system, options, search)
+
+    def fit(
+        target: Array, analog: Array, loose: Set, handler: Set, rows: list[Row] | None = None
+    ) -> Array:
+        if loose is not handler:
+            # From a random point, descent on a grid stops almost at once.
+            analog = search.settle(_descend(target, analog, loose), _RELATIVE, _ABSOLUTE)
+        return search.settle(_descend(target, analog, handler), _RELATIVE, _ABSOLUTE, rows)
+
+    v_rf = _random_phases(rng, system.tx, system.tx_rf)
+    u_rf = _random_phases(rng, system.users, system.rx, system.rx_rf)
+    if options.start and options.start.v_rf is not None and options.start.u_rf is not None:
+        v_rf, u_rf, free = options.start.v_rf, options.start.u_rf, system
+    rows: list[Row] = []
+    v_rf = fit(precoder, v_rf, free.tx_handler, system.tx_handler, rows)
+    each = zip(combiners, u_rf, strict=True)
+    u_rf = np.stack([fit(*user, free.rx_handler, system.rx_handler) for user in each])
+    return evolve(_solution(v_rf, x, u_rf, search), history=History.of(rows))
+
+
+def pe_altmin(system: System, options: Options) -> Solution:
+    """Phase extraction: alternate between phases and the nearest semi-unitary digital part."""
+    require_classic("pe-altmin", system, options)
+    search, rng = Search(options), np.random.default_rng(options.seed)
+
+    def fit(target: Array, chains: int, handler: Set) -> Array:
+        steps = _extract_phases(target, _random_phases(rng, len(target), chains), handler)
+        return search.settle(steps, _RELATIVE, _ABSOLUTE)
+
+    return _approximate(system, options, search, fit)
+
+
+def omp(system: System, options: Options) -> Solution:
+    """Orthogonal matching pursuit over a line's steering vectors, uniform in the angle's sine."""
+    require_classic("omp", system, options)
+    return _approximate(system, options, Search(options), _pursue)
+
+
+def _approximate(
+    system: System, options: Options, search: Search, fit: Callable[[Array, int, Set], Array]
+) -> Solution:
+    x, precoder, combiners = _targets(system, options, search)
+    v_rf = fit(precoder, system.tx_rf, system.tx_handler)
+    u_rf = np.stack([fit(combiner, system.rx_rf, system.rx_handler) for combiner in combiners])
+    return _solution(v_rf, x, u_rf, search)
+
+
+def _targets(system: System, options: Options, search: Search) -> tuple[Array, Array, list[Array]]:
+    """The digital precoders, and the matrices that V_RF and each U_RF should span."""
+    reference = digital(system, evolve(options, start=None, callback=None))
+    search.note(reference.status)
+    x = reference.v_bb
+    return x, _joined(x), [_joined(user) for user in mmse_combiners(system, x).swapaxes(0, 1)]
+
+
+def _joined(subcarriers: Array) -> Array:
+    """All subcarriers as one matrix of unit norm, no wider than tall: only T T^H matters."""
+    target = side_by_side(subcarriers)
+    if target.shape[1] > len(target):
+        target = herm(np.linalg.qr(herm(target), mode="r"))
+    return np.asarray(target / (np.linalg.norm(target) or 1.0))
+
+
+def _solution(v_rf: Array, x: Array, u_rf: Array, search: Search) -> Solution:
+    return Solution(v_rf=v_rf, v_bb=least_squares(v_rf, x), u_rf=u_rf, status=search.status)
+
+
+def _random_phases(rng: Generator, *shape: int) -> Array:
+    return np.exp(2j * np.pi * rng.random(shape))
+
+
+def _descend(target: Array, analog: Array, handler: Set) -> Iterator[tuple[float, Array]]:
+    analog = handler.project(analog)
+    while True:
+        mixing = least_squares(analog, target)
+        yield squared_norm(target - analog @ mixing), analog
+        quadratic = Quadratic.of(None, target @ herm(mixing), mixing @ herm(mixing))
+        analog = coordinate_descent(analog, quadratic, handler)
+
+
+def _extract_phases(target: Array, analog: Array, handler: Set) -> Iterator[tuple[float, Array]]:
+    modes = np.linalg.svd(target, full_matrices=False)[0]
+    while True:
+        analog = handler.project(analog)
+        left, singular, right = np.linalg.svd(herm(modes) @ analog, full_matrices=False)
+        yield 1 - singular.sum() / np.sqrt(analog.size * len(singular)), analog
+        analog = modes @ (left @ right)
+
+
+def _pursue(target: Array, chains: int, handler: Set) -> Array:
+    antennas, beams = len(target), _OVERSAMPLING * len(target)
+    chosen: list[int] = []
+    residual = target
+    for _ in range(chains):
+        match = np.linalg.norm(np.fft.fft(residual, beams, axis=0), axis=1)
+        match[chosen] = -1  # on a grid, a beam still matches what its rounded copy leaves
+        chosen.append(int(match.argmax()))
+        analog = handler.project(np.exp(2j * np.pi * np.outer(range(antennas), chosen) / beams))
+        residual = target - analog @ least_squares(analog, target)
+    return analog
