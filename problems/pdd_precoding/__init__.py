@@ -1,6 +1,7 @@
 """Hybrid precoding for millimetre-wave multi-user MIMO."""
 
 from pdd_precoding.channels.models import clustered_channel, geometric_channel
+from pdd_precoding.files.channels import Channels, load_channels
 from pdd_precoding.formulation.blocks import u_rf_quadratic, v_rf_quadratic
 from pdd_precoding.formulation.state import State
 from pdd_precoding.many_drops import precode_drops
@@ -10,6 +11,7 @@ from pdd_precoding.model.system import System
 from pdd_precoding.one_drop import precode
 
 __all__ = [
+    "Channels",
     "Design",
     "Options",
     "Solution",
@@ -17,6 +19,7 @@ __all__ = [
     "System",
     "clustered_channel",
     "geometric_channel",
+    "load_channels",
     "precode",
     "precode_drops",
     "u_rf_quadratic",

@@ -1,0 +1,188 @@
+"""`load_channels`: from any supported file to checked channels."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from attrs import field, frozen
+
+from pdd import Array, ComplexArray, InputError
+from pdd.errors import unknown_name
+from pdd.outputs import PathLike
+from pdd_precoding.channels.axes import ROLES, Axis, arrange, require_finite, spelled
+from pdd_precoding.files.choosing import Fit, choose
+from pdd_precoding.files.formats.opening import Contents, opened
+from pdd_precoding.files.selection import Selection, in_short, indices
+
+MOST_ANTENNAS = 16_384
+NORMALIZATIONS = ("drop", "user")
+
+
+@frozen(eq=False)
+class Channels:
+    """Channels from a file, for `precode_drops(c, axes=c.axes)`, or `precode` if there is one drop.
+
+    Attributes:
+        h: (user, rx, tx), after a drop axis if there are several drops and a subcarrier axis if
+            the channels are wideband.
+        axes: the names of the axes of `h`.
+        description: how the file was understood.
+        drops, users: the index in the file of each drop and of each user.
+    """
+
+    h: ComplexArray = field(repr=False)
+    axes: str
+    description: str
+    drops: tuple[int, ...] = field(repr=False)
+    users: tuple[int, ...] = field(repr=False)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return np.array(self.h, dtype=dtype, copy=copy)
+
+
+def load_channels(
+    path: PathLike,
+    *,
+    variable: str | None = None,
+    axes: str | None = None,
+    layout: str | None = None,
+    shape: Sequence[int] | None = None,
+    drops: Selection = None,
+    users: Selection = None,
+    normalize: bool | str | None = False,
+) -> Channels:
+    """Read channels from .npy, .npz, MATLAB v5 to v7.3, Octave text, HDF5 or CSV.
+
+    Args:
+        variable: such as "H", "data.H", or "Hr,Hi" for two parts; by default the only one that
+            fits the axes.
+        axes: the array's axes in order, such as "rx,tx,user". They are never guessed.
+        layout: instead of `axes`, a tool's order: "sionna", "sionna-rt", "deepmimo", "quadriga"
+            or "matlab-5g".
+        shape: splits the array's axes first, as for users stacked in one text matrix.
+        drops, users: the indices to read, from 0: a number, a list, a slice, or "0,5,10-13".
+        normalize: True or "drop" scales each drop to a mean squared entry of 1, which keeps the
+            users' relative gains; "user" scales each user so.
+
+    Raises:
+        pdd.InputError: names the file and the cause.
+    """
+    scaling = "drop" if normalize is True else normalize or None
+    if scaling is not None and scaling not in NORMALIZATIONS:
+        raise unknown_name("normalize", normalize, NORMALIZATIONS)
+    with opened(path) as contents:
+        fit = choose(contents.variables, variable, axes, layout, shape)
+        chosen = {"drop": select(fit, "drop", drops), "user": select(fit, "user", users)}
+        h = read(fit, chosen)
+        if not h.any():
+            raise InputError("every chosen channel is zero; `pdd inspect` lists users that are not")
+    _warn_if_misread(path, h)
+    description = describe(path, contents, fit, chosen)
+    if scaling:
+        h = _normalized(h, scaling)
+        description += f"; each {scaling} scaled to a mean squared entry of 1"
+    # A tool's layout always has a subcarrier axis, which alone does not ask for a wideband design.
+    wideband = h.shape[1] > 1 or (layout is None and Axis("subcarrier") in fit.axes)
+    kept = (len(h) > 1, wideband, True, True, True)
+    return Channels(
+        h=h.reshape([size for size, keep in zip(h.shape, kept, strict=True) if keep]),
+        axes=",".join(role for role, keep in zip(ROLES, kept, strict=True) if keep),
+        description=description,
+        drops=tuple(numbering(fit, "drop", chosen)),
+        users=tuple(numbering(fit, "user", chosen)),
+    )
+
+
+Chosen = dict[str, Array | None]
+"""The indices to read on the axes of some roles; None means all."""
+
+
+def length(fit: Fit, role: str) -> int:
+    """The length of a role's axis, which is one if it is left out or picked from."""
+    return fit.variable.shape[fit.axes.index(Axis(role))] if Axis(role) in fit.axes else 1
+
+
+def select(fit: Fit, role: str, selection: Selection) -> Array | None:
+    """The checked indices of some drops or users."""
+    if selection is not None and any(a.role == role and a.pick is not None for a in fit.axes):
+        raise InputError(f"{role}s={selection!r}, but axes={spelled(fit.axes)!r} picks one already")
+    return indices(role, selection, length(fit, role))
+
+
+def numbering(fit: Fit, role: str, chosen: Chosen) -> Sequence[int]:
+    """The index in the file of each chosen drop or user."""
+    picked = [axis.pick for axis in fit.axes if axis.role == role and axis.pick is not None]
+    some = chosen.get(role)
+    return picked or (range(length(fit, role)) if some is None else some.tolist())
+
+
+def read(fit: Fit, chosen: Chosen) -> ComplexArray:
+    """The chosen part of the variable as finite (drop, subcarrier, user, rx, tx) channels."""
+    for role in ("rx", "tx"):
+        if length(fit, role) > MOST_ANTENNAS:
+            raise InputError(
+                f"{fit.variable.label} has {length(fit, role):,} {role} antennas, above the limit "
+                f"of {MOST_ANTENNAS:,}: check the order of the axes"
+            )
+    wanted = [chosen.get(role) if pick is None else np.array([pick]) for role, pick in fit.axes]
+    values = fit.variable.read([None if some is None else np.sort(some) for some in wanted])
+    for axis, some in enumerate(wanted):
+        if some is not None and (np.diff(some) < 0).any():
+            values = values.take(some.argsort().argsort(), axis)
+    places = [
+        np.arange(n) if at is None else at for n, at in zip(values.shape, wanted, strict=True)
+    ]
+    require_finite(fit.variable.label, values, fit.axes, places)
+    rest = spelled(tuple(axis if axis.pick is None else Axis("_") for axis in fit.axes))
+    numbers = values.astype(float) if values.dtype == bool else values
+    return np.ascontiguousarray(arrange(numbers, rest), dtype=complex)
+
+
+def describe(path: PathLike, contents: Contents, fit: Fit, chosen: Chosen) -> str:
+    """One line on how the file was understood."""
+    counts = []
+    for role, noun in zip(
+        ROLES, ("drop", "subcarrier", "user", "receive antenna", "transmit antenna"), strict=True
+    ):
+        some, size = chosen.get(role), length(fit, role)
+        if some is not None and len(some) < size:
+            counts.append(f"{len(some)} of {size} {noun}s ({in_short(some.tolist())})")
+        elif size > 1 or role in ROLES[2:]:
+            counts.append(counted(size, noun))
+    return (
+        f"{path} ({', '.join((contents.format, *contents.notes))}): {fit.variable} "
+        f"read as {spelled(fit.axes)}: {', '.join(counts)}"
+    )
+
+
+def counted(count: int, noun: str) -> str:
+    """Such as "1 user" or "4 users"."""
+    return f"{count} {noun}{'s' * (count != 1)}"
+
+
+def _warn_if_misread(path: PathLike, h: Array) -> None:
+    if not h.imag.any():
+        warnings.warn(
+            f"{path}: the channels have no imaginary part. If it is on an axis, name that reim "
+            "in --axes; if in a second variable, give --variable REAL,IMAG; if in alternate "
+            "columns, split them off with --shape",
+            stacklevel=3,
+        )
+    if h.shape[3] > h.shape[4]:
+        warnings.warn(
+            f"{path}: each user has more antennas ({h.shape[3]}) than the transmitter "
+            f"({h.shape[4]}). If that is not so, swap rx and tx in --axes",
+            stacklevel=3,
+        )
+
+
+def _normalized(h: ComplexArray, scaling: str) -> ComplexArray:
+    """Users with no channel stay zero, and do not count towards a drop's mean."""
+    over = (1, 3, 4) if scaling == "user" else (1, 2, 3, 4)
+    peak = abs(h).max(over, keepdims=True)
+    h = h / np.where(peak > 0, peak, 1)  # So that squares neither overflow nor vanish.
+    gain = (abs(h) ** 2).mean((1, 3, 4), keepdims=True)
+    if scaling == "drop":
+        gain = gain.sum(2, keepdims=True) / np.maximum((gain > 0).sum(2, keepdims=True), 1)
+    return np.asarray(h / np.sqrt(np.where(gain > 0, gain, 1)))
