@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numba.extending
 import numpy as np
 from numba.core import event
 
@@ -27,6 +28,12 @@ def kernel(function: F) -> F:
         return cast(F, numba.jit(nopython=True, cache=True, **_OPTIONS)(function))
     except RuntimeError:
         return cast(F, numba.jit(nopython=True, **_OPTIONS)(function))
+
+
+def routine(function: F) -> F:
+    """A function that only kernels call. Having no entry from Python, it compiles sooner."""
+    compiled = numba.extending.register_jitable(**_OPTIONS)(function)
+    return cast(F, compiled)
 
 
 def dense(values: Array) -> ComplexArray:

@@ -6,17 +6,17 @@ import numpy as np
 
 from pdd import Array, ComplexArray
 from pdd_blocks.kernels import small
-from pdd_blocks.kernels.compile import kernel
+from pdd_blocks.kernels.compile import kernel, routine
 
 
-@kernel
+@routine
 def nearest(z: complex, roots: ComplexArray) -> complex:
     """The root nearest to a nonzero z, or z / |z| if there are no roots."""
     if roots.size == 0:
         squared = small.power(z)
         return z * (1 / math.sqrt(squared)) if 1e-280 < squared < 1e280 else z / abs(z)
     if roots.size > 16:
-        code = int(math.floor(math.atan2(z.imag, z.real) * roots.size / (2 * math.pi) + 0.5))
+        code = math.floor(math.atan2(z.imag, z.real) * roots.size / (2 * math.pi) + 0.5)
         return complex(roots[code & (roots.size - 1)])
     best, most = 0, z.real
     for code in range(1, roots.size):
@@ -40,20 +40,19 @@ def coordinate_descent(
     """Sweeps over each matrix of a batch. `c` and `factor` have axes (batch, term, ...)."""
     batch, rows, columns = start.shape
     terms, rank = factor.shape[1], factor.shape[3]
-    x = start.copy()
-    shifted = np.empty((columns, columns), np.complex128)
-    seen = np.empty((rank, columns), np.complex128)
+    x = np.empty((batch, rows, columns), np.complex128)
+    shifted = small.empty(columns, columns)
     mixed = np.empty((terms, rank, columns), np.complex128)  # F^H X C, kept up to date
     for n in range(batch):
+        small.assign(start[n], x[n])
         for j in range(columns):
             for k in range(columns):
                 total = 0j
                 for t in range(terms):
                     total += c[n, t, k, j]
-                shifted[j, k] = shift * total
-        for t in range(terms):
-            small.adjoint_times(factor[n, t], x[n], seen)
-            small.times(seen, c[n, t], mixed[t])
+                shifted[j, k] = shift * total if k != j else 0
+        for t in range(terms if rank else 0):
+            small.assign(small.product(small.inner(factor[n, t], x[n]), c[n, t]), mixed[t])
         for _ in range(sweeps):
             # Column by column, so that neighbouring steps seldom wait for each other.
             for j in range(columns):
@@ -63,8 +62,7 @@ def coordinate_descent(
                     old = x[n, i, j]
                     z = b[n, i, j]
                     for k in range(columns):
-                        if k != j:
-                            z -= x[n, i, k] * shifted[j, k]
+                        z -= x[n, i, k] * shifted[j, k]
                     for t in range(terms if rank else 0):
                         own = 0.0
                         for r in range(rank):

@@ -78,11 +78,10 @@ class DigitalPrecoder:
     """V_BB: the least-squares fit of V_RF V_BB to X + rho Y."""
 
     system: System
-    compiled: bool = False
 
     def __call__(self, state: State, penalty: Penalty) -> Array:
         # Coarse phases can make two columns of V_RF equal, so no plain inverse.
-        return least_squares(state.v_rf, target(state, penalty), compiled=self.compiled)
+        return least_squares(state.v_rf, target(state, penalty), compiled=False)
 
 
 @frozen

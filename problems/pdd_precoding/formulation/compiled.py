@@ -1,14 +1,15 @@
 """The six blocks on compiled kernels. `blocks` has their equations."""
 
-from functools import partial
 from weakref import WeakValueDictionary
 
 import numpy as np
 from attrs import field, frozen
 
-from pdd import Array, Penalty
-from pdd_blocks import Quadratic, coordinate_descent, power_limited
+from pdd import Array, Penalty, Set
+from pdd_blocks import Quadratic, coordinate_descent
+from pdd_blocks.kernels import fitting, phases
 from pdd_blocks.kernels.compile import dense
+from pdd_blocks.phases.handlers import for_kernels
 from pdd_precoding.formulation import blocks, kernels
 from pdd_precoding.formulation.state import Heard, State
 from pdd_precoding.model.system import System
@@ -51,7 +52,11 @@ class Weight(_OnKernels):
         return kernels.inverses(self._mse(state))
 
 
-DigitalPrecoder = partial(blocks.DigitalPrecoder, compiled=True)
+class DigitalPrecoder(_OnKernels):
+    """V_BB."""
+
+    def __call__(self, state: State, penalty: Penalty) -> Array:
+        return fitting.fit(dense(state.v_rf), dense(blocks.target(state, penalty)))
 
 
 class Precoder(_OnKernels):
@@ -63,25 +68,31 @@ class Precoder(_OnKernels):
         factor = kernels.precoder_terms(
             system.h, dense(state.u_rf), dense(state.u_bb), dense(state.w), system.weights, b
         )
-        return power_limited(factor, shift, b, system.budget)
+        return fitting.power_limited(factor, shift, b, system.budget)
 
 
 class AnalogPrecoder(_OnKernels):
     """V_RF."""
 
     def __call__(self, state: State, penalty: Penalty) -> Array:
-        b, c = kernels.analog_precoder_terms(
-            dense(blocks.target(state, penalty)), dense(state.v_bb)
-        )
-        quadratic = Quadratic(b, c, np.empty((1, len(b), 0), complex))
-        return coordinate_descent(state.v_rf, quadratic, self.system.tx_handler)
+        tx, chains = state.v_rf.shape
+        b, c = np.zeros((1, tx, chains), complex), np.zeros((1, 1, chains, chains), complex)
+        kernels.analog_precoder_terms(dense(blocks.target(state, penalty)), dense(state.v_bb), b, c)
+        no_factor = np.empty((1, 1, tx, 0), complex)
+        return _algorithm_4(state.v_rf[None], b, c, no_factor, self.system.tx_handler).squeeze(0)
 
 
 class AnalogCombiner(_OnKernels):
     """U_RF."""
 
     def __call__(self, state: State, penalty: Penalty) -> Array:
-        heard = self._heard(state.x)
-        b, c = kernels.analog_combiner_terms(heard, dense(state.u_bb), dense(state.w))
-        quadratic = Quadratic(b, c, heard.swapaxes(0, 1))
-        return coordinate_descent(state.u_rf, quadratic, self.system.rx_handler)
+        heard, b = self._heard(state.x), np.zeros(state.u_rf.shape, complex)
+        c = kernels.analog_combiner_terms(heard, dense(state.u_bb), dense(state.w), b)
+        return _algorithm_4(state.u_rf, b, c, dense(heard.swapaxes(0, 1)), self.system.rx_handler)
+
+
+def _algorithm_4(x: Array, b: Array, c: Array, factor: Array, handler: Set) -> Array:
+    """`coordinate_descent` without its checks, which take as long as the kernel does."""
+    if (simple := for_kernels(handler)) is None:
+        return coordinate_descent(x, Quadratic(b, c, factor), handler)
+    return phases.coordinate_descent(dense(x), b, c, factor, 1.0, *simple, 1)

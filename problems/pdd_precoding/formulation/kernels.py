@@ -12,55 +12,44 @@ from pdd_blocks.kernels.compile import kernel
 @kernel
 def digital_combiners(heard: ComplexArray, u_rf: ComplexArray) -> ComplexArray:
     subcarriers, users, _, total = heard.shape
-    chains, streams = u_rf.shape[2], total // users
-    u_bb = np.empty((subcarriers, users, chains, streams), np.complex128)
-    seen = np.empty((chains, total), np.complex128)
-    noise = np.empty((chains, chains), np.complex128)
-    covariance = np.empty((chains, chains), np.complex128)
+    streams = total // users
+    u_bb = np.empty((subcarriers, users, u_rf.shape[2], streams), np.complex128)
     for k in range(users):
-        small.adjoint_times(u_rf[k], u_rf[k], noise)
+        noise = small.inner(u_rf[k], u_rf[k])
         for s in range(subcarriers):
-            small.adjoint_times(u_rf[k], heard[s, k], seen)
-            small.times_adjoint(seen, seen, covariance)
-            for i in range(chains):
-                for j in range(chains):
-                    covariance[i, j] += noise[i, j]
+            seen = small.inner(heard[s, k], u_rf[k])
+            covariance = small.inner(seen, seen)
+            small.add(noise, covariance)
+            for i in range(u_rf.shape[2]):
                 for j in range(streams):
-                    u_bb[s, k, i, j] = seen[i, k * streams + j]
+                    u_bb[s, k, i, j] = seen[k * streams + j, i].conjugate()
             small.solve(covariance, u_bb[s, k])
     return u_bb
 
 
 @kernel
 def mse(heard: ComplexArray, u_rf: ComplexArray, u_bb: ComplexArray) -> ComplexArray:
-    subcarriers, users, rx, total = heard.shape
-    streams = total // users
+    subcarriers, users, _, streams = u_bb.shape
     out = np.empty((subcarriers, users, streams, streams), np.complex128)
-    u = np.empty((rx, streams), np.complex128)
-    error = np.empty((streams, total), np.complex128)
-    noise = np.empty((streams, streams), np.complex128)
     for s in range(subcarriers):
         for k in range(users):
-            small.times(u_rf[k], u_bb[s, k], u)
-            small.adjoint_times(u, heard[s, k], error)
+            u = small.product(u_rf[k], u_bb[s, k])
+            error = small.inner(heard[s, k], u)
             for i in range(streams):
-                error[i, k * streams + i] -= 1
-            small.times_adjoint(error, error, out[s, k])
-            small.adjoint_times(u, u, noise)
-            for i in range(streams):
-                for j in range(streams):
-                    out[s, k, i, j] += noise[i, j]
+                error[k * streams + i, i] -= 1
+            small.assign(small.inner(error, error), out[s, k])
+            small.add(small.inner(u, u), out[s, k])
     return out
 
 
 @kernel
 def inverses(matrices: ComplexArray) -> ComplexArray:
     """The inverse of each positive definite matrix. The input is overwritten."""
-    out = np.zeros(matrices.shape, np.complex128)
-    for s in range(matrices.shape[0]):
-        for k in range(matrices.shape[1]):
-            for i in range(matrices.shape[2]):
-                out[s, k, i, i] = 1
+    subcarriers, users, streams, _ = matrices.shape
+    out = np.empty((subcarriers, users, streams, streams), np.complex128)
+    for s in range(subcarriers):
+        for k in range(users):
+            small.assign(small.identity(streams), out[s, k])
             small.solve(matrices[s, k], out[s, k])
     return out
 
@@ -68,16 +57,13 @@ def inverses(matrices: ComplexArray) -> ComplexArray:
 @kernel
 def weighted_mse(errors: ComplexArray, w: ComplexArray, weights: RealArray) -> float:
     subcarriers, users, streams, _ = w.shape
-    lower = np.empty((streams, streams), np.complex128)
+    lower = small.empty(streams, streams)
     total = 0.0
     for s in range(subcarriers):
         for k in range(users):
             small.assign(w[s, k], lower)
-            value = -small.cholesky(lower) - streams
-            for i in range(streams):
-                for j in range(streams):
-                    value += (w[s, k, i, j] * errors[s, k, j, i]).real
-            total += weights[k] * value
+            trace = small.overlap(w[s, k], errors[s, k])
+            total += weights[k] * (trace - small.cholesky(lower) - streams)
     return total
 
 
@@ -91,60 +77,46 @@ def precoder_terms(
     b: ComplexArray,
 ) -> ComplexArray:
     """Return the factor of problem (21), and add the rate's share of its linear term to b."""
-    subcarriers, users, rx, tx = h.shape
-    streams = w.shape[2]
-    factor = np.empty(b.shape, np.complex128)
-    root = np.empty((streams, streams), np.complex128)
-    u = np.empty((rx, streams), np.complex128)
-    rooted = np.empty((rx, streams), np.complex128)
+    subcarriers, users, streams, _ = w.shape
+    total = users * streams
+    factor = np.empty((subcarriers, h.shape[3], total), np.complex128)
+    root, roots = small.empty(streams, streams), small.identity(total)
     for s in range(subcarriers):
         for k in range(users):
             small.assign(w[s, k], root)
             small.cholesky(root)
+            small.scale(root, math.sqrt(weights[k]))
+            u = small.product(u_rf[k], small.product(u_bb[s, k], root))
+            small.set_columns(small.inner(h[s, k], u), factor[s], k * streams)
             for i in range(streams):
                 for j in range(streams):
-                    root[i, j] *= math.sqrt(weights[k])
-            small.times(u_rf[k], u_bb[s, k], u)
-            small.times(u, root, rooted)
-            factor_h = np.dot(small.adjoint(rooted), h[s, k])
-            b_h = np.dot(root, factor_h)
-            for n in range(tx):
-                for j in range(streams):
-                    factor[s, n, k * streams + j] = factor_h[j, n].conjugate()
-                    b[s, n, k * streams + j] += b_h[j, n].conjugate()
+                    roots[k * streams + i, k * streams + j] = root[j, i].conjugate()
+        small.add(small.product(factor[s], roots), b[s])
     return factor
 
 
 @kernel
 def analog_precoder_terms(
-    target: ComplexArray, v_bb: ComplexArray
-) -> tuple[ComplexArray, ComplexArray]:
-    """B and C of the V_RF block."""
-    subcarriers, chains, _ = v_bb.shape
-    b = np.zeros((target.shape[1], chains), np.complex128)
-    c = np.zeros((1, chains, chains), np.complex128)
-    for s in range(subcarriers):
+    target: ComplexArray, v_bb: ComplexArray, b: ComplexArray, c: ComplexArray
+) -> None:
+    """Add up B (1, tx, tx_rf) and C (1, 1, tx_rf, tx_rf) of the V_RF block."""
+    for s in range(v_bb.shape[0]):
         v_bb_h = small.adjoint(v_bb[s])
-        small.add(np.dot(target[s], v_bb_h), b)
-        small.add(np.dot(v_bb[s], v_bb_h), c[0])
-    return b, c
+        small.add(small.product(target[s], v_bb_h), b[0])
+        small.add(small.inner(v_bb_h, v_bb_h), c[0, 0])
 
 
 @kernel
 def analog_combiner_terms(
-    heard: ComplexArray, u_bb: ComplexArray, w: ComplexArray
-) -> tuple[ComplexArray, ComplexArray]:
-    """B and C of the U_RF block."""
+    heard: ComplexArray, u_bb: ComplexArray, w: ComplexArray, b: ComplexArray
+) -> ComplexArray:
+    """Add up B of the U_RF block, and return its C."""
     subcarriers, users, chains, streams = u_bb.shape
-    b = np.zeros((users, heard.shape[2], chains), np.complex128)
     c = np.empty((users, subcarriers, chains, chains), np.complex128)
-    weighted = np.empty((streams, chains), np.complex128)
     for s in range(subcarriers):
         for k in range(users):
-            small.times_adjoint(w[s, k], u_bb[s, k], weighted)
-            small.times(u_bb[s, k], weighted, c[k, s])
-            for m in range(heard.shape[2]):
-                for i in range(streams):
-                    for j in range(chains):
-                        b[k, m, j] += heard[s, k, m, k * streams + i] * weighted[i, j]
-    return b, c
+            weighted = small.product(w[s, k], small.adjoint(u_bb[s, k]))
+            small.assign(small.product(u_bb[s, k], weighted), c[k, s])
+            own = small.columns(heard[s, k], k * streams, streams)
+            small.add(small.product(own, weighted), b[k])
+    return c

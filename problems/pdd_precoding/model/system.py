@@ -56,7 +56,7 @@ class System:
         return support(self.rx_handler, (self.rx, self.rx_rf))
 
     def heard(self, x: Array) -> ComplexArray:
-        """H_k X, (subcarrier, user, rx, all streams), of precoders (subcarrier, tx, all streams)."""
+        """H_k X, (subcarrier, user, rx, all streams), for X (subcarrier, tx, all streams)."""
         subcarriers, users, rx, tx = self.h.shape
         stacked = self.h.reshape(subcarriers, users * rx, tx) @ x
         return stacked.reshape(subcarriers, users, rx, -1)
