@@ -56,7 +56,11 @@ def pdd_methods() -> Mapping[str, Any]:
 
 @hookspec
 def pdd_experiments() -> Mapping[str, Any]:
-    """How studies run a problem that needs more than its example, as {"problem": experiment}."""
+    """How studies run a problem that needs more than its example, as {"problem": build}.
+
+    `build(folder)` gets the study file's folder and returns a `pdd.studies.Experiment`; a
+    subclass of it will do. The one registered as "default" serves studies with no `problem` key.
+    """
     raise NotImplementedError
 
 

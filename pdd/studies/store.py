@@ -1,0 +1,218 @@
+"""The SQLite file of a study, format 1."""
+
+import json
+import os
+import sqlite3
+from collections.abc import Iterator, Mapping
+from contextlib import closing, contextmanager, suppress
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from attrs import field, frozen
+
+from pdd.errors import InputError
+from pdd.outputs import atomic_output, require_writable
+from pdd.studies.study import Point, Study, shown
+
+FORMAT = 1
+SKIPPED, FAILED = "skipped", "failed"
+
+_APPLICATION = int.from_bytes(b"pdds")
+_SCHEMA = f"""
+PRAGMA application_id = {_APPLICATION};
+PRAGMA user_version = {FORMAT};
+CREATE TABLE study (name TEXT PRIMARY KEY, value TEXT NOT NULL);
+CREATE TABLE sessions (started TEXT NOT NULL, versions TEXT NOT NULL);
+CREATE TABLE points (point INTEGER PRIMARY KEY, method TEXT NOT NULL, settings TEXT NOT NULL);
+CREATE TABLE runs (
+    point INTEGER NOT NULL REFERENCES points, drop_number INTEGER NOT NULL, seed INTEGER NOT NULL,
+    status TEXT NOT NULL, seconds REAL NOT NULL, note TEXT NOT NULL,
+    metrics TEXT NOT NULL, history TEXT NOT NULL,
+    PRIMARY KEY (point, drop_number)
+) WITHOUT ROWID;
+"""
+
+
+@frozen(kw_only=True)
+class Run:
+    """One method on one drop.
+
+    Attributes:
+        status: the solver's, or "skipped" or "failed". Then `note` says why, and there are
+            no metrics.
+        history: the objective and the violation by iteration, if the study has `history = true`.
+    """
+
+    method: str
+    settings: Mapping[str, Any]
+    drop: int
+    seed: int
+    status: str
+    seconds: float = 0.0
+    note: str = ""
+    metrics: Mapping[str, float] = field(factory=dict)
+    history: Mapping[str, list[float]] = field(factory=dict, repr=False)
+
+
+class Store:
+    """An open study file. Every statement is its own transaction, so no lock is held for long."""
+
+    def __init__(self, connection: sqlite3.Connection) -> None:
+        self._db = connection
+        about = {name: json.loads(value) for name, value in self._all("* FROM study")}
+        self.definition: dict[str, Any] = about["definition"]
+        self.drops: int = about["drops"]
+        self.reference: str | None = about["reference"]
+        self.labels: dict[str, str] = about["labels"]
+        rows = self._all("method, settings FROM points ORDER BY point")
+        self.points = [Point(method, json.loads(settings)) for method, settings in rows]
+
+    def _all(self, query: str, *values: object) -> list[Any]:
+        return self._db.execute(f"SELECT {query}", values).fetchall()
+
+    def count(self) -> int:
+        return int(self._all("count(*) FROM runs")[0][0])
+
+    def sessions(self) -> list[dict[str, str]]:
+        """The package versions of each sweep that added runs."""
+        return [json.loads(row[0]) for row in self._all("versions FROM sessions ORDER BY rowid")]
+
+    def runs(self, number: int) -> Iterator[Run]:
+        """The runs of one point, by drop, read a page at a time."""
+        point, drop = self.points[number], -1
+        query = "* FROM runs WHERE point = ? AND drop_number > ? ORDER BY drop_number LIMIT 500"
+        while rows := self._all(query, number, drop):
+            for _, drop, seed, status, seconds, note, metrics, history in rows:
+                yield Run(
+                    method=point.method,
+                    settings=point.settings,
+                    drop=drop,
+                    seed=seed,
+                    status=status,
+                    seconds=seconds,
+                    note=note,
+                    metrics=json.loads(metrics),
+                    history=json.loads(history),
+                )
+
+    def missing(self) -> Iterator[tuple[int, int]]:
+        """(point, drop) of the runs to make, drop by drop so that a partial study is balanced."""
+        for drop in range(self.drops):
+            query = "point FROM points WHERE NOT EXISTS "
+            query += "(SELECT 1 FROM runs WHERE runs.point = points.point AND drop_number = ?)"
+            for (number,) in self._all(query, drop):
+                yield number, drop
+
+    def add(self, number: int, run: Run) -> None:
+        figures = json.dumps(run.metrics), json.dumps(run.history)
+        row = number, run.drop, run.seed, run.status, run.seconds, run.note, *figures
+        self._db.execute("INSERT INTO runs VALUES (?, ?, ?, ?, ?, ?, ?, ?)", row)
+
+    def forget_failures(self) -> None:
+        self._db.execute("DELETE FROM runs WHERE status = ?", [FAILED])
+
+    def begin_session(self, versions: Mapping[str, str]) -> None:
+        now = datetime.now(UTC).isoformat(timespec="seconds")
+        self._db.execute("INSERT INTO sessions VALUES (?, ?)", [now, json.dumps(versions)])
+
+    def extend(self, drops: int) -> None:
+        if drops != self.drops:
+            self._db.execute("UPDATE study SET value = ? WHERE name = 'drops'", [str(drops)])
+            self.drops = drops
+
+
+@contextmanager
+def opened(path: Path) -> Iterator[Store]:
+    """An existing study file."""
+    if not path.is_file():
+        raise InputError(f"cannot read {path}: there is no such file")
+    # Even a reader may have to roll back a killed writer's journal. If the file is read-only,
+    # SQLite opens it so.
+    address = f"{path.resolve().as_uri()}?mode=rw"
+    try:
+        with closing(sqlite3.connect(address, uri=True, timeout=60, isolation_level=None)) as db:
+            if db.execute("PRAGMA application_id").fetchone()[0] != _APPLICATION:
+                raise InputError(f"{path} is not the result of a pdd sweep")
+            if (version := db.execute("PRAGMA user_version").fetchone()[0]) > FORMAT:
+                raise InputError(
+                    f"{path} has format {version}, and this pdd reads up to {FORMAT}: upgrade pdd"
+                )
+            yield Store(db)
+    except sqlite3.Error as error:
+        if getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_NOTADB:
+            raise InputError(f"{path} is not the result of a pdd sweep") from error
+        raise InputError(f"cannot use {path}: {error}") from error
+
+
+@contextmanager
+def writer(path: Path, study: Study) -> Iterator[Store]:
+    """The study's file, new or carried on, with no other writer."""
+    with _sole_writer(require_writable(path)):
+        if not path.exists() or not path.stat().st_size:
+            _create(path, study)
+        with opened(path) as store:
+            if changes := _changes(store, study):
+                raise InputError(
+                    f"{path} holds another study: {'; '.join(changes)}. "
+                    "Only drops can be raised; write a changed study to a new file"
+                )
+            store.extend(study.drops)
+            yield store
+
+
+@contextmanager
+def _sole_writer(path: Path) -> Iterator[None]:
+    """An exclusive transaction on a side file is a portable lock that ends with its process."""
+    lock = Path(f"{path.resolve()}-lock")
+    try:
+        holder = sqlite3.connect(lock, timeout=0, isolation_level=None)
+    except sqlite3.Error as error:
+        raise InputError(f"cannot write {lock}: {error}") from error
+    with closing(holder):
+        try:
+            holder.executescript("PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE")
+        except sqlite3.Error as error:
+            if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:
+                raise InputError(f"cannot lock {lock}: {error}") from error
+            raise InputError(f"another pdd sweep is writing {path}: wait, or stop it") from error
+        try:
+            yield
+        finally:
+            if os.name == "nt":  # Windows cannot delete an open file.
+                holder.close()
+            with suppress(OSError):
+                lock.unlink()
+
+
+def _create(path: Path, study: Study) -> None:
+    about = {
+        "definition": study.definition,
+        "drops": study.drops,
+        "reference": study.experiment.reference,
+        "labels": dict(study.experiment.labels),
+    }
+    points = [(n, one.method, json.dumps(one.settings)) for n, one in enumerate(study.points)]
+    with atomic_output(path) as draft, closing(sqlite3.connect(draft)) as db, db:
+        db.executescript(f"PRAGMA journal_mode = OFF; {_SCHEMA}")
+        db.executemany(
+            "INSERT INTO study VALUES (?, ?)", [(k, json.dumps(about[k])) for k in about]
+        )
+        db.executemany("INSERT INTO points VALUES (?, ?, ?)", points)
+        # The journal of a killed sweep whose file was deleted would be replayed into this one.
+        Path(f"{path.resolve()}-journal").unlink(missing_ok=True)
+
+
+def _changes(store: Store, study: Study) -> list[str]:
+    old, new = dict(store.definition), dict(study.definition)
+    if study.drops < store.drops:
+        old["drops"], new["drops"] = store.drops, study.drops
+
+    def spelt(value: Any) -> str:
+        return shown(value[0] if isinstance(value, list) and len(value) == 1 else value)
+
+    return [
+        f"{key} was {spelt(old.get(key, 'not set'))} and is now {spelt(new.get(key, 'not set'))}"
+        for key in old | new
+        if old.get(key) != new.get(key)
+    ]

@@ -1,0 +1,198 @@
+"""Making runs: in this process, on local cores, or on a Dask cluster."""
+
+import itertools
+import math
+import os
+import pickle
+import signal
+import sys
+import threading
+import time
+import warnings
+from collections.abc import Callable, Generator, Iterator, Mapping
+from concurrent import futures
+from contextlib import ExitStack
+from functools import lru_cache
+from typing import Any
+
+from attrs import asdict, frozen
+from threadpoolctl import ThreadpoolController
+
+from pdd.errors import InputError, NotApplicable
+from pdd.plugins.registry import adopt, registry, unregister
+from pdd.studies.experiment import Outcome, Trial
+from pdd.studies.store import FAILED, SKIPPED, Run
+
+_CONNECT_SECONDS = 15
+_MOST_NOTE = 1000
+_adopting = threading.Lock()
+
+
+@frozen(eq=False)
+class Task:
+    """A trial of the point with this number, ready to run anywhere."""
+
+    point: int
+    trial: Trial
+    work: Callable[[], Outcome]
+    keep_history: bool
+
+    def record(self, status: str, **found: Any) -> Run:
+        return Run(**asdict(self.trial, recurse=False), status=status, **found)
+
+    def lost(self, error: BaseException) -> Run:
+        """The record of a run that gave no result."""
+        skipped = isinstance(error, NotApplicable)
+        note = str(error) if skipped else f"{type(error).__name__}: {error}"
+        note = note[:_MOST_NOTE].encode(errors="replace").decode()
+        return self.record(SKIPPED if skipped else FAILED, note=note)
+
+    def run(self) -> Run:
+        began = time.perf_counter()
+        try:
+            # One BLAS thread everywhere, or the last digits would depend on where a run is made.
+            with _thread_pools(len(sys.modules)).limit(limits=1):
+                outcome = self.work()
+            metrics = {str(name): float(value) for name, value in outcome.metrics.items()}
+            for name, value in metrics.items():
+                if not math.isfinite(value):
+                    raise FloatingPointError(f"{name} is {value}")
+        except (Exception, SystemExit) as error:
+            return self.lost(error)
+        names = ("objective", "violation") if self.keep_history and outcome.history else ()
+        return self.record(
+            str(outcome.status),
+            seconds=time.perf_counter() - began,
+            metrics=metrics,
+            history={name: getattr(outcome.history, name).tolist() for name in names},
+        )
+
+
+Finished = Generator[tuple[Task, Run], None, None]
+
+
+@lru_cache(maxsize=1)
+def _thread_pools(modules: int) -> Any:
+    """Finding the pools takes milliseconds, and only an import can add one."""
+    return ThreadpoolController()
+
+
+def _in_worker(task: Task, plugins: Mapping[str, object]) -> Run:
+    with _adopting:
+        # A cluster's worker outlives a study, and an earlier one's plugins may claim these names.
+        for name in registry().in_process.keys() - plugins.keys():
+            unregister(name)
+        adopt(plugins)
+    return task.run()
+
+
+def here(tasks: Iterator[Task]) -> Finished:
+    """One run after another, in this process."""
+    for task in tasks:
+        yield task, task.run()
+
+
+def on_cores(tasks: Iterator[Task], jobs: int) -> Finished:
+    """Runs in local processes. If one dies, what was under way runs alone to find the cause."""
+    crash = RuntimeError("its process died, twice: it crashed or ran out of memory")
+    while under_way := (yield from _in_pool(tasks, jobs, 2 * jobs)):
+        suspects = iter(under_way)
+        while culprit := (yield from _in_pool(suspects, 1, 1)):
+            yield culprit[0], culprit[0].lost(crash)
+
+
+def _in_pool(
+    tasks: Iterator[Task], jobs: int, ahead: int
+) -> Generator[tuple[Task, Run], None, list[Task]]:
+    """Keeps `ahead` tasks submitted. Returns those left unfinished by a worker's death."""
+    from joblib.externals.loky.process_executor import ProcessPoolExecutor, TerminatedWorkerError
+
+    one_thread = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")}
+    pool = ProcessPoolExecutor(jobs, initializer=_follow, initargs=[os.getpid()], env=one_thread)
+    unfinished: list[Task] = []
+    running: dict[futures.Future[Run], Task] = {}
+    try:
+        while True:
+            for task in itertools.islice(tasks, ahead - len(running)):
+                unfinished.append(task)
+                running[pool.submit(_in_worker, task, registry().in_process)] = task
+            if not running:
+                return []
+            for future in futures.wait(running, return_when=futures.FIRST_COMPLETED).done:
+                run, task = future.result(), running.pop(future)
+                unfinished.remove(task)
+                yield task, run
+    except TerminatedWorkerError:
+        return unfinished
+    except (pickle.PicklingError, futures.BrokenExecutor) as error:
+        raise _unsendable(error) from error
+    finally:
+        pool.shutdown(kill_workers=bool(unfinished))
+
+
+def _follow(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and end when it does, even if it is killed."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.2)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def _unsendable(error: BaseException) -> InputError:
+    return InputError(
+        f"the workers cannot run this study ({type(error).__name__}: {error}). They need the same "
+        "packages, and plugins that can be pickled; with jobs=1 it runs in this process"
+    )
+
+
+def connect(scheduler: str, cleanup: ExitStack) -> Any:
+    """A Dask client, closed by `cleanup`."""
+    try:
+        from distributed import Client
+    except ImportError as error:
+        raise InputError(
+            "a scheduler needs Dask: install pdd-opt with its extra, cluster"
+        ) from error
+    try:
+        client = Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot reach a Dask scheduler at {scheduler}: {error}") from error
+    return cleanup.enter_context(client)
+
+
+def on_cluster(tasks: Iterator[Task], client: Any) -> Finished:
+    """Runs on a Dask cluster, whose scheduler gives a dead worker's runs to the others."""
+    from distributed import KilledWorker, as_completed
+
+    running: dict[Any, Task] = {}
+    arrivals = as_completed(loop=client.loop)
+    if not client.nthreads():
+        warnings.warn("the scheduler has no workers yet: waiting for one", stacklevel=2)
+    try:
+        while True:
+            room = 3 * max(1, sum(client.nthreads().values())) - len(running)
+            for task in itertools.islice(tasks, max(0, room)):
+                future = client.submit(_in_worker, task, registry().in_process, pure=False)
+                running[future] = task
+                arrivals.add(future)
+            if not running:
+                return
+            for future in arrivals.next_batch():
+                task = running.pop(future)
+                try:
+                    run = future.result()
+                except KilledWorker as error:
+                    run = task.lost(error)
+                yield task, run
+    except (OSError, futures.CancelledError) as error:
+        raise InputError(
+            f"lost the Dask scheduler ({error}). The finished runs are kept: run it again"
+        ) from error
+    except InputError:
+        raise
+    except Exception as error:
+        raise _unsendable(error) from error

@@ -1,0 +1,1 @@
+"""Precoding in studies, and the studies of the paper."""

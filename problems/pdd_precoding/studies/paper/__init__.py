@@ -1,0 +1,1 @@
+"""`pdd reproduce`: the figures, the table and the claims of Shi and Hong."""
