@@ -1,1 +1,17 @@
-"""Registrations."""
+"""Registers `pdd precode`, `pdd inspect` and `pdd evaluate`."""
+
+from pdd import Lazy, hookimpl
+
+_SUMMARIES = {
+    "precode": "Design hybrid precoders for a channel file, or an example.",
+    "inspect": "Show a channel file's variables, gains and ranks.",
+    "evaluate": "Check a design's feasibility and rate on given channels.",
+}
+
+
+@hookimpl
+def pdd_commands() -> dict[str, Lazy]:
+    return {
+        name: Lazy(f"pdd_precoding.commands.{name}:{name}_command", summary)
+        for name, summary in _SUMMARIES.items()
+    }

@@ -1,7 +1,9 @@
 """Hybrid precoding for millimetre-wave multi-user MIMO."""
 
 from pdd_precoding.channels.models import clustered_channel, geometric_channel
+from pdd_precoding.evaluation import Evaluation, evaluate
 from pdd_precoding.files.channels import Channels, load_channels
+from pdd_precoding.files.designs import load_design, save_design
 from pdd_precoding.formulation.blocks import u_rf_quadratic, v_rf_quadratic
 from pdd_precoding.formulation.state import State
 from pdd_precoding.many_drops import precode_drops
@@ -13,15 +15,19 @@ from pdd_precoding.one_drop import precode
 __all__ = [
     "Channels",
     "Design",
+    "Evaluation",
     "Options",
     "Solution",
     "State",
     "System",
     "clustered_channel",
+    "evaluate",
     "geometric_channel",
     "load_channels",
+    "load_design",
     "precode",
     "precode_drops",
+    "save_design",
     "u_rf_quadratic",
     "v_rf_quadratic",
 ]

@@ -73,11 +73,11 @@ def load_channels(
         raise unknown_name("normalize", normalize, NORMALIZATIONS)
     with opened(path) as contents:
         fit = choose(contents.variables, variable, axes, layout, shape)
-        chosen = {"drop": select(fit, "drop", drops), "user": select(fit, "user", users)}
+        chosen = select(fit, drops, users)
         h = read(fit, chosen)
         if not h.any():
             raise InputError("every chosen channel is zero; `pdd inspect` lists users that are not")
-    _warn_if_misread(path, h)
+    warn_if_misread(path, fit, bool(h.imag.any()))
     description = describe(path, contents, fit, chosen)
     if scaling:
         h = _normalized(h, scaling)
@@ -103,11 +103,13 @@ def length(fit: Fit, role: str) -> int:
     return fit.variable.shape[fit.axes.index(Axis(role))] if Axis(role) in fit.axes else 1
 
 
-def select(fit: Fit, role: str, selection: Selection) -> Array | None:
-    """The checked indices of some drops or users."""
-    if selection is not None and any(a.role == role and a.pick is not None for a in fit.axes):
-        raise InputError(f"{role}s={selection!r}, but axes={spelled(fit.axes)!r} picks one already")
-    return indices(role, selection, length(fit, role))
+def select(fit: Fit, drops: Selection, users: Selection) -> Chosen:
+    """The checked indices of some drops and users."""
+    given = {"drop": drops, "user": users}
+    for role, pick in fit.axes:
+        if pick is not None and given.get(role) is not None:
+            raise InputError(f"{role}s={given[role]!r}, but the axes pick {role}={pick} already")
+    return {role: indices(role, some, length(fit, role)) for role, some in given.items()}
 
 
 def numbering(fit: Fit, role: str, chosen: Chosen) -> Sequence[int]:
@@ -161,18 +163,20 @@ def counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'s' * (count != 1)}"
 
 
-def _warn_if_misread(path: PathLike, h: Array) -> None:
-    if not h.imag.any():
+def warn_if_misread(path: PathLike, fit: Fit, has_imaginary: bool) -> None:
+    """Warn of channels that are possible, but more likely a slip."""
+    rx, tx = length(fit, "rx"), length(fit, "tx")
+    if not has_imaginary:
         warnings.warn(
             f"{path}: the channels have no imaginary part. If it is on an axis, name that reim "
             "in --axes; if in a second variable, give --variable REAL,IMAG; if in alternate "
             "columns, split them off with --shape",
             stacklevel=3,
         )
-    if h.shape[3] > h.shape[4]:
+    if rx > tx:
         warnings.warn(
-            f"{path}: each user has more antennas ({h.shape[3]}) than the transmitter "
-            f"({h.shape[4]}). If that is not so, swap rx and tx in --axes",
+            f"{path}: each user has more antennas ({rx}) than the transmitter "
+            f"({tx}). If that is not so, swap rx and tx in --axes",
             stacklevel=3,
         )
 

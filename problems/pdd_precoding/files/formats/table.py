@@ -124,9 +124,11 @@ def _is_numbering(where: str, cells: list[str], others: list[str]) -> bool:
     """Whether these cells count from 0 or 1 beside values of another kind."""
     if len(cells) < 2 or not _is_count(cells):
         return False
-    if not others or sum(cell.lstrip("+-").isdecimal() and cell != "0" for cell in others):
+    whole = [cell for cell in others if cell.lstrip("+-").isdecimal()]
+    alike, long = any(cell != "0" for cell in whole), len(cells) >= _SURE_COUNT
+    if len(whole) == len(others) or (alike and not long):
         return False
-    if len(cells) < _SURE_COUNT:
+    if alike or not long:
         raise InputError(
             f"{where} ({', '.join(cells)}) could be numbering or values: "
             "remove it, or write the values with a decimal point"

@@ -1,0 +1,1 @@
+"""The subcommands of `pdd` for hybrid precoding."""

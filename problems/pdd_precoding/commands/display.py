@@ -1,0 +1,82 @@
+"""What the commands print: tables, JSON, and the warning about a hopeless link budget."""
+
+import json
+import math
+import warnings
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import click
+import numpy as np
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from pdd import Array
+from pdd_precoding.channels.axes import arrange
+from pdd_precoding.files.channels import Channels
+
+_WEAK_SNR_DB = -10
+"""With all the power and antennas, a user below this gets under 0.15 bit/s/Hz."""
+
+
+def print_table(heads: Sequence[str], rows: Iterable[Sequence[object]], text: Sequence[str]) -> None:
+    """Columns are set right, but for those named in `text`. No cell is ever cut short."""
+    table = Table(box=None, pad_edge=False)
+    for head in heads:
+        table.add_column(Text(head), justify="left" if head in text else "right", overflow="fold")
+    for row in rows:
+        table.add_row(*(Text(str(cell)) for cell in row))
+    console = Console()
+    (console if console.is_terminal else Console(width=1000)).print(table)
+
+
+def print_json(report: dict[str, Any]) -> None:
+    """Strict JSON, in which a number that is not finite is null."""
+    click.echo(json.dumps(json.loads(json.dumps(report), parse_constant=lambda _: None)))
+
+
+def rates(values: Array) -> str:
+    """Users' rates side by side."""
+    return " ".join(f"{value:6.3f}" for value in values)
+
+
+def mean_rates(results: Sequence[Any]) -> dict[str, float]:
+    """The means over drops, of designs or of evaluations."""
+    return {
+        name: float(np.mean([getattr(result, name) for result in results]))
+        for name in ("sum_rate", "weighted_rate")
+    }
+
+
+def print_means(results: Sequence[Any]) -> None:
+    """The closing line: the sum rate, and the weighted one if that differs."""
+    total, weighted = mean_rates(results).values()
+    over = f", the mean of {len(results)} drops" * (len(results) > 1)
+    also = f" (weighted: {weighted:.3f})" * (not math.isclose(total, weighted))
+    click.echo(f"Sum rate: {total:.3f} bit/s/Hz{also}{over}")
+
+
+def budget_text(power: float, noise: Sequence[float]) -> str:
+    """The link budget in watts and in dBm."""
+
+    def level(value: float) -> str:
+        return f"{value:.4g} W ({10 * math.log10(value) + 30:.4g} dBm)"
+
+    levels = noise[:1] if len(set(noise)) == 1 else noise
+    return f"power {level(power)}, noise {', '.join(map(level, levels))}"
+
+
+def warn_if_weak(channels: Channels, power: float, noise: Sequence[float]) -> None:
+    """Path loss left in the channels, with a budget meant for unit ones, gives next to no rate."""
+    gains = np.array([(abs(h) ** 2).sum((2, 3)).mean(0) for h in arrange(channels, channels.axes)])
+    with np.errstate(divide="ignore"):
+        snr_db = 10 * (np.log10(gains) - np.log10(noise) + math.log10(power)).max(1)
+    # One drop in deep shade among many is the scene's doing, not the budget's.
+    if (typical := np.median(snr_db[snr_db > -np.inf] if gains.any() else snr_db)) < _WEAK_SNR_DB:
+        warnings.warn(
+            f"this link budget gives next to no rate: with all the power, the best user's SNR is "
+            f"{typical:.0f} dB. If the channels include path loss, give the real budget, as in "
+            "--power 30dBm --noise -84dBm, or remove the loss with --normalize",
+            stacklevel=2,
+        )

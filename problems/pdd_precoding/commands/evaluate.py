@@ -1,0 +1,138 @@
+"""`pdd evaluate`."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import click
+
+from pdd import Array, InputError
+from pdd.cli.common import assignments
+from pdd_precoding.channels.axes import arrange, names_role
+from pdd_precoding.commands import display
+from pdd_precoding.commands.options import file_options, json_option, link_options, split_options
+from pdd_precoding.evaluation import Evaluation, evaluate
+from pdd_precoding.files.channels import counted, load_channels
+from pdd_precoding.files.designs import read_designs
+from pdd_precoding.files.formats.opening import opened
+from pdd_precoding.files.matrices import bare_matrices
+from pdd_precoding.files.selection import indices
+from pdd_precoding.model.design import Design
+
+
+@click.command("evaluate")
+@click.argument("design")
+@click.argument("channels_file", metavar="CHANNELS")
+@click.option(
+    "--matrix",
+    "names",
+    multiple=True,
+    metavar="MATRIX=NAME",
+    help="The variable that holds v_rf, v_bb or u_rf in another tool's file. Repeatable.",
+)
+@click.option("--design-drops", metavar="INDICES", help="Some of DESIGN's drops, from 0.")
+@file_options
+@link_options
+@json_option
+def evaluate_command(
+    design: str,
+    channels_file: str,
+    names: tuple[str, ...],
+    design_drops: str | None,
+    as_json: bool,
+    **options: Any,
+) -> None:
+    """Check the feasibility and the rate of DESIGN on CHANNELS.
+
+    DESIGN is a file from `pdd precode --out`, whose settings are the defaults here, or another
+    tool's matrices. It has one design for each drop, or one for all.
+    """
+    reading, settings = split_options(options)
+    designs, source = _designs(design, assignments("--matrix", names), design_drops)
+    channels = load_channels(channels_file, **reading)
+    count = len(channels.drops)
+    if len(designs) not in (1, count):
+        raise InputError(
+            f"{design} has {len(designs)} designs and {channels_file} has "
+            f"{counted(count, 'drop')}: match them with --design-drops or --drops"
+        )
+    axes = ("subcarrier" if names_role(channels.axes, "subcarrier") else "_") + ",user,rx,tx"
+    results = [
+        evaluate(designs[n % len(designs)], h, axes=axes, **settings)
+        for n, h in enumerate(arrange(channels, channels.axes))
+    ]
+    click.echo(f"{source}\n{channels.description}", err=as_json)
+    by_drop = dict(zip(channels.drops, results, strict=True))
+    if as_json:
+        display.print_json(_report(by_drop) | {"design": source, "channels": channels.description})
+    else:
+        _print(by_drop)
+    display.warn_if_weak(channels, results[0].budget, results[0].noise)
+
+
+def _designs(
+    path: str, names: Mapping[str, str], drops: str | None
+) -> tuple[list[Design] | list[dict[str, Array]], str]:
+    """The designs of a file, and a line on how it was understood."""
+    with opened(path) as contents:
+        by_name = {variable.name: variable for variable in contents.variables}
+        if "format_version" in by_name and not names:
+            designs = read_designs(by_name, drops)
+            made = f"{counted(len(designs), 'design')} by {designs[0].settings.method}"
+            return designs, f"{path} ({contents.format}): {made}"
+        found = bare_matrices(contents.variables, names)
+        matrices = {name: variable.read() for name, variable in found.items()}
+        source = ", ".join(f"{name} is {variable}" for name, variable in found.items())
+        # Only an analog precoder with a third axis shows beyond doubt that there are drops.
+        stacked = "v_rf" in matrices and matrices["v_rf"].ndim == 3
+        if stacked and len({values.shape[:1] for values in matrices.values()}) > 1:
+            raise InputError(f"for several drops, each matrix needs a leading drop axis: {source}")
+        count = len(matrices["v_rf"]) if stacked else 1
+        chosen = indices("drop", drops, count)
+    bare = [
+        {name: values[n] if stacked else values for name, values in matrices.items()}
+        for n in (range(count) if chosen is None else chosen)
+    ]
+    return bare, f"{path} ({contents.format}): {source}"
+
+
+def _report(by_drop: dict[int, Evaluation]) -> dict[str, Any]:
+    return display.mean_rates(list(by_drop.values())) | {
+        "feasible": all(result.feasible for result in by_drop.values()),
+        "drops": [
+            {
+                "drop": drop,
+                **display.mean_rates([result]),
+                "user_rates": result.user_rates.tolist(),
+                "feasible": result.feasible,
+                "violations": result.violations,
+                "notes": result.notes,
+                "power": result.power,
+                "budget": result.budget,
+            }
+            for drop, result in by_drop.items()
+        ],
+    }
+
+
+def _print(by_drop: dict[int, Evaluation]) -> None:
+    results = list(by_drop.values())
+    click.echo(f"Judged at {display.budget_text(results[0].budget, results[0].noise)}\n")
+    rows = [
+        (
+            drop,
+            f"{result.sum_rate:.3f}",
+            display.rates(result.user_rates),
+            f"{result.power / result.budget:.1%}",
+            "feasible" if result.feasible else "INFEASIBLE",
+        )
+        for drop, result in by_drop.items()
+    ]
+    heads = ("drop", "sum rate", "user rates", "power spent", "design")
+    display.print_table(heads, rows, text=("user rates", "design"))
+    click.echo()
+    for drop, result in by_drop.items():
+        for violation in result.violations:
+            click.echo(f"Drop {drop} is infeasible: {violation}.")
+    for note in dict.fromkeys(note for result in results for note in result.notes):
+        click.echo(note)
+    display.print_means(results)

@@ -1,0 +1,135 @@
+"""The options that several commands share, and how their text becomes values."""
+
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+
+from pdd import Array, InputError
+from pdd_precoding.files.channels import NORMALIZATIONS
+from pdd_precoding.files.layouts import LAYOUTS
+from pdd_precoding.files.matrices import load_mask
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+FILE_OPTIONS = ("variable", "axes", "layout", "shape", "drops", "users", "normalize")
+
+_WATTS = {"": 1, "W": 1, "mW": 1e-3, "uW": 1e-6, "nW": 1e-9, "pW": 1e-12}
+_DECIBELS = {"dbm": 1e-3, "dbw": 1}
+
+
+class Parsed(click.ParamType):  # type: ignore[type-arg]
+    """An option read by a function. Its ValueError becomes one line, with no usage text."""
+
+    def __init__(self, name: str, read: Callable[[str], Any], rule: str) -> None:
+        self.name, self.read, self.rule = name, read, rule
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        try:
+            return self.read(value) if isinstance(value, str) else value
+        except InputError:
+            raise
+        except (ValueError, KeyError, OverflowError):
+            option = param.opts[0] if param else self.name
+            raise InputError(f"{option} {value!r}: must be {self.rule}") from None
+
+
+def watts(text: str) -> float:
+    """A power such as "0.2", "200mW" or "23 dBm"."""
+    number, unit = re.split(r"(?=[a-zA-Z]*$)", text.strip().replace("\u2212", "-"), maxsplit=1)
+    if unit.lower() in _DECIBELS:
+        return float(_DECIBELS[unit.lower()] * 10 ** (float(number) / 10))
+    return float(number) * _WATTS[unit]
+
+
+def _each(read: Callable[[str], Any]) -> Callable[[str], list[Any]]:
+    return lambda text: [read(word) for word in text.split(",")]
+
+
+def _noise(text: str) -> list[float]:
+    # "-84,-80dBm" must not be read as -84 W, nor "4,5dBm" as 4 W.
+    if len({bool(re.search("[wW]$|dB", word.strip(), re.I)) for word in text.split(",")}) > 1:
+        raise ValueError
+    return _each(watts)(text)
+
+
+def _connection(text: str) -> str | Array:
+    if text in ("full", "subarray"):
+        return text
+    if not Path(text).exists():
+        raise ValueError
+    return load_mask(text)
+
+
+_POWER_RULE = "watts, such as 0.2 or 200mW, or decibels, such as 23dBm or -7dBW"
+_BITS = Parsed("bits", lambda text: text if text == "inf" else int(text), "a whole number, or inf")
+_CONNECTION = Parsed("wiring", _connection, "full, subarray, or a file with a 0/1 mask")
+
+
+def _together(*options: Callable[[F], F]) -> Callable[[F], F]:
+    def decorate(command: F) -> F:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return decorate
+
+
+file_options = _together(
+    click.option("--variable", metavar="NAME", help="H, data.H, or Hr,Hi for two parts."),
+    click.option(
+        "--axes",
+        metavar="NAMES",
+        help="The file's axes in order, from drop, subcarrier, user, rx, tx and reim. "
+        "_ is an axis of length one; drop=3 or _=0 picks an index.",
+    ),
+    click.option("--layout", metavar="TOOL", help=f"Instead of --axes: {', '.join(LAYOUTS)}."),
+    click.option(
+        "--shape",
+        type=Parsed("sizes", _each(int), "lengths such as 4,16,64"),
+        help="Split the array's axes first, as for users stacked in one text matrix.",
+    ),
+    click.option("--drops", metavar="INDICES", help="Counted from 0, such as 0,5,10-13."),
+    click.option("--users", metavar="INDICES", help="Likewise."),
+)
+
+link_options = _together(
+    click.option(
+        "--normalize",
+        is_flag=False,
+        flag_value="drop",
+        metavar=f"[{'|'.join(NORMALIZATIONS)}]",
+        help="Scale each drop, or each user, to a mean squared entry of 1.",
+    ),
+    click.option("--snr-db", type=float, help="Power over noise, in place of the next two."),
+    click.option("--power", type=Parsed("power", watts, _POWER_RULE), help="Watts, or as 30dBm."),
+    click.option(
+        "--noise",
+        type=Parsed("powers", _noise, f"{_POWER_RULE}; in a list, all with a unit or none"),
+        help="Likewise: one value, or one a user with commas.",
+    ),
+    click.option(
+        "--weights",
+        type=Parsed("numbers", _each(float), "numbers with commas, such as 1,2,0.5"),
+        help="One a user, with commas.",
+    ),
+    click.option("--bits", type=_BITS, help="Of each phase shifter; inf is continuous."),
+    click.option("--tx-bits", type=_BITS, help="Replaces --bits at the transmitter."),
+    click.option("--rx-bits", type=_BITS, help="Replaces --bits at the receivers."),
+    click.option(
+        "--connection",
+        type=_CONNECTION,
+        help="full, subarray, or a file with a 0/1 mask (antennas, RF chains).",
+    ),
+    click.option("--rx-connection", type=_CONNECTION, help="The same for the receivers."),
+)
+
+json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+
+
+def split_options(options: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The options that were given: those for `load_channels`, and the rest."""
+    given = {name: value for name, value in options.items() if value is not None}
+    return {name: given.pop(name) for name in FILE_OPTIONS if name in given}, given

@@ -1,0 +1,202 @@
+"""`pdd precode`."""
+
+import time
+from pathlib import Path
+from typing import Any
+
+import attrs
+import click
+
+from pdd import InputError, Status
+from pdd.cli.common import ORDERS, RULES, assignments, progress_bar
+from pdd.errors import unknown_name, whole_number
+from pdd.outputs import require_writable
+from pdd_precoding.channels.models import geometric_channel
+from pdd_precoding.commands import display
+from pdd_precoding.commands.options import file_options, json_option, link_options, split_options
+from pdd_precoding.files.channels import Channels, counted, load_channels
+from pdd_precoding.files.designs import DESIGN_SUFFIXES, load_design, save_design
+from pdd_precoding.formulation.problem import BLOCKS
+from pdd_precoding.many_drops import precode_drops
+from pdd_precoding.methods.contract import EFFORTS
+from pdd_precoding.model.design import Design
+from pdd_precoding.model.settings import End
+
+
+@click.command("precode")
+@click.argument("file", required=False)
+@file_options
+@click.option("--streams", type=int, help="For each user.  [default: 1; 2 in the example]")
+@click.option("--tx-rf", type=int, help="Transmit RF chains.  [default: users x streams]")
+@click.option("--rx-rf", type=int, help="Each user's RF chains.  [default: streams]")
+@link_options
+@click.option("--tx-handler", metavar="NAME", help="A unit-modulus handler from `pdd list`.")
+@click.option("--rx-handler", metavar="NAME", help="The same for the receivers.")
+@click.option("--method", metavar="NAME", default="pdd", show_default=True, help="See `pdd list`.")
+@click.option("--effort", metavar="|".join(EFFORTS), help="[default: normal]")
+@click.option("--seed", type=int, default=0, show_default=True, help="Also draws the example.")
+@click.option("--start", metavar="DESIGN", help="An earlier design file to start from.")
+@click.option("--time-limit", type=float, metavar="SECONDS", help="For each drop.")
+@click.option(
+    "--block",
+    "block_choices",
+    multiple=True,
+    metavar="[NAME=]SOLVER",
+    help=f"The solver of one block ({', '.join(BLOCKS)}), or of all six. Repeatable.",
+)
+@click.option("--order", metavar="NAME", help=f"Of the blocks: {', '.join(ORDERS)}.")
+@click.option("--rule", metavar="NAME", help=f"For duals and penalty: {', '.join(RULES)}.")
+@click.option("--jobs", type=int, help="Processes.  [default: all cores, when that pays]")
+@click.option("--out", metavar="FILE", help="Save the designs as .npz or .mat.")
+@click.option("--plot", metavar="FILE", help="Draw the first drop as .png, .pdf or .svg.")
+@json_option
+def precode_command(
+    file: str | None,
+    block_choices: tuple[str, ...],
+    out: str | None,
+    plot: str | None,
+    as_json: bool,
+    **options: Any,
+) -> None:
+    """Design hybrid precoders for the channels in FILE, or for a built-in example.
+
+    FILE can be .npy, .npz, MATLAB, Octave text, HDF5 or CSV. `pdd inspect FILE` shows what it
+    holds. Without a link budget, power and noise are 1.
+    """
+    reading, settings = split_options(options)
+    _require_outputs(file, out, plot)
+    settings |= _policies(settings) | {"blocks": _blocks(block_choices)}
+    if "start" in settings:
+        settings["start"] = load_design(settings["start"])
+    if file is None:
+        channels, streams = _example(reading, settings["seed"]), settings.pop("streams", 2)
+    else:
+        channels, streams = load_channels(file, **reading), settings.pop("streams", 1)
+    if not as_json:
+        click.echo(channels.description)
+    if len(channels.users) > channels.h.shape[-1]:
+        raise InputError(
+            f"{len(channels.users)} users are more than {channels.h.shape[-1]} transmit antennas "
+            "can serve: check --axes, or choose some with --users (see `pdd inspect`)"
+        )
+    began = time.perf_counter()
+    with progress_bar("Designing", len(channels.drops)) as step:
+        designs = precode_drops(channels.h, streams, axes=channels.axes, progress=step, **settings)
+    seconds = time.perf_counter() - began
+    if out is not None:
+        save_design(out, designs)
+    if plot is not None:
+        _plot(plot, designs[0], channels)
+    if as_json:
+        click.echo(channels.description, err=True)
+        display.print_json(_report(designs, channels, seconds))
+    else:
+        _print(designs, channels, seconds)
+        for path in filter(None, (out, plot)):
+            click.echo(f"Wrote {path}")
+    display.warn_if_weak(channels, designs[0].settings.power, designs[0].settings.noise)
+
+
+def _require_outputs(file: str | None, out: str | None, plot: str | None) -> None:
+    if out is not None:
+        target = require_writable(out, DESIGN_SUFFIXES)
+        if file and target.exists() and Path(file).exists() and target.samefile(file):
+            raise InputError(f"--out {out} would overwrite the channels: give another name")
+    if plot is not None:
+        from pdd.plots import PLOT_SUFFIXES
+
+        require_writable(plot, PLOT_SUFFIXES)
+
+
+def _policies(settings: dict[str, Any]) -> dict[str, Any]:
+    policies: dict[str, Any] = {}
+    for kind, known in (("order", ORDERS), ("rule", RULES)):
+        if kind in settings:
+            if settings[kind] not in known:
+                raise unknown_name(kind, settings[kind], known)
+            policies[kind] = known[settings[kind]]
+    return policies
+
+
+def _blocks(choices: tuple[str, ...]) -> dict[str, str]:
+    """A bare solver's name covers all six blocks, and NAME=SOLVER then replaces one."""
+    for_all = {block: choice for choice in choices if "=" not in choice for block in BLOCKS}
+    each = assignments("--block", [choice for choice in choices if "=" in choice])
+    return for_all | {block.lower(): solver for block, solver in each.items()}
+
+
+def _example(reading: dict[str, Any], seed: int) -> Channels:
+    if reading:
+        raise InputError(f"--{next(iter(reading))} is about a channel file, and none was given")
+    h = geometric_channel(seed=whole_number("seed", seed, 0))
+    users, rx, tx = h.shape
+    description = (
+        f"Built-in example (geometric model, seed {seed}): "
+        f"{users} users, {rx} receive antennas, {tx} transmit antennas"
+    )
+    return Channels(h, "user,rx,tx", description, (0,), tuple(range(users)))
+
+
+def _plot(path: str, design: Design, channels: Channels) -> None:
+    from pdd.plots import save_figure
+    from pdd_precoding.plots import plot_design
+
+    title = f"drop {channels.drops[0]}" if len(channels.drops) > 1 else ""
+    save_figure(plot_design(design, title, channels.users), path)
+
+
+def _report(designs: list[Design], channels: Channels, seconds: float) -> dict[str, Any]:
+    return display.mean_rates(designs) | {
+        "drops": [
+            {
+                "drop": drop,
+                **display.mean_rates([design]),
+                "user_rates": design.user_rates.tolist(),
+                "status": design.status.value,
+                "kkt_residual": design.kkt_residual,
+                "single_change_gain": design.single_change_gain,
+                "iterations": len(design.history),
+            }
+            for drop, design in zip(channels.drops, designs, strict=True)
+        ],
+        "users": channels.users,
+        "channels": channels.description,
+        "settings": attrs.asdict(designs[0].settings),
+        "seconds": seconds,
+    }
+
+
+def _hardware(end: End) -> str:
+    phases = "continuous" if end.bits is None else f"{end.bits}-bit"
+    wiring = end.connection if isinstance(end.connection, str) else "masked"
+    words = [phases, *[wiring] * (wiring != "full"), *filter(None, [end.handler])]
+    return f"{counted(end.rf, 'RF chain')} ({', '.join(words)})"
+
+
+def _print(designs: list[Design], channels: Channels, seconds: float) -> None:
+    settings = designs[0].settings
+    ends = f"{_hardware(settings.tx)} to {_hardware(settings.rx)}"
+    click.echo(
+        f"Method {settings.method}: {counted(settings.streams, 'stream')} a user, "
+        f"{'no phase shifters' if settings.method == 'digital' else ends}, "
+        f"{display.budget_text(settings.power, settings.noise)}\n"
+    )
+    on_grid = any(design.single_change_gain is not None for design in designs)
+    heads = ("drop", "sum rate", "user rates", "status", "KKT residual", "one-phase gain")
+    rows = [
+        (
+            drop,
+            f"{design.sum_rate:.3f}",
+            display.rates(design.user_rates),
+            design.status.value,
+            f"{design.kkt_residual:.1e}",
+            f"{design.single_change_gain or 0:.2g}",
+        )[: 5 + on_grid]
+        for drop, design in zip(channels.drops, designs, strict=True)
+    ]
+    display.print_table(heads[: 5 + on_grid], rows, text=("user rates", "status"))
+    click.echo()
+    if any(design.status is not Status.CONVERGED for design in designs):
+        click.echo("Designs that did not converge are feasible too; --start carries on from them.")
+    display.print_means(designs)
+    click.echo(f"Time: {seconds:.2f} s")

@@ -1,0 +1,223 @@
+"""`evaluate`: the feasibility and the rate of any design on any channels."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from attrs import evolve, frozen
+from numpy.typing import ArrayLike
+
+import pdd
+from pdd import Array, InputError, RealArray
+from pdd_blocks import Continuous, Masked
+from pdd_blocks.algebra import squared_norm
+from pdd_precoding.channels.axes import arrange, names_role, numeric
+from pdd_precoding.files.designs import is_identity
+from pdd_precoding.model import settings as checks
+from pdd_precoding.model.design import Design
+from pdd_precoding.model.rate import user_rates
+from pdd_precoding.model.settings import Bits, End
+from pdd_precoding.model.system import System, by_user, side_by_side
+
+_TOLERANCE = 1e-6
+"""Wide enough for matrices that were saved in single precision."""
+
+
+@frozen(eq=False, kw_only=True)
+class Evaluation:
+    """What a design achieves as it stands: nothing is rescaled or rounded to make it feasible.
+
+    Attributes:
+        user_rates: in bit/s/Hz, with the best digital receivers; means over subcarriers.
+        violations: one sentence for each constraint that the design breaks.
+        notes: what was assumed, or could not be checked.
+        power, budget: spent and allowed, for one subcarrier.
+    """
+
+    user_rates: RealArray
+    violations: tuple[str, ...]
+    notes: tuple[str, ...]
+    power: float
+    budget: float
+    noise: tuple[float, ...]
+    weights: tuple[float, ...]
+
+    @property
+    def feasible(self) -> bool:
+        return not self.violations
+
+    @property
+    def sum_rate(self) -> float:
+        return float(self.user_rates.sum())
+
+    @property
+    def weighted_rate(self) -> float:
+        return float(np.dot(self.user_rates, self.weights))
+
+
+def evaluate(
+    design: Design | Mapping[str, Any],
+    h: ArrayLike,
+    *,
+    axes: str = "user,rx,tx",
+    snr_db: float | None = None,
+    power: float | None = None,
+    noise: ArrayLike | None = None,
+    weights: ArrayLike | None = None,
+    bits: Bits = None,
+    tx_bits: Bits = None,
+    rx_bits: Bits = None,
+    connection: str | ArrayLike | None = None,
+    rx_connection: str | ArrayLike | None = None,
+) -> Evaluation:
+    """Score a design on one drop of channels, which need not be those it was made for.
+
+    Args:
+        design: a Design, or another tool's matrices as {"v_rf": ..., "v_bb": ..., "u_rf": ...}.
+            Without `v_rf` or `u_rf`, that end is fully digital. The user axis can come first, as
+            in a Design, or last, as in MATLAB; the users' `v_bb` can also stand side by side.
+        snr_db: for a Design it sets the noise against the design's own power budget.
+
+    The other arguments are those of `precode`. Each defaults to the Design's own setting, and
+    for bare matrices to `precode`'s default.
+    """
+    drops = arrange(h, axes)
+    if len(drops) != 1:
+        raise InputError(f"h has {len(drops)} drops: evaluate takes one, so pick it with drop=0")
+    tones, users, rx, tx = drops[0].shape
+    v_rf, v_bb, u_rf = _matrices(design, drops[0].shape, names_role(axes, "subcarrier"))
+    budget, levels = checks.link_budget(snr_db, power, noise, users)
+    ends = [End(rf=v_bb.shape[-2]), End(rf=rx if u_rf is None else u_rf.shape[-1])]
+    if isinstance(design, Design):
+        own = design.settings
+        if snr_db is not None:
+            budget, levels = own.power, (own.power / budget,) * users
+        else:
+            budget = own.power if power is None else budget
+            levels = own.noise if noise is None else levels
+        weights = own.weights if weights is None else weights
+        ends = [evolve(own.tx, rf=ends[0].rf), evolve(own.rx, rf=ends[1].rf)]
+    with np.errstate(over="ignore", invalid="ignore"):
+        x = v_bb if v_rf is None else v_rf @ v_bb
+        spent = squared_norm(x) / len(x)
+    if not np.isfinite(spent):
+        raise InputError("the design's power overflows: check the units of v_bb")
+    violations, notes = [], []
+    if spent > budget * (1 + _TOLERANCE):
+        violations.append(f"it spends a power of {spent:.7g}, above the budget of {budget:.7g}")
+    elif spent < 0.99 * budget:
+        notes.append(f"It spends only {100 * spent / budget:.3g}% of the power budget.")
+    for side, analog, end, end_bits, wires in (
+        ("tx", v_rf, ends[0], bits if tx_bits is None else tx_bits, connection),
+        ("rx", u_rf, ends[1], bits if rx_bits is None else rx_bits, rx_connection),
+    ):
+        if end_bits is not None:
+            end = evolve(end, bits=checks.resolution("bits", end_bits))
+        if wires is not None:
+            end = evolve(end, connection=checks.wiring("connection", wires))
+        broken, assumed = _check_analog(side, analog, end)
+        violations += broken
+        notes += assumed
+    scale = spent or budget
+    system = System(
+        h=checks.unit_channels(drops[0], scale, levels),
+        streams=v_bb.shape[-1] // users,
+        tx_rf=tx,
+        rx_rf=rx,
+        tx_handler=Continuous(),
+        rx_handler=Continuous(),
+        weights=np.ones(users),
+    )
+    x = np.broadcast_to(x / np.sqrt(scale), (tones, *x.shape[1:]))
+    return Evaluation(
+        user_rates=user_rates(system, x, u_rf),
+        violations=tuple(violations),
+        notes=tuple(notes),
+        power=spent,
+        budget=budget,
+        noise=levels,
+        weights=checks.user_weights(weights, users),
+    )
+
+
+def _check_analog(side: str, analog: Array | None, end: End) -> tuple[list[str], list[str]]:
+    """The violations and the notes of one end."""
+    name, who = ("v_rf", "transmitter is") if side == "tx" else ("u_rf", "receivers are")
+    if analog is None or is_identity(analog):
+        return [], [f"The {who} fully digital: there is no {name} with phase shifters to check."]
+    known = end.handler is None or end.handler in pdd.available("handler")
+    handler = checks.handler_for(end, analog.shape[-2], side, end.handler if known else None)
+    if not known:
+        handler = Masked(analog.reshape(-1, *analog.shape[-2:]).any(0), handler)
+    allowed, size = handler.project(analog), abs(analog)
+    wired, wrong_size = allowed != 0, abs(size - abs(allowed)) > _TOLERANCE
+    turned = abs(np.angle(analog * allowed.conj())) * (size > 0)
+    hint = ""
+    if (wired & wrong_size).any():
+        live = size[size > _TOLERANCE * size.max()]
+        if live.size and np.ptp(live) <= _TOLERANCE * live.max() and abs(live[0] - 1) > _TOLERANCE:
+            hint = f" (they have {live[0]:.6g}: move that factor to the digital matrix)"
+        elif (wired & (size == 0)).any():
+            hint = " (some are zero: for subarrays, give the connection)"
+    grid = f"off the {end.bits}-bit grid" if end.bits else "at phases that the handler forbids"
+    faults = {
+        f"not of modulus 1{hint}": wired & wrong_size,
+        "not zero where there is no connection": ~wired & wrong_size,
+        grid: wired & (turned > _TOLERANCE),
+    }
+    violations = [
+        f"{name} has {where.sum()} of {where.size} entries {fault}"
+        for fault, where in faults.items()
+        if where.any()
+    ]
+    return violations, [f"The rules of the handler {end.handler} were not checked."] * (not known)
+
+
+def _matrices(
+    design: Design | Mapping[str, Any], shape: tuple[int, ...], wideband: bool
+) -> tuple[Array | None, Array, Array | None]:
+    """v_rf, v_bb as (subcarrier, tx_rf, users * streams) and u_rf, checked against the channels."""
+    tones, users, rx, tx = shape
+    if isinstance(design, Design):
+        design = {"v_rf": design.v_rf, "v_bb": design.v_bb, "u_rf": design.u_rf}
+    if not isinstance(design, Mapping) or design.get("v_bb") is None:
+        raise InputError("design must be one Design, or a mapping with v_bb and any v_rf and u_rf")
+    # A misspelt name would otherwise pass for a fully digital end, at a higher rate.
+    strangers = {*design} - {"v_rf", "v_bb", "u_rf", "u_bb"}
+    if strangers and not {"v_rf", "u_rf"} <= {*design}:
+        raise InputError(f"design has {sorted(strangers)}: name its matrices v_rf, v_bb and u_rf")
+
+    def fitted(name: str, forms: Mapping[tuple[int | None, ...], Any], rule: str) -> Any:
+        """The matrix in the first form that its shape allows. None in a form is any length."""
+        if design.get(name) is None:
+            return None
+        values = numeric(name, design[name]).astype(complex)
+        if not np.isfinite(values).all():
+            raise InputError(f"{name} has NaN or infinite entries")
+        for form, to_ours in forms.items():
+            sizes = zip(form, values.shape, strict=False)
+            if values.size and len(form) == values.ndim and all(n in (None, m) for n, m in sizes):
+                return to_ours(values)
+        raise InputError(
+            f"{name} has shape {values.shape}: for {users} users with {rx} antennas and {tx} "
+            f"transmit antennas it must be {rule}"
+        )
+
+    v_rf = fitted("v_rf", {(tx, None): lambda v: v}, f"({tx}, RF chains)")
+    chains = tx if v_rf is None else v_rf.shape[1]
+    forms: dict[tuple[int | None, ...], Any] = {
+        (users, chains, None): lambda v: v[None],
+        (chains, None, users): lambda v: np.moveaxis(v, 2, 0)[None],
+        (tones, users, chains, None): lambda v: v,
+        (chains, None, users, tones): lambda v: v.transpose(3, 2, 0, 1),
+    }
+    forms |= {
+        (chains, users * streams): lambda v: by_user(v, users)[None]
+        for streams in range(1, chains + 1)
+    }
+    rule = f"({f'{tones}, ' * wideband}{users}, {chains}, streams)"
+    v_bb = side_by_side(fitted("v_bb", forms, rule))
+    forms = {(users, rx, None): lambda u: u, (rx, None, users): lambda u: np.moveaxis(u, 2, 0)}
+    if users == 1:
+        forms[rx, None] = lambda u: u[None]
+    return v_rf, v_bb, fitted("u_rf", forms, f"({users}, {rx}, RF chains)")

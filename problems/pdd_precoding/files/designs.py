@@ -1,0 +1,179 @@
+"""Design files: plain arrays in .npz or .mat, each with a leading drop axis."""
+
+import json
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from pdd import Array, History, InputError, Status
+from pdd.errors import positive_number, whole_number
+from pdd.outputs import PathLike, atomic_output, require_writable
+from pdd_blocks import Discrete
+from pdd_precoding.channels.axes import numeric
+from pdd_precoding.files.formats.opening import opened
+from pdd_precoding.files.selection import Selection, indices
+from pdd_precoding.files.variables import Variable
+from pdd_precoding.model import settings as checks
+from pdd_precoding.model.design import Design
+from pdd_precoding.model.settings import End, Settings
+
+FORMAT_VERSION = 1
+DESIGN_SUFFIXES = (".npz", ".mat")
+
+_MATRICES = ("v_rf", "v_bb", "u_rf", "u_bb")
+_HISTORY = tuple(attrs.fields_dict(History))
+
+
+def save_design(path: PathLike, design: Design | Sequence[Design]) -> None:
+    """Write one design, or one for each drop, as .npz or .mat: whole, or not at all."""
+    designs = list(design) if isinstance(design, Sequence) else [design]
+    if not designs or not all(isinstance(one, Design) for one in designs):
+        raise InputError("save_design(path, design) needs a Design, or a list of one or more")
+    target, arrays = require_writable(path, DESIGN_SUFFIXES), _arrays(designs)
+    with atomic_output(target) as draft, draft.open("wb") as file:
+        if target.suffix.lower() == ".npz":
+            np.savez(file, **arrays)
+            return
+        from scipy.io import savemat
+
+        if max(values.nbytes for values in arrays.values()) >= 2**31:
+            raise InputError(f"cannot write {path}: a .mat variable holds under 2 GiB; use .npz")
+        savemat(file, arrays, oned_as="column")
+
+
+def _arrays(designs: list[Design]) -> dict[str, Any]:
+    def each(name: str) -> Array:
+        return numeric(name, [getattr(design, name) for design in designs])
+
+    settings = [attrs.asdict(design.settings) for design in designs]
+    gains = [design.single_change_gain for design in designs]
+    arrays = {name: each(name) for name in (*_MATRICES, "user_rates", "sum_rate", "kkt_residual")}
+    arrays |= {
+        "format_version": np.array(FORMAT_VERSION),
+        "wideband": np.array(designs[0].v_bb.ndim == 4),
+        "settings": np.array(
+            json.dumps(settings[0] if settings.count(settings[0]) == len(settings) else settings)
+        ),
+        "status": np.array([design.status.value for design in designs]),
+        "history_length": np.array([len(design.history) for design in designs]),
+    }
+    if max(seeds := [design.settings.seed for design in designs]) < 2**63:
+        arrays["seed"] = np.array(seeds)
+    if any(gain is not None for gain in gains):
+        arrays["single_change_gain"] = np.array(gains, dtype=float)
+    for name in _HISTORY:
+        arrays[f"history_{name}"] = np.concatenate([getattr(d.history, name) for d in designs])
+    for name, side in (("v_rf", "tx"), ("u_rf", "rx")):
+        bits, *others = {one[side]["bits"] for one in settings}
+        if bits is not None and not others and not is_identity(arrays[name]):
+            codes = np.where(arrays[name] == 0, -1, Discrete(bits).codes(arrays[name]))
+            arrays[f"{name}_codes"] = codes.astype(np.int32)
+    return arrays
+
+
+def is_identity(analog: Array) -> bool:
+    """Whether these analog matrices stand for a fully digital end."""
+    rows, columns = analog.shape[-2:]
+    return rows == columns > 1 and bool((analog == np.eye(rows, dtype=bool)).all())
+
+
+def load_design(path: PathLike, *, drops: Selection = None) -> Design | list[Design]:
+    """Read what `save_design` or `pdd precode --out` wrote.
+
+    One drop comes back as a Design, and several as a list; `start=` takes either.
+
+    Args:
+        drops: the indices to read, as for `load_channels`.
+    """
+    with opened(path) as contents:
+        designs = read_designs({found.name: found for found in contents.variables}, drops)
+    return designs if len(designs) > 1 else designs[0]
+
+
+def read_designs(file: Mapping[str, Variable], drops: Selection) -> list[Design]:
+    """The chosen designs among an open file's variables."""
+
+    def stored(name: str) -> Variable:
+        if name not in file:
+            raise InputError(f"it is not a whole design file from pdd: it has no {name}")
+        return file[name]
+
+    def flat(name: str, size: int) -> Array:
+        values = numeric(name, stored(name).read() + 0).ravel()
+        if values.size != size or values.dtype.kind == "c":
+            raise InputError(f"{name} must hold {size} real numbers, and has {values.size} entries")
+        return values
+
+    (version,) = flat("format_version", 1)
+    if version != FORMAT_VERSION:
+        advice = ": upgrade pdd-opt" if version > FORMAT_VERSION else ""
+        raise InputError(
+            f"its format version is {version:g}, and this release reads {FORMAT_VERSION}{advice}"
+        )
+    statuses, wideband = stored("status").strings(), bool(flat("wideband", 1)[0])
+    count, chosen = len(statuses), indices("drop", drops, len(statuses))
+    order = np.arange(count) if chosen is None else chosen
+    matrices = {}
+    for name, ndim in zip(_MATRICES, (3, 4 + wideband, 4, 4 + wideband), strict=True):
+        variable = stored(name).padded(ndim)
+        if not variable.is_numeric or len(variable.shape) != ndim or variable.shape[0] != count:
+            raise InputError(f"{variable} must have {ndim} axes, the first of length {count}")
+        values = variable.read([np.sort(order), *[None] * (ndim - 1)])
+        if not (values.size and np.isfinite(values).all()):
+            raise InputError(f"{name} is empty, or has NaN or infinite entries")
+        matrices[name] = np.ascontiguousarray(values[order.argsort().argsort()], dtype=complex)
+    users = _require_matching(matrices)
+    rates = flat("user_rates", count * users).reshape(count, users).astype(float)
+    residuals, name = flat("kkt_residual", count), "single_change_gain"
+    gains = flat(name, count) if name in file else np.full(count, np.nan)
+    ends = flat("history_length", count).astype(int).cumsum()
+    history = {name: np.split(flat(f"history_{name}", ends[-1]), ends[:-1]) for name in _HISTORY}
+    history["sweeps"] = [sweeps.astype(int) for sweeps in history["sweeps"]]
+    given = json.loads("".join(stored("settings").strings()))
+    return [
+        Design(
+            **{name: values[position] for name, values in matrices.items()},
+            user_rates=rates[drop],
+            status=Status(statuses[drop]),
+            kkt_residual=float(residuals[drop]),
+            single_change_gain=None if math.isnan(gains[drop]) else float(gains[drop]),
+            settings=_settings(given[drop] if isinstance(given, list) else given, users),
+            history=History(**{name: column[drop] for name, column in history.items()}),
+        )
+        for position, drop in enumerate(order.tolist())
+    ]
+
+
+def _require_matching(matrices: Mapping[str, Array]) -> int:
+    """The number of users, once the four matrices agree on every size."""
+    v_rf, v_bb, u_rf, u_bb = (matrices[name].shape[1:] for name in _MATRICES)
+    users, tones, streams = u_rf[0], v_bb[:-3], v_bb[-1]
+    if (v_bb, u_bb) != ((*tones, users, v_rf[1], streams), (*tones, users, u_rf[2], streams)):
+        raise InputError(
+            f"its matrices do not fit together: v_rf {v_rf}, v_bb {v_bb}, u_rf {u_rf}, u_bb {u_bb}"
+        )
+    return int(users)
+
+
+def _settings(stored: dict[str, Any], users: int) -> Settings:
+    """Held to the same rules as the arguments of `precode`."""
+
+    def end(fields: dict[str, Any]) -> End:
+        return End(
+            rf=whole_number("rf", fields["rf"], 1),
+            bits=checks.resolution("bits", fields["bits"]),
+            connection=checks.wiring("connection", fields["connection"]),
+            handler=fields["handler"] and str(fields["handler"]),
+        )
+
+    checked: dict[str, Any] = {
+        "tx": end(stored["tx"]),
+        "rx": end(stored["rx"]),
+        "power": positive_number("power", stored["power"]),
+        "noise": checks.link_budget(None, None, stored["noise"], users)[1],
+        "weights": checks.user_weights(stored["weights"], users),
+    }
+    return Settings(**stored | checked)

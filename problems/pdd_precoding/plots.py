@@ -1,0 +1,77 @@
+"""Drawing a design: how it converged, and where its beams point."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from pdd import Array, History, RealArray
+from pdd_precoding.model.design import Design
+
+_RANGE_DB = 35
+_MOST_NAMED_USERS = 10
+
+
+def beam_patterns(analog: Array, digital: Array) -> tuple[RealArray, RealArray]:
+    """Angles in degrees, and each user's power towards them from a half-wavelength line.
+
+    The power is summed over streams and averaged over subcarriers. Its mean over the sine of the
+    angle is the squared norm of the user's beamformer.
+    """
+    points = max(1024, 8 * analog.shape[-2])
+    tones = digital.reshape(-1, *digital.shape[-3:])
+    power = sum((abs(np.fft.fft(analog @ tone, points, -2)) ** 2).sum(-1) for tone in tones)
+    sines = np.fft.fftshift(2 * np.fft.fftfreq(points))
+    return np.degrees(np.arcsin(sines)), np.fft.fftshift(power, -1) / len(tones)
+
+
+def plot_design(design: Design, title: str = "", users: tuple[int, ...] = ()) -> Figure:
+    """The PDD run if there was one, each user's rate, and the beams at both ends."""
+    numbers = users or tuple(range(len(design.user_rates)))
+    top = ["objective", "violation", "rates"] if len(design.history) else ["rates"] * 3
+    figure = Figure(figsize=(11, 6.5), layout="constrained")
+    panels = figure.subplot_mosaic([top, ["tx", "tx", "rx"]], height_ratios=(2, 3))
+    summary = f"{design.settings.method}: {design.sum_rate:.2f} bit/s/Hz, {design.status.value}"
+    figure.suptitle(f"{summary} ({title})" if title else summary)
+    if len(design.history):
+        _convergence(panels["objective"], panels["violation"], design.history)
+    colours = [f"C{n}" for n in range(len(numbers))]
+    panels["rates"].bar(list(map(str, numbers)), design.user_rates, color=colours)
+    panels["rates"].xaxis.set_major_locator(MaxNLocator(8, integer=True))
+    panels["rates"].set(xlabel="user", ylabel="rate (bit/s/Hz)")
+
+    angles, sent = beam_patterns(design.v_rf, design.v_bb)
+    _beams(panels["tx"], angles, sent / (sent.mean(1).sum() or 1), numbers)
+    panels["tx"].set(title="Transmit beams", ylabel="gain (dBi, of the total power)")
+    angles, heard = beam_patterns(design.u_rf, design.u_bb)
+    # A user who is sent nothing has a combiner of rounding errors, which is not worth drawing.
+    heard[design.user_rates <= 1e-9 * design.sum_rate] = 0
+    _beams(panels["rx"], angles, heard / np.maximum(heard.mean(1, keepdims=True), 1e-300), numbers)
+    panels["rx"].set(title="Receive beams", ylabel="gain (dBi)")
+    if len(numbers) <= _MOST_NAMED_USERS:
+        lines = panels["tx"].get_lines()
+        figure.legend(handles=lines, loc="outside lower center", ncols=len(lines), frameon=False)
+    return figure
+
+
+def _convergence(objective: Axes, violation: Axes, history: History) -> None:
+    for panel, label, values in (
+        (objective, "objective", history.objective),
+        (violation, "constraint violation", history.violation),
+    ):
+        panel.plot(range(1, len(history) + 1), values, marker=".", color="0.25")
+        panel.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
+        panel.set(xlabel="outer iteration", ylabel=label)
+        panel.grid(alpha=0.3)
+    if (history.violation > 0).any():
+        violation.set_yscale("log", nonpositive="mask")
+
+
+def _beams(panel: Axes, angles: Array, gains: Array, users: tuple[int, ...]) -> None:
+    decibels = 10 * np.log10(np.maximum(gains, 1e-30))
+    for user, gain in zip(users, decibels, strict=True):
+        panel.plot(angles, gain, linewidth=1, label=f"user {user}")
+    peak = max(decibels.max(), 0)
+    panel.set(xlim=(-90, 90), xticks=range(-90, 91, 30), ylim=(peak - _RANGE_DB, peak + 2))
+    panel.set_xlabel("angle on a half-wavelength line (degrees)")
+    panel.grid(alpha=0.3)
