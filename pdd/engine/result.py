@@ -85,6 +85,16 @@ class History:
         )
         return cls(objective, violation, optimality, rho, sweeps.astype(int), seconds)
 
+    @classmethod
+    def joined(cls, parts: Sequence[History]) -> History:
+        """Runs made one after another, as one."""
+        rows: list[Row] = []
+        for part in parts:
+            seconds = part.seconds + (rows[-1].seconds if rows else 0.0)
+            columns = part.objective, part.violation, part.optimality, part.rho, part.sweeps
+            rows += map(Row._make, zip(*columns, seconds, strict=True))
+        return cls.of(rows)
+
     def __len__(self) -> int:
         return len(self.objective)
 

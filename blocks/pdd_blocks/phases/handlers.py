@@ -42,12 +42,14 @@ class Discrete:
     def codes(self, values: Array) -> Array:
         """The position in `roots` of each entry's nearest allowed value."""
         levels = 2**self.bits
-        return np.asarray(np.rint(np.angle(values) * (levels / (2 * np.pi))).astype(int) % levels)
+        return np.asarray(
+            np.rint(np.angle(values) * (levels / (2 * np.pi))).astype(int) & (levels - 1)
+        )
 
     def project(self, values: Array, /) -> ComplexArray:
-        unknown = np.isnan(values)
-        nearest = _roots(self.bits)[self.codes(np.where(unknown, 1, values))]
-        return np.where(unknown, np.nan, nearest)
+        if (unknown := np.isnan(values)).any():
+            return np.where(unknown, np.nan, self.project(np.where(unknown, 1, values)))
+        return np.asarray(_roots(self.bits)[self.codes(values)])
 
 
 @cache
@@ -94,6 +96,17 @@ def subarrays(rows: int, columns: int) -> Array:
 def unmasked(handler: Set) -> Set:
     """The handler that chooses the phases of connected entries."""
     return unmasked(handler.phases) if isinstance(handler, Masked) else handler
+
+
+def is_continuous(handler: Set) -> bool:
+    """Whether every connected entry may have any phase."""
+    return type(unmasked(handler)) is Continuous
+
+
+def is_real(handler: Set, shape: tuple[int, ...]) -> bool:
+    """Whether every allowed value is real, as with one bit."""
+    probes = (np.full(shape, z) for z in (0.1 + 1j, -0.1 - 1j))
+    return all(abs(handler.project(probe).imag).max() < 1e-12 for probe in probes)
 
 
 def support(handler: Set, shape: tuple[int, ...]) -> Array:

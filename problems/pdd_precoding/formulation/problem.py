@@ -11,7 +11,7 @@ from pdd import Array, Problem, Set, Stage, Stop
 from pdd_blocks import Continuous, Masked
 from pdd_blocks.algebra import squared_norm
 from pdd_blocks.kernels.compile import dense
-from pdd_blocks.phases.handlers import unmasked
+from pdd_blocks.phases.handlers import is_continuous
 from pdd_precoding.formulation import compiled, kernels
 from pdd_precoding.formulation.state import State
 from pdd_precoding.model.rate import user_rates
@@ -64,7 +64,7 @@ def relaxed(system: System) -> System:
 
 
 def _free_phases(handler: Set, mask: Array) -> Set:
-    if isinstance(unmasked(handler), Continuous):
+    if is_continuous(handler):
         return handler
     return Continuous() if mask.all() else Masked(mask)
 

@@ -9,9 +9,10 @@ from pdd_blocks.kernels.compile import dense
 from pdd_precoding.formulation.problem import at_full_power
 from pdd_precoding.methods.contract import Solution
 from pdd_precoding.model.design import Design
-from pdd_precoding.model.optimality import kkt_residual, single_change_gain
+from pdd_precoding.model.optimality import kkt_residual
 from pdd_precoding.model.rate import mmse_combiners, user_rates
 from pdd_precoding.model.settings import Settings
+from pdd_precoding.model.single_changes import single_change_gain
 from pdd_precoding.model.system import System, by_user, side_by_side
 
 _ROUNDING = 1e-6

@@ -3,9 +3,8 @@
 import numpy as np
 
 from pdd import Array
-from pdd_blocks import Continuous
 from pdd_blocks.algebra import herm, squared_norm
-from pdd_blocks.phases.handlers import unmasked
+from pdd_blocks.phases.handlers import is_continuous
 from pdd_precoding.model.system import System, own_streams, side_by_side
 
 
@@ -30,15 +29,9 @@ def kkt_residual(
     in_x = 2 * (pull - pull @ (herm(side_by_side(reach)) @ x))
     in_x -= x * (np.vdot(x, in_x).real / squared_norm(x))
     squared = squared_norm(in_x if v_rf is None else herm(v_rf) @ in_x) * squared_norm(v_bb)
-    if v_rf is not None and isinstance(unmasked(system.tx_handler), Continuous):
+    if v_rf is not None and is_continuous(system.tx_handler):
         squared += squared_norm((v_rf.conj() * (in_x @ herm(v_bb)).sum(0)).imag)
-    if u_rf is not None and isinstance(unmasked(system.rx_handler), Continuous):
+    if u_rf is not None and is_continuous(system.rx_handler):
         in_u = 2 * (own - u - heard @ (herm(heard) @ u)) @ w
         squared += squared_norm((u_rf.conj() * (in_u @ herm(u_bb)).sum(0)).imag)
     return float(np.sqrt(squared) / rate)
-
-
-def single_change_gain(
-    system: System, v_rf: Array | None, v_bb: Array, u_rf: Array | None
-) -> float | None:
-    return None

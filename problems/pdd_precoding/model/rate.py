@@ -20,9 +20,8 @@ def user_rates(system: System, x: Array, u_rf: Array | None = None) -> RealArray
     """
     heard = system.heard(x)
     if u_rf is not None:
-        heard = herm(u_rf @ _whitener(u_rf)) @ heard
-    others = heard * np.repeat(1 - np.eye(system.users), system.streams, axis=1)[:, None, :]
-    nats = _log_det_one_plus(heard) - _log_det_one_plus(others)
+        heard = herm(orthonormal(u_rf)) @ heard
+    nats = _log_det_one_plus(heard) - _log_det_one_plus(other_streams(heard))
     return np.asarray(np.maximum(nats, 0).mean(0) / math.log(2))
 
 
@@ -34,6 +33,18 @@ def mmse_combiners(system: System, x: Array, u_rf: Array | None = None) -> Compl
         heard = herm(u_rf @ whitener) @ heard
     covariance = np.eye(heard.shape[-2]) + heard @ herm(heard)
     return np.asarray(whitener @ np.linalg.solve(covariance, own_streams(heard)))
+
+
+def other_streams(heard: Array) -> Array:
+    """A (..., user, rows, all streams) array with each user's own columns set to zero."""
+    users = heard.shape[-3]
+    others = np.repeat(1 - np.eye(users), heard.shape[-1] // users, axis=1)
+    return np.asarray(heard * others[:, None, :])
+
+
+def orthonormal(u_rf: Array) -> Array:
+    """An orthonormal basis of each matrix's range, with a zero column for each lost rank."""
+    return np.asarray(u_rf @ _whitener(u_rf))
 
 
 def _whitener(u_rf: Array) -> Array:

@@ -1,0 +1,115 @@
+"""The dual uplink's rate and its gradient in one pass. docs/method.md derives them."""
+
+import math
+
+import numpy as np
+
+from pdd import ComplexArray, RealArray
+from pdd_blocks.kernels import small
+from pdd_blocks.kernels.compile import kernel, routine
+
+
+@kernel
+def minus_rate(
+    h: ComplexArray,
+    weights: RealArray,
+    v: ComplexArray,
+    u: ComplexArray,
+    c: ComplexArray,
+    loading: float,
+    in_v: ComplexArray,
+    in_u: ComplexArray,
+    in_c: ComplexArray,
+    v_bb: ComplexArray,
+) -> tuple[float, float]:
+    """Minus the weighted rate in nats, and the rate's derivative in the log of the power.
+
+    User k sends T = u[k] c[s, k] and the base station listens behind v. Empty v and u stand for
+    identities. The gradients are added to `in_v` and `in_u` and written to `in_c`; `v_bb` gets
+    the downlink precoder that reaches this rate, up to its scale.
+    """
+    subcarriers, users, rx, tx = h.shape
+    streams, hybrid = c.shape[3], v.size > 0
+    sent = np.empty((subcarriers, users, rx, streams), np.complex128)
+    power = 0.0
+    for s in range(subcarriers):
+        for k in range(users):
+            small.assign(small.product(u[k], c[s, k]) if hybrid else c[s, k], sent[s, k])
+            power += small.overlap(sent[s, k], sent[s, k])
+            power += loading * rx * small.overlap(c[s, k], c[s, k])
+    power = max(power / subcarriers, 1e-290)
+
+    # Scaling the noise by the power spent makes every point feasible.
+    whitener, v_curve = small.identity(v.shape[1]), small.identity(v.shape[1])
+    if hybrid:
+        noise = small.inner(v, v)
+        for i in range(v.shape[1]):
+            noise[i, i] += loading * tx
+        small.scale(noise, power)
+        small.cholesky(noise)
+        small.forward(noise, whitener)
+        small.scale(v_curve, 0.0)
+
+    arriving = small.empty(tx, users * streams)
+    in_sent = np.empty((subcarriers, users, rx, streams), np.complex128)
+    value = price = 0.0
+    for s in range(subcarriers):
+        for k in range(users):
+            small.set_columns(small.inner(h[s, k], sent[s, k]), arriving, k * streams)
+        if hybrid:
+            seen = small.product(whitener, small.inner(v, arriving))
+        else:
+            seen = arriving
+            small.scale(seen, 1 / math.sqrt(power))
+        log_mse, root = _weighted_errors(seen, weights, streams)
+        receiver = small.product(seen, small.adjoint(root))
+        value += log_mse
+        price += small.overlap(receiver, receiver)
+        if hybrid:
+            receiver = small.inner(whitener, receiver)
+        else:
+            small.scale(receiver, 1 / math.sqrt(power))
+        small.assign(receiver, v_bb[s])
+        pull = small.product(receiver, root)
+        small.scale(pull, -2.0)
+        if hybrid:
+            small.add(small.product(arriving, small.adjoint(pull)), in_v)
+            small.add(small.product(receiver, small.adjoint(receiver)), v_curve)
+            pull = small.product(v, pull)
+        for k in range(users):
+            own = small.columns(pull, k * streams, streams)
+            small.assign(small.product(h[s, k], own), in_sent[s, k])
+
+    if hybrid:
+        small.scale(v_curve, 2 * power)
+        small.add(small.product(v, v_curve), in_v)
+    cost = 2 * price / (power * subcarriers)
+    for s in range(subcarriers):
+        for k in range(users):
+            small.scale(sent[s, k], cost)
+            small.add(in_sent[s, k], sent[s, k])
+            small.assign(c[s, k], in_c[s, k])
+            small.scale(in_c[s, k], cost * loading * rx)
+            small.add(small.inner(u[k], sent[s, k]) if hybrid else sent[s, k], in_c[s, k])
+            if hybrid:
+                small.add(small.product(sent[s, k], small.adjoint(c[s, k])), in_u[k])
+    return value, price
+
+
+@routine
+def _weighted_errors(
+    seen: ComplexArray, weights: RealArray, streams: int
+) -> tuple[float, ComplexArray]:
+    """For the MSE matrix E = (I + seen^H seen)^-1: the sum of w_k log det E_kk, and W^(1/2) E."""
+    total = seen.shape[1]
+    covariance, errors = small.inner(seen, seen), small.identity(total)
+    small.add(errors, covariance)
+    small.solve(covariance, errors)
+    own, value = small.empty(streams, streams), 0.0
+    for k in range(weights.size):
+        rows = errors[k * streams : (k + 1) * streams]
+        small.assign(small.columns(rows, k * streams, streams), own)
+        value += weights[k] * small.cholesky(own)
+        small.forward(own, rows)
+        small.scale(rows, math.sqrt(weights[k]))
+    return value, errors
