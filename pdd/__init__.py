@@ -22,11 +22,14 @@ from pdd.engine.result import History, Result, Status
 from pdd.errors import BlockError, InputError, NotApplicable, PluginError, PluginWarning
 from pdd.plugins.hookspecs import hookimpl
 from pdd.plugins.registry import Lazy, available, lookup, register, unregister
+from pdd.prototyping.checker.faults import CheckError
+from pdd.prototyping.checker.trials import check
 
 __all__ = [
     "Array",
     "Block",
     "BlockError",
+    "CheckError",
     "ComplexArray",
     "Cyclic",
     "History",
@@ -54,6 +57,7 @@ __all__ = [
     "UpdateBoth",
     "available",
     "best_of",
+    "check",
     "hookimpl",
     "lookup",
     "register",

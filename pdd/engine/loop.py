@@ -10,7 +10,7 @@ from attrs import evolve
 from numpy.random import Generator
 
 from pdd.engine import diagnosis
-from pdd.engine.penalty import Penalty, largest, read_only
+from pdd.engine.penalty import Penalty, largest
 from pdd.engine.policies import Order, Progress, Rule, Stop
 from pdd.engine.problem import Problem, S, Stage
 from pdd.engine.result import Checkpoint, History, Result, Row, Status
@@ -43,7 +43,7 @@ def solve(
     if isinstance(start, Result):
         checkpoint = evolve(start._checkpoint, rng=copy.deepcopy(start._checkpoint.rng))
     else:
-        checkpoint = _first_checkpoint(problem, start, generator(seed))
+        checkpoint = first_checkpoint(problem, start, generator(seed))
     run = _Run(problem, checkpoint)
     try:
         return run.result(run.iterate())
@@ -68,22 +68,16 @@ def _with_policies(problem: Problem[S], policies: dict[str, Any]) -> Problem[S]:
     return evolve(problem, warm_up=stages, **policies)
 
 
-def _first_checkpoint(problem: Problem[S], start: S | None, rng: Generator) -> Checkpoint[S]:
+def first_checkpoint(problem: Problem[S], start: S | None, rng: Generator) -> Checkpoint[S]:
+    """Where a run begins: the checked start, in its sets, with zero duals."""
     first = problem.stage_at(0)
     state = problem.start(rng) if start is None else start
     require_fields(state, first.sets)
     state = first.project(state)
-    duals = {}
-    for name, function in {**problem.couplings, **problem.below_zero}.items():
-        values = np.asarray(function(state))
-        if not np.isfinite(values).all():
-            raise InputError(f"constraint {name!r} is not finite at the start")
-        if name in problem.below_zero and np.iscomplexobj(values):
-            raise InputError(f"below_zero constraint {name!r} is complex: it must be real")
-        duals[name] = read_only(np.zeros(values.shape, np.result_type(values, float)))
+    penalty = problem.first_penalty(state)
     if not math.isfinite(value := first.objective(state)):
         raise InputError(f"the objective is {value} at the start: it must be finite")
-    return Checkpoint(state, Penalty(problem.rho, duals), rng)
+    return Checkpoint(state, penalty, rng)
 
 
 class _Run(Generic[S]):

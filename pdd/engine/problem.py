@@ -10,7 +10,7 @@ from attrs import evolve, field, frozen
 from numpy.random import Generator
 
 from pdd.arrays import Array
-from pdd.engine.penalty import Penalty
+from pdd.engine.penalty import Penalty, read_only
 from pdd.engine.policies import Order, Randomized, Rule, Stop, Switch
 from pdd.errors import InputError, positive_number, unknown_name, whole_number
 from pdd.plugins.registry import lookup
@@ -51,6 +51,8 @@ class Problem(Generic[S]):
         optimality: a measure that is zero at a solution, such as a KKT residual.
         metrics: named figures of an answer, for `pdd run` and studies.
         rho: the first penalty parameter.
+        weights: positive factors on the squares of a constraint's entries, by its name, to even
+            out their units. Blocks must then use `penalty.rho_of(name)` for `penalty.rho`.
         order, rule, stop: the policies that suit this problem; `solve` can override them.
         extrapolation: after each sweep, try going this share of its step further.
         keep_best: answer with the best finished iterate instead of the last.
@@ -68,6 +70,7 @@ class Problem(Generic[S]):
     optimality: Callable[[S, Penalty], float] | None = None
     metrics: Callable[[S], Mapping[str, float]] | None = None
     rho: float = 1.0
+    weights: Mapping[str, Array] = field(factory=dict)
     order: Order = field(factory=Randomized)
     rule: Rule = field(factory=Switch)
     stop: Stop = field(factory=Stop)
@@ -85,12 +88,29 @@ class Problem(Generic[S]):
             raise InputError("blocks is empty: a problem needs at least one block")
         if twice := self.couplings.keys() & self.below_zero.keys():
             raise InputError(f"{min(twice)!r} names both a coupling and a below_zero constraint")
+        for name, weights in self.weights.items():
+            if name not in (constraints := {**self.couplings, **self.below_zero}):
+                raise unknown_name("constraint", name, constraints)
+            if not np.all(np.isfinite(weights) & np.greater(weights, 0)):
+                raise InputError(f"weights[{name!r}]={weights}: must be positive and finite")
+
+    def first_penalty(self, start: S) -> Penalty:
+        """The first `rho`, with a zero dual in the shape of each constraint."""
+        duals = {}
+        for name, function in {**self.couplings, **self.below_zero}.items():
+            values = np.asarray(function(start))
+            if not np.isfinite(values).all():
+                raise InputError(f"constraint {name!r} is not finite at the start")
+            if name in self.below_zero and np.iscomplexobj(values):
+                raise InputError(f"below_zero constraint {name!r} is complex: it must be real")
+            duals[name] = read_only(np.zeros(values.shape, np.result_type(values, float)))
+        return Penalty(self.rho, duals, self.weights)
 
     def residuals(self, state: S, penalty: Penalty) -> dict[str, Array]:
         """Every coupling's value. For g <= 0 it is g + slack at the best slack."""
         values = {name: np.asarray(h(state)) for name, h in self.couplings.items()}
         for name, g in self.below_zero.items():
-            values[name] = np.maximum(g(state), -penalty.rho * penalty.duals[name])
+            values[name] = np.maximum(g(state), -penalty.rho_of(name) * penalty.duals[name])
         return values
 
     def lagrangian(self, state: S, penalty: Penalty) -> float:

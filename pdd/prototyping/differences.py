@@ -1,0 +1,50 @@
+"""Finite differences: an opinion on a gradient that does not depend on how it was derived."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.random import Generator
+
+from pdd.arrays import Array
+
+# What a function may raise outside its domain. NumPy's LinAlgError is a ValueError.
+OUTSIDE_DOMAIN = (ArithmeticError, ValueError)
+
+_STEPS = 10.0 ** -np.arange(3, 10)
+
+
+def gaussian_like(values: Array, rng: Generator) -> Array:
+    """Standard normal entries, complex if `values` is."""
+    draw = rng.normal(size=(2, *np.shape(values)))
+    return np.asarray(draw[0] + 1j * draw[1] if np.iscomplexobj(values) else draw[0])
+
+
+def disagreement(
+    function: Callable[[Array], float], point: Array, gradient: Array, rng: Generator
+) -> str | None:
+    """The two slopes along a random direction, if the gradient's is beyond doubt wrong."""
+    direction = gaussian_like(point, rng) * (np.abs(point).max(initial=0.0) or 1.0)
+    claimed = np.vdot(gradient, direction).real
+
+    def along(step: float) -> float:
+        try:
+            return function(point + step * direction)
+        except OUTSIDE_DOMAIN:
+            return np.nan
+
+    with np.errstate(all="ignore"):
+        here = along(0.0)
+        ahead, behind = (np.array([along(sign * step) for step in _STEPS]) for sign in (1, -1))
+        slopes = (ahead - behind) / (2 * _STEPS)
+        gaps = abs(slopes - claimed)
+        if (gaps <= 1e-4 * abs(claimed)).any():
+            return None
+        # Curvature, a kink or rounding each make a difference quotient doubtful.
+        doubt = (abs(ahead + behind - 2 * here) + 1e-15 * abs(here)) / _STEPS
+        sure = np.flatnonzero(doubt[1:] + abs(np.diff(slopes)) < 0.05 * gaps[1:])
+    if not sure.size:
+        return None
+    return (
+        f"along a random direction it gives the slope {claimed:.6g}, "
+        f"but finite differences give {slopes[1 + sure[0]]:.6g}"
+    )
