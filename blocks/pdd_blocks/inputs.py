@@ -1,0 +1,68 @@
+"""Checks of the arrays that callers give to a problem. Each refusal names the argument."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from pdd import Array, InputError, RealArray
+from pdd.errors import positive_number
+
+MOST_SNR_DB = 120
+"""Past this received SNR, double precision loses the noise beside the signal."""
+
+
+def matrix(name: str, given: Any, axes: str, *, real: bool = False) -> Array:
+    """A finite, non-empty matrix in double precision. `axes` reads like "(user, tx)"."""
+    values = _numbers(name, given, real)
+    if values.ndim != 2 or values.size == 0:
+        raise InputError(f"{name} has shape {values.shape}: must be a non-empty {axes} matrix")
+    return values
+
+
+def per_user(name: str, given: Any, users: int, *, zero: bool = False) -> RealArray:
+    """A positive value for each user, from that many or from one. `zero` allows some zeros."""
+    values = _numbers(name, given, real=True).ravel()
+    if values.size not in (1, users):
+        raise InputError(f"{name} has {values.size} values: must be one, or {users}: one a user")
+    if values.min() < 0 or not (values.any() if zero else values.all()):
+        rule = "zero or more, and not all zero" if zero else "positive"
+        raise InputError(f"{name}={given!r}: must be {rule}")
+    return np.broadcast_to(values, users).copy()
+
+
+def link_gain(power: Any, noise: Any, users: int) -> RealArray:
+    """(user, 1): the factor on each user's channel that makes the power and the noise 1."""
+    amplitude = math.sqrt(positive_number("power", power))
+    return np.asarray(amplitude / np.sqrt(per_user("noise", noise, users))[:, None])
+
+
+def require_sane_snr(amplitudes: RealArray) -> None:
+    """Refuse received amplitudes, relative to the noise, that only a slip in units gives."""
+    if not amplitudes.max() <= 10 ** (MOST_SNR_DB / 20):
+        raise InputError(
+            f"power and noise give a received SNR above {MOST_SNR_DB} dB on these channels: "
+            "check their units"
+        )
+
+
+def from_decibels(name: str, level: Any) -> float:
+    """A power ratio from its level."""
+    decibels = _numbers(name, level, real=True)
+    if decibels.ndim or abs(decibels) > 1000:
+        raise InputError(f"{name}={level!r}: must be a number from -1000 to 1000")
+    return float(10 ** (decibels / 10))
+
+
+def _numbers(name: str, given: Any, real: bool) -> Array:
+    try:
+        values = np.asarray(given)
+    except ValueError:
+        raise InputError(f"{name} has rows of different lengths") from None
+    if values.dtype.kind not in ("biuf" if real else "biufc"):
+        kind = "real numbers" if real else "numbers"
+        raise InputError(f"{name} holds {values.dtype} values: must hold {kind}")
+    if not (finite := np.isfinite(values)).all():
+        at = np.argwhere(~finite)[0].tolist()
+        raise InputError(f"{name}{at or ''} is {values[tuple(at)]}: must be finite")
+    return values.astype(float if real else complex)

@@ -1,0 +1,84 @@
+"""The three blocks of: maximise rate(x, shares) subject to x = channels(phases)."""
+
+import numpy as np
+from attrs import frozen
+
+from pdd import Array, ComplexArray, Penalty, RealArray
+from pdd_blocks import Quadratic, coordinate_descent
+from pdd_blocks.algebra import squared_norm
+from pdd_blocks.backtracking import backtrack
+from pdd_blocks.sets import Simplex
+from pdd_ris import rate
+from pdd_ris.system import System
+
+_PHASE_SWEEPS = 3
+
+
+@frozen(eq=False)
+class State:
+    """The surface, a free copy of the channels that it makes, and the dual uplink's powers."""
+
+    phases: ComplexArray  # (element, 1)
+    x: ComplexArray  # (user, tx), divided by the system's `reach`
+    shares: RealArray  # (user,), on the simplex
+
+
+def sum_rate(system: System, x: Array, shares: Array) -> float:
+    """The weighted sum rate in bit/s/Hz."""
+    return float(rate.user_rates(system.reach * x, shares) @ system.weights)
+
+
+def better_shares(system: System, x: Array, shares: Array) -> Array:
+    """A projected gradient step on the powers."""
+    slope = rate.gradients(system.reach * x, shares, system.weights)[1]
+    if not slope.max() > 0:
+        return shares
+    # At a high SNR a slope is weight / share, and this step is Newton's for equal weights.
+    step = slope / (len(shares) * slope.max())
+    return backtrack(
+        lambda trial: -sum_rate(system, x, trial),
+        shares,
+        lambda length: Simplex().project(shares + length * step),
+    )
+
+
+@frozen
+class Phases:
+    """The least-squares fit of the surface's channels to x + rho Y: problem (31) in one column."""
+
+    system: System
+
+    def __call__(self, state: State, penalty: Penalty) -> Array:
+        system = self.system
+        factor = system.cascade.reshape(len(state.phases), -1).conj()
+        target = state.x + penalty.rho * penalty.duals["channels"] - system.direct
+        fit = Quadratic(factor @ target.reshape(-1, 1), np.ones((1, 1, 1)), factor[None], shift=0)
+        return coordinate_descent(state.phases, fit, system.handler, sweeps=_PHASE_SWEEPS)
+
+
+@frozen
+class Channels:
+    """x: the minimum of the penalty plus the rate's tangent, approached while the sum falls."""
+
+    system: System
+
+    def __call__(self, state: State, penalty: Penalty) -> Array:
+        system, rho, x = self.system, penalty.rho, state.x
+        anchor = system.channels(state.phases) - rho * penalty.duals["channels"]
+        slope = system.reach * rate.gradients(system.reach * x, state.shares, system.weights)[0]
+        step = anchor + rho * slope - x
+
+        def cost(trial: Array) -> float:
+            return squared_norm(trial - anchor) / (2 * rho) - sum_rate(system, trial, state.shares)
+
+        return backtrack(cost, x, lambda length: x + length * step)
+
+
+@frozen
+class Shares:
+    """The users' shares of the power."""
+
+    system: System
+
+    def __call__(self, state: State, penalty: Penalty) -> Array:
+        return better_shares(self.system, state.x, state.shares)
