@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Collection, Mapping
-from functools import cached_property, partial
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -25,14 +25,10 @@ class ExampleExperiment(Experiment):
         super().__init__(folder)
         self.problem = problem
 
-    @cached_property
-    def _settings(self) -> list[str]:
-        return keywords(lookup("problem", self.problem), but=["seed"])
-
     def keys(self) -> list[str]:
         blocks = {name.partition(".")[0] for name in available("block solver", self.problem)}
         return [
-            *(f"system.{name}" for name in self._settings),
+            *(f"system.{name}" for name in keywords(lookup("problem", self.problem), ["seed"])),
             *(f"solver.{name}" for name in ("rho", *_LIMITS)),
             *solver_keys(blocks),
         ]
@@ -45,11 +41,11 @@ class ExampleExperiment(Experiment):
 
 
 def keywords(function: Callable[..., Any], but: Collection[str]) -> list[str]:
-    """The names that a function takes by keyword."""
+    """The names that a function takes by keyword, and "*" if it takes any."""
     return [
-        name
+        "*" if one.kind is one.VAR_KEYWORD else name
         for name, one in inspect.signature(function).parameters.items()
-        if name not in but and one.kind in (one.KEYWORD_ONLY, one.POSITIONAL_OR_KEYWORD)
+        if name not in but and one.kind not in (one.POSITIONAL_ONLY, one.VAR_POSITIONAL)
     ]
 
 

@@ -68,7 +68,7 @@ class Experiment(ABC):
 
     @abstractmethod
     def keys(self) -> Collection[str]:
-        """Every setting that a study may have, as "section.name"."""
+        """Every setting that a study may have, as "section.name"; "section.*" allows any."""
 
     @abstractmethod
     def prepare(self, trial: Trial) -> Callable[[], Outcome]:

@@ -22,7 +22,7 @@ COLOURS = (
     *("#56B4E9", "#882255", "#999933", "#332288"),
 )
 _MARKERS = "os^Dv<>PXp"
-_LINES = ("-", "--", "-.", (0, (1, 1)))
+_LINES = ("-", "--", "-.", ":")
 _CURVE: dict[str, Any] = {"lw": 1.3, "elinewidth": 0.7, "capsize": 2, "ms": 5, "mfc": "none"}
 _MOST_CURVES = 10
 _MOST_PANELS = 24
@@ -41,7 +41,8 @@ class Chart:
     labels: Mapping[str, str]
     reference: str | None
 
-    def draw(self, metric: str, x: str | None, panels: list[str] | None) -> Figure:
+    def draw(self, metric: str, show: str, x: str | None, panels: list[str] | None) -> Figure:
+        """`show` is "mean", "share" or "both"."""
         x = x or self._default_x()
         # A setting that only follows x, as in paired cases, must not cut the curves apart.
         keys = [key for key in ("method", *self.swept) if self._count([x, key]) > self._count([x])]
@@ -53,19 +54,16 @@ class Chart:
             raise InputError(f"{self._name(x)} cannot be both the x axis and the panels")
         keys = [key for key in keys if key not in panels]
         groups = self._panels(panels)
-        columns = len(groups) if len(groups) <= 3 else math.ceil(math.sqrt(len(groups)))
-        rows = math.ceil(len(groups) / columns)
-        size = (5.2, 3.9) if len(groups) == 1 else (3.3 * columns + 0.4, 2.8 * rows + 0.4)
-        figure = Figure(figsize=size, layout="constrained")
-        grid = figure.subplots(rows, columns, sharey=True, squeeze=False).ravel()
-        for axes, (values, members) in zip(grid, groups.items(), strict=False):
-            self._draw_panel(axes, members, x, keys)
-            axes.set_title(self._caption(panels, values), fontsize="medium")
-            axes.set_xlabel(_literal(self.labels.get(x, self._name(x))))
-        for axes in grid[::columns]:
-            axes.set_ylabel(_literal(self.labels.get(metric, metric)))
-        for axes in grid[len(groups) :]:
-            axes.remove()
+        heights = {"mean": self.labels.get(metric, metric), "share": f"% of {self.reference}"}
+        measures = [*heights] if show == "both" else [show]
+        figure, grid = _grid(len(groups), len(measures))
+        for measure, cells in zip(measures, grid, strict=True):
+            for axes, (values, members) in zip(cells, groups.items(), strict=True):
+                self._draw_panel(axes, members, x, keys, measure)
+                axes.set_title(self._caption(panels, values), fontsize="medium")
+                axes.set_xlabel(_literal(self.labels.get(x, self._name(x))))
+                if axes.yaxis.get_tick_params()["labelleft"]:
+                    axes.set_ylabel(_literal(heights[measure]))
         _legend(figure)
         return figure
 
@@ -109,7 +107,9 @@ class Chart:
             for values, members in own.items()
         }
 
-    def _draw_panel(self, axes: Axes, members: list[Summary], x: str, keys: list[str]) -> None:
+    def _draw_panel(
+        self, axes: Axes, members: list[Summary], x: str, keys: list[str], measure: str
+    ) -> None:
         places = self._place(axes, x)
         settings = [key for key in keys if key != "method"]
         by_method = {("",): members} if x == "method" else _grouped(members, ["method"])
@@ -124,7 +124,7 @@ class Chart:
                     _literal(method) * named,
                     "" if merged else self._caption(settings, values),
                 ]
-                points = [(places[_values(one, [x])], one.mean, one.interval or 0) for one in curve]
+                points = [(places[_values(one, [x])], *_measured(one, measure)) for one in curve]
                 at, mean, interval = zip(*sorted(points), strict=True)
                 style = _CURVE | self._style(method, values, keys)
                 if x == "method":
@@ -137,8 +137,9 @@ class Chart:
         methods, variants = self._kinds(keys)
         colour, colours = methods.index(method) if method in methods else 0, len(methods)
         line = variants.index(values)
-        if method == self.reference:
-            return {"color": "black", "marker": ".", "linestyle": _LINES[line % len(_LINES)]}
+        if method == self.reference and any(one.method != method for one in self.summaries):
+            marker = _MARKERS[line % len(_MARKERS)] if line else "."
+            return {"color": "black", "marker": marker, "linestyle": _LINES[line % len(_LINES)]}
         if len(variants) > colours:
             colour, colours, line = line, len(variants), colour
         few = colours <= len(COLOURS)
@@ -188,6 +189,31 @@ def _grouped(summaries: Iterable[Summary], keys: Sequence[str]) -> _Curves:
     for one in summaries:
         groups.setdefault(_values(one, keys), []).append(one)
     return groups
+
+
+def _measured(summary: Summary, measure: str) -> tuple[float, float]:
+    """A point's height and the half-height of its bar."""
+    if measure == "mean":
+        return summary.mean or 0, summary.interval or 0
+    share = math.nan if summary.share is None else summary.share
+    return 100 * share, 100 * (summary.share_interval or 0)
+
+
+def _grid(panels: int, measures: int) -> tuple[Figure, list[list[Axes]]]:
+    """The panels of each measure. Measures lie side by side if they are one panel each."""
+    columns = panels if panels <= 3 else math.ceil(math.sqrt(panels))
+    rows = math.ceil(panels / columns)
+    shape = (1, measures) if panels == 1 else (rows * measures, columns)
+    size = (5.2, 3.9) if shape == (1, 1) else (3.4 * shape[1] + 0.4, 2.8 * shape[0] + 0.3)
+    figure = Figure(figsize=size, layout="constrained")
+    grid = figure.subplots(*shape, squeeze=False).reshape(measures, -1)
+    for cells in grid:
+        for number, axes in enumerate(cells[1:panels], 1):
+            axes.sharey(cells[0])
+            axes.tick_params(labelleft=number % columns == 0)
+        for axes in cells[panels:]:
+            axes.remove()
+    return figure, grid[:, :panels].tolist()
 
 
 def _number(value: Any) -> float | None:

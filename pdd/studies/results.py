@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from attrs import frozen
 
+from pdd.arrays import RealArray
 from pdd.errors import InputError, unknown_name
 from pdd.outputs import PathLike, atomic_output
 from pdd.studies.store import FAILED, SKIPPED, Run, Store, opened
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_NOTES = 10
+_SHOWS = ("mean", "share", "both")
 _OWN_COLUMNS = ("method", "drop", "seed", "status", "seconds", "note")
 # What a spreadsheet would run as a formula, or turn into a number or a date.
 _NOT_KEPT_AS_TEXT = re.compile(r"\s*[=+\-@]|[\t\r]|[\d.][\d\s.,:/%eE+\-]*$")
@@ -35,6 +37,7 @@ class Summary:
         runs: how many drops gave the metric. If none did, the figures below are None.
         interval: the half-width of Student's 95% confidence interval; None for one drop.
         share: the metric's sum over the reference method's, on the drops that both finished.
+        share_interval: the same half-width for the share, from the paired drops.
         seconds: the median time of a run.
     """
 
@@ -46,6 +49,7 @@ class Summary:
     mean: float | None = None
     interval: float | None = None
     share: float | None = None
+    share_interval: float | None = None
     seconds: float | None = None
 
 
@@ -119,9 +123,9 @@ class Report:
                     *(_cell(one.settings.get(key)) for key in self.swept),
                     one.method,
                     _figure(one.mean, "{:#.5g}"),
-                    _figure(one.interval, "+-{:.3g}"),
+                    _figure(one.interval, "±{:#.2g}"),
                     *share,
-                    _figure(one.seconds, "{:.3g} s"),
+                    _figure(one.seconds, "{:.3f} s"),
                     str(one.runs),
                     ", ".join(f"{count} {status}" for status, count in lost.items() if count),
                 ]
@@ -173,12 +177,14 @@ class Report:
         path: PathLike | None = None,
         *,
         metric: str | None = None,
+        show: str = "mean",
         x: str | None = None,
         panels: Sequence[str] | str | None = None,
     ) -> Figure:
         """Means and confidence intervals against a setting, saved as PNG, PDF or SVG.
 
         Args:
+            show: "mean", "share" for the share of the reference method, or "both".
             x: a swept setting, or "method".
             panels: settings, or "method", whose values each get a panel. By default, as many
                 as keep the curves readable.
@@ -190,10 +196,15 @@ class Report:
         summaries = [one for one in self.summary(metric) if one.runs]
         if not summaries:
             raise InputError(f"{self.path.name} has no finished run to plot")
+        if show not in _SHOWS:
+            raise unknown_name("show", show, _SHOWS)
+        if show != "mean" and all(one.share is None for one in summaries):
+            needed = self._reference or "a reference method"
+            raise InputError(f"show={show!r}: shares need runs of {needed}, and there are none")
         panels = [panels] if isinstance(panels, str) else panels
         chart = Chart(summaries, self.swept, self._names, self._labels, self._reference)
         figure = chart.draw(
-            metric, x and self._key(x), None if panels is None else [*map(self._key, panels)]
+            metric, show, x and self._key(x), None if panels is None else [*map(self._key, panels)]
         )
         if path is not None:
             save_figure(figure, path)
@@ -217,8 +228,6 @@ def report(path: PathLike) -> Report:
 
 
 def _summarise(store: Store, number: int, reference: int | None, metric: str) -> Summary:
-    from scipy.special import stdtrit
-
     statuses: Counter[str] = Counter()
     values, seconds = {}, []
     for run in store.runs(number):
@@ -226,23 +235,35 @@ def _summarise(store: Store, number: int, reference: int | None, metric: str) ->
         if metric in run.metrics:
             values[run.drop] = run.metrics[metric]
             seconds.append(run.seconds)
-    own = whole = 0.0
-    for run in () if reference is None else store.runs(reference):
-        if run.drop in values and metric in run.metrics:
-            own, whole = own + values[run.drop], whole + run.metrics[metric]
-    sample, count = np.fromiter(values.values(), float), len(values)
-    spread = float(sample.std(ddof=1) / count**0.5) if count > 1 else None
+    pairs = [
+        (values[run.drop], run.metrics[metric])
+        for run in (() if reference is None else store.runs(reference))
+        if run.drop in values and metric in run.metrics
+    ]
+    own, whole = np.array(pairs, float).reshape(-1, 2).T
+    share = float(own.sum() / whole.sum()) if whole.sum() else None
+    sample = np.fromiter(values.values(), float)
     return Summary(
         method=store.points[number].method,
         settings=store.points[number].settings,
-        runs=count,
+        runs=len(sample),
         skipped=statuses[SKIPPED],
         failed=statuses[FAILED],
-        mean=float(sample.mean()) if count else None,
-        interval=spread and spread * float(stdtrit(count - 1, 0.975)),
-        share=own / whole if whole else None,
-        seconds=float(np.median(seconds)) if count else None,
+        mean=float(sample.mean()) if values else None,
+        interval=_interval(sample),
+        share=share,
+        # The delta method for a ratio of means.
+        share_interval=None if share is None else _interval((own - share * whole) / whole.mean()),
+        seconds=float(np.median(seconds)) if values else None,
     )
+
+
+def _interval(sample: RealArray) -> float | None:
+    from scipy.special import stdtrit
+
+    if (count := len(sample)) < 2:
+        return None
+    return float(stdtrit(count - 1, 0.975) * sample.std(ddof=1) / count**0.5)
 
 
 def _figure(value: float | None, form: str) -> str:

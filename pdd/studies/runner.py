@@ -1,5 +1,6 @@
 """`sweep`: make the runs that a study's file does not hold yet."""
 
+import itertools
 import platform
 import warnings
 from collections.abc import Callable, Iterator, Mapping
@@ -28,7 +29,7 @@ def sweep(
     jobs: int | None = None,
     scheduler: str | None = None,
     retry_failed: bool = False,
-    progress: Callable[[int, int], object] | None = None,
+    progress: Callable[[int, int], object] = lambda done, total: None,
 ) -> Report:
     """Run a study, or carry it on, keeping each result in the SQLite file `out` as it finishes.
 
@@ -49,8 +50,8 @@ def sweep(
         if retry_failed:
             store.forget_failures()
         done, total = store.count(), len(store.points) * store.drops
-        if progress is not None:
-            progress(done, total)
+        counter = itertools.count(done)
+        progress(next(counter), total)
         if done < total:
             _begin_session(store)
         tasks = _tasks(store, loaded)
@@ -58,11 +59,10 @@ def sweep(
             finished = workers.on_cluster(tasks, client)
         else:
             finished = workers.here(tasks) if jobs == 1 else workers.on_cores(tasks, jobs)
-        for task, run in cleanup.enter_context(closing(finished)):
-            store.add(task.point, run)
-            done += 1
-            if progress is not None:
-                progress(done, total)
+        for batch in cleanup.enter_context(closing(finished)):
+            store.add(batch)
+            for _ in batch:
+                progress(next(counter), total)
     return Report(out)
 
 

@@ -3,7 +3,7 @@
 import json
 import os
 import sqlite3
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
@@ -55,12 +55,18 @@ class Run:
     history: Mapping[str, list[float]] = field(factory=dict, repr=False)
 
 
+class _Incomplete(Exception):
+    """Rows that every study file has are missing."""
+
+
 class Store:
-    """An open study file. Every statement is its own transaction, so no lock is held for long."""
+    """An open study file. Transactions are short, so that it can be read while it is written."""
 
     def __init__(self, connection: sqlite3.Connection) -> None:
         self._db = connection
         about = {name: json.loads(value) for name, value in self._all("* FROM study")}
+        if not about.keys() >= {"definition", "drops", "reference", "labels"}:
+            raise _Incomplete
         self.definition: dict[str, Any] = about["definition"]
         self.drops: int = about["drops"]
         self.reference: str | None = about["reference"]
@@ -104,10 +110,23 @@ class Store:
             for (number,) in self._all(query, drop):
                 yield number, drop
 
-    def add(self, number: int, run: Run) -> None:
-        figures = json.dumps(run.metrics), json.dumps(run.history)
-        row = number, run.drop, run.seed, run.status, run.seconds, run.note, *figures
-        self._db.execute("INSERT INTO runs VALUES (?, ?, ?, ?, ?, ?, ?, ?)", row)
+    def add(self, runs: Iterable[tuple[int, Run]]) -> None:
+        """Commit runs, each with its point's number. Together they wait for the disk only once."""
+        with self._db:
+            self._db.execute("BEGIN IMMEDIATE")
+            for number, run in runs:
+                figures = json.dumps(run.metrics), json.dumps(run.history)
+                row = number, run.drop, run.seed, run.status, run.seconds, run.note, *figures
+                self._db.execute("INSERT INTO runs VALUES (?, ?, ?, ?, ?, ?, ?, ?)", row)
+
+    @contextmanager
+    def quick_commits(self) -> Iterator[None]:
+        """Reuses one journal. A write-ahead log is quicker still, but unsafe on a network disk."""
+        self._db.execute("PRAGMA journal_mode = TRUNCATE")
+        try:
+            yield
+        finally:
+            self._db.execute("PRAGMA journal_mode = DELETE")
 
     def forget_failures(self) -> None:
         self._db.execute("DELETE FROM runs WHERE status = ?", [FAILED])
@@ -139,6 +158,8 @@ def opened(path: Path) -> Iterator[Store]:
                     f"{path} has format {version}, and this pdd reads up to {FORMAT}: upgrade pdd"
                 )
             yield Store(db)
+    except (json.JSONDecodeError, _Incomplete) as error:
+        raise InputError(f"{path} is damaged: its study cannot be read") from error
     except sqlite3.Error as error:
         if getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_NOTADB:
             raise InputError(f"{path} is not the result of a pdd sweep") from error
@@ -158,7 +179,8 @@ def writer(path: Path, study: Study) -> Iterator[Store]:
                     "Only drops can be raised; write a changed study to a new file"
                 )
             store.extend(study.drops)
-            yield store
+            with store.quick_commits():
+                yield store
 
 
 @contextmanager

@@ -104,7 +104,7 @@ def _sweeps(table: Mapping[str, Any], experiment: Experiment, general: Collectio
     """The values of each dotted key. `general` are allowed too, and left out."""
     valid, sweeps = {"methods", *experiment.keys()}, {}
     for key, given in _flattened({key: table[key] for key in table if key not in general}):
-        if key not in valid:
+        if key not in valid and f"{key.rpartition('.')[0]}.*" not in valid:
             raise _unknown_key(key, {*valid, *general})
         values = given if _depth(given) not in (0, experiment.arrays.get(key)) else [given]
         if not values or given == []:
@@ -175,9 +175,10 @@ def _check(experiment: Experiment, trials: list[Trial]) -> None:
     for trial in trials:
         try:
             experiment.check(trial)
-        except NotApplicable:
-            continue
-        except (ValueError, TypeError) as error:
+        except Exception as error:
+            # Anything but a bad setting is left for the runs to record, as skipped or failed.
+            if isinstance(error, NotApplicable) or not isinstance(error, ValueError | TypeError):
+                continue
             varied = ", ".join(
                 f"{key}={shown(value)}"
                 for key, value in trial.settings.items()

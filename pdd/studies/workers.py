@@ -23,6 +23,9 @@ from pdd.plugins.registry import adopt, registry, unregister
 from pdd.studies.experiment import Outcome, Trial
 from pdd.studies.store import FAILED, SKIPPED, Run
 
+_AHEAD = 3
+"""Tasks submitted for each worker, so that none waits while results are written."""
+
 _CONNECT_SECONDS = 15
 _MOST_NOTE = 1000
 _adopting = threading.Lock()
@@ -53,7 +56,10 @@ class Task:
             # One BLAS thread everywhere, or the last digits would depend on where a run is made.
             with _thread_pools(len(sys.modules)).limit(limits=1):
                 outcome = self.work()
-            metrics = {str(name): float(value) for name, value in outcome.metrics.items()}
+            metrics = {
+                str(name): value if isinstance(value, int) else float(value)
+                for name, value in outcome.metrics.items()
+            }
             for name, value in metrics.items():
                 if not math.isfinite(value):
                     raise FloatingPointError(f"{name} is {value}")
@@ -68,7 +74,10 @@ class Task:
         )
 
 
-Finished = Generator[tuple[Task, Run], None, None]
+Batch = list[tuple[int, Run]]
+"""The runs that have finished since the last batch, each with its point's number."""
+
+Finished = Generator[Batch, None, None]
 
 
 @lru_cache(maxsize=1)
@@ -89,21 +98,19 @@ def _in_worker(task: Task, plugins: Mapping[str, object]) -> Run:
 def here(tasks: Iterator[Task]) -> Finished:
     """One run after another, in this process."""
     for task in tasks:
-        yield task, task.run()
+        yield [(task.point, task.run())]
 
 
 def on_cores(tasks: Iterator[Task], jobs: int) -> Finished:
     """Runs in local processes. If one dies, what was under way runs alone to find the cause."""
     crash = RuntimeError("its process died, twice: it crashed or ran out of memory")
-    while under_way := (yield from _in_pool(tasks, jobs, 2 * jobs)):
+    while under_way := (yield from _in_pool(tasks, jobs, _AHEAD * jobs)):
         suspects = iter(under_way)
         while culprit := (yield from _in_pool(suspects, 1, 1)):
-            yield culprit[0], culprit[0].lost(crash)
+            yield [(task.point, task.lost(crash)) for task in culprit]
 
 
-def _in_pool(
-    tasks: Iterator[Task], jobs: int, ahead: int
-) -> Generator[tuple[Task, Run], None, list[Task]]:
+def _in_pool(tasks: Iterator[Task], jobs: int, ahead: int) -> Generator[Batch, None, list[Task]]:
     """Keeps `ahead` tasks submitted. Returns those left unfinished by a worker's death."""
     from joblib.externals.loky.process_executor import ProcessPoolExecutor, TerminatedWorkerError
 
@@ -118,10 +125,11 @@ def _in_pool(
                 running[pool.submit(_in_worker, task, registry().in_process)] = task
             if not running:
                 return []
-            for future in futures.wait(running, return_when=futures.FIRST_COMPLETED).done:
-                run, task = future.result(), running.pop(future)
-                unfinished.remove(task)
-                yield task, run
+            done = futures.wait(running, return_when=futures.FIRST_COMPLETED).done
+            batch = [(running[future].point, future.result()) for future in done]
+            for future in done:
+                unfinished.remove(running.pop(future))
+            yield batch
     except TerminatedWorkerError:
         return unfinished
     except (pickle.PicklingError, futures.BrokenExecutor) as error:
@@ -168,26 +176,27 @@ def on_cluster(tasks: Iterator[Task], client: Any) -> Finished:
     """Runs on a Dask cluster, whose scheduler gives a dead worker's runs to the others."""
     from distributed import KilledWorker, as_completed
 
+    def collected(future: Any) -> tuple[int, Run]:
+        task = running.pop(future)
+        try:
+            return task.point, future.result()
+        except KilledWorker as error:
+            return task.point, task.lost(error)
+
     running: dict[Any, Task] = {}
     arrivals = as_completed(loop=client.loop)
     if not client.nthreads():
         warnings.warn("the scheduler has no workers yet: waiting for one", stacklevel=2)
     try:
         while True:
-            room = 3 * max(1, sum(client.nthreads().values())) - len(running)
+            room = _AHEAD * max(1, sum(client.nthreads().values())) - len(running)
             for task in itertools.islice(tasks, max(0, room)):
                 future = client.submit(_in_worker, task, registry().in_process, pure=False)
                 running[future] = task
                 arrivals.add(future)
             if not running:
                 return
-            for future in arrivals.next_batch():
-                task = running.pop(future)
-                try:
-                    run = future.result()
-                except KilledWorker as error:
-                    run = task.lost(error)
-                yield task, run
+            yield [collected(future) for future in arrivals.next_batch()]
     except (OSError, futures.CancelledError) as error:
         raise InputError(
             f"lost the Dask scheduler ({error}). The finished runs are kept: run it again"

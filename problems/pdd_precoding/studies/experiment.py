@@ -1,6 +1,7 @@
 """Precoding as a study runs it: [channel], [system] and [solver]."""
 
 import hashlib
+import warnings
 from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
@@ -16,12 +17,14 @@ from pdd.studies.examples import keywords, solver_choices, solver_keys
 from pdd.studies.study import shown
 from pdd_precoding.channels.axes import arrange, names_role
 from pdd_precoding.channels.models import MODELS
+from pdd_precoding.commands.options import watts
 from pdd_precoding.files.channels import load_channels
 from pdd_precoding.formulation.problem import BLOCKS
 from pdd_precoding.methods.contract import EFFORTS
 from pdd_precoding.model.design import Design
 from pdd_precoding.one_drop import precode
 
+_NEXT_TO_NO_RATE = 1e-3
 _SEARCH = ("effort", "time_limit")
 _READING = keywords(load_channels, but=["path"])
 _NOT_SYSTEM = ("h", "axes", "method", "seed", "start", "callback", "blocks", "order", "rule")
@@ -85,7 +88,13 @@ class PrecodingExperiment(Experiment):
         if arguments.get("time_limit") not in (None, np.inf):
             positive_number("time_limit", arguments["time_limit"])
         probe = {"method": "digital", "effort": "quick", "time_limit": 1e-9}
-        _design(self._channel(trial)(), arguments | probe)
+        design = _design(self._channel(trial)(), arguments | probe)
+        if "channel.file" in trial.settings and design.sum_rate < _NEXT_TO_NO_RATE:
+            warnings.warn(
+                "this link budget gives next to no rate on the first drop. If the channels include "
+                "path loss, give [system] the real power and noise, or [channel] normalize = true",
+                stacklevel=1,
+            )
 
     def drops(self, trial: Trial) -> int | None:
         channel = trial.section("channel")
@@ -144,7 +153,18 @@ def _require_among(channel: Mapping[str, Any], valid: list[str], source: str) ->
 def _arguments(trial: Trial) -> dict[str, Any]:
     search = {key: value for key, value in trial.section("solver").items() if key in _SEARCH}
     own = {"method": trial.method, "seed": trial.seed}
-    return trial.section("system") | search | solver_choices(trial, BLOCKS) | own
+    system = trial.section("system")
+    system |= {key: _in_watts(key, system[key]) for key in ("power", "noise") if key in system}
+    return system | search | solver_choices(trial, BLOCKS) | own
+
+
+def _in_watts(key: str, value: Any) -> Any:
+    if isinstance(value, list):
+        return [_in_watts(key, one) for one in value]
+    try:
+        return watts(value) if isinstance(value, str) else value
+    except (ValueError, KeyError, OverflowError):
+        raise InputError(f'{key}={value!r}: must be watts, or text such as "23dBm"') from None
 
 
 def _design(h: Array, arguments: Mapping[str, Any]) -> Design:

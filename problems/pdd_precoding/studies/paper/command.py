@@ -69,7 +69,7 @@ def _make(name: str, out: Path, drops: int, workers: dict[str, Any]) -> Any:
             click.echo(out / "table3.md")
             return data
         data = Rates(report) if report.swept else Convergence.of(report)
-        figure = report.plot() if report.swept else data.draw()
+        figure = report.plot(show="both") if report.swept else data.draw()
     for suffix in ("pdf", "png"):
         save_figure(figure, out / f"{name}.{suffix}")
     click.echo(out / f"{name}.png")

@@ -1,7 +1,7 @@
 """Figures 1 to 4: curves against the iteration, which are not sweeps."""
 
+import itertools
 import math
-from typing import Any
 
 import numpy as np
 from attrs import evolve, frozen
@@ -76,17 +76,15 @@ class Errors:
     def draw(self) -> Figure:
         figure = Figure(figsize=(5.2, 3.9), layout="constrained")
         axes = figure.subplots()
-        named = len(self.curves) < _EXAMPLES
-        for number, (label, errors) in enumerate(self.curves.items()):
-            style: dict[str, Any] = (
-                {"marker": "os"[number], "mfc": "none", "ms": 4} if named else {}
-            )
-            axes.semilogy(
-                errors, label=label, color=COLOURS[number % len(COLOURS)], lw=1.2, **style
-            )
+        for (label, errors), colour in zip(self.curves.items(), itertools.cycle(COLOURS)):
+            axes.plot(errors, label=label, color=colour, linewidth=1.2)
         axes.set(xlabel="Iteration", ylabel="Relative approximation error")
         axes.grid(alpha=0.3)
-        if named:
+        if len(self.curves) == _EXAMPLES:
+            axes.set_yscale("log")
+        else:
+            for line, marker in zip(axes.lines, "os", strict=True):
+                line.set(marker=marker, markerfacecolor="none", markersize=4)
             axes.legend(fontsize="small")
         return figure
 

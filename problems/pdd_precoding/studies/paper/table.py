@@ -66,7 +66,7 @@ class Shares:
                 sources[f"`{method}`"] = own.min(1), own.mean(1), own.max(1)
             for source, figures in sources.items():
                 cells = [
-                    f"**{mean:.1f}** ({least:.1f} to {most:.1f})"
+                    f"**{mean:.2f}** ({least:.2f} to {most:.2f})"
                     for least, mean, most in zip(*figures, strict=True)
                 ]
                 rows.append([str(bits), source, *cells])

@@ -1,0 +1,44 @@
+import runpy
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+from click.testing import CliRunner
+
+import pdd
+from pdd.cli.shell import main
+
+
+@pytest.fixture(autouse=True)
+def toy(tmp_path, monkeypatch):
+    """Run, not imported, so that it reaches workers only as a notebook's code would."""
+    monkeypatch.chdir(tmp_path)
+    module = SimpleNamespace(**runpy.run_path(str(Path(__file__).with_name("toy.py"))))
+    module.script = str(Path(__file__).with_name("toy.py"))
+    name = module.register()
+    yield module
+    pdd.unregister(name)
+
+
+@pytest.fixture
+def dice():
+    return lambda methods="best", drops=3, **system: {
+        "problem": "dice",
+        "methods": methods,
+        "drops": drops,
+        "system": system,
+    }
+
+
+@pytest.fixture
+def shell():
+    return lambda line: CliRunner().invoke(main, line.split(), catch_exceptions=False)
+
+
+@pytest.fixture
+def findings():
+    """All of a report but its times."""
+    return lambda report: [
+        (run.method, run.settings, run.drop, run.seed, run.status, run.metrics)
+        for run in report.runs()
+    ]
