@@ -3,6 +3,7 @@
 import time
 
 import numpy as np
+from attrs import evolve
 
 import pdd
 from pdd import Array, NotApplicable, Status
@@ -11,15 +12,15 @@ from pdd_manopt.circles import conjugate_gradients, require_continuous
 from pdd_precoding import Options, Solution, System
 
 _ROUNDS = 500
-_STEPS = 5
-_PROGRESS = 1e-4
+_STEPS = 3
+_PROGRESS = 1e-3
 
 
 def mo_altmin(system: System, options: Options) -> Solution:
     """Alternate least squares for the digital part with conjugate gradients for the analog."""
     _require_covered(system, options)
     deadline = time.perf_counter() + options.time_limit
-    digital = pdd.lookup("method", "digital", "precoding")(system, options)
+    digital = pdd.lookup("method", "digital", "precoding")(system, evolve(options, callback=None))
     x = digital.v_bb
     heard = system.heard(x)[0]
     combiners = np.linalg.solve(np.eye(system.rx) + heard @ _herm(heard), heard)

@@ -1,6 +1,6 @@
 """`map`, `pe-altmin` and `omp`: three ways to approximate the fully digital design."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 from attrs import evolve
@@ -10,7 +10,7 @@ from pdd import Array, History, Set
 from pdd.engine.result import Row
 from pdd_blocks import Quadratic, coordinate_descent, least_squares
 from pdd_blocks.algebra import herm, squared_norm
-from pdd_precoding.formulation.problem import relaxed
+from pdd_precoding.formulation.problem import at_full_power, relaxed
 from pdd_precoding.methods.baselines.scope import require_classic, require_no_policies
 from pdd_precoding.methods.baselines.search import Search
 from pdd_precoding.methods.contract import Options, Solution
@@ -19,8 +19,8 @@ from pdd_precoding.model.rate import mmse_combiners
 from pdd_precoding.model.system import System, side_by_side
 
 # Errors are shares of the target's squared norm.
-_RELATIVE, _ABSOLUTE = 1e-4, 1e-7
-_OVERSAMPLING = 4
+_RELATIVE, _ABSOLUTE = 2e-4, 1e-7
+_OVERSAMPLING = 16
 
 
 def matrix_approximation(system: System, options: Options) -> Solution:
@@ -30,11 +30,12 @@ def matrix_approximation(system: System, options: Options) -> Solution:
     """
     require_no_policies("map", options)
     search, rng, free = Search(options), np.random.default_rng(options.seed), relaxed(system)
-    x, precoder, combiners = _targets(system, options, search)
+    x = _digital(system, options, search)
 
     def fit(
         target: Array, analog: Array, loose: Set, handler: Set, rows: list[Row] | None = None
     ) -> Array:
+        target = _joined(target)
         if loose is not handler:
             # From a random point, descent on a grid stops almost at once.
             analog = search.settle(_descend(target, analog, loose), _RELATIVE, _ABSOLUTE)
@@ -45,61 +46,58 @@ def matrix_approximation(system: System, options: Options) -> Solution:
     if options.start and options.start.v_rf is not None and options.start.u_rf is not None:
         v_rf, u_rf, free = options.start.v_rf, options.start.u_rf, system
     rows: list[Row] = []
-    v_rf = fit(precoder, v_rf, free.tx_handler, system.tx_handler, rows)
-    each = zip(combiners, u_rf, strict=True)
+    v_rf = fit(x, v_rf, free.tx_handler, system.tx_handler, rows)
+    each = zip(mmse_combiners(system, x).swapaxes(0, 1), u_rf, strict=True)
     u_rf = np.stack([fit(*user, free.rx_handler, system.rx_handler) for user in each])
-    return evolve(_solution(v_rf, x, u_rf, search), history=History.of(rows))
+    v_bb, history = least_squares(v_rf, x), History.of(rows)
+    return Solution(v_rf=v_rf, v_bb=v_bb, u_rf=u_rf, status=search.status, history=history)
 
 
 def pe_altmin(system: System, options: Options) -> Solution:
     """Phase extraction: alternate between phases and the nearest semi-unitary digital part."""
     require_classic("pe-altmin", system, options)
     search, rng = Search(options), np.random.default_rng(options.seed)
+    x = _digital(system, options, search)
 
     def fit(target: Array, chains: int, handler: Set) -> Array:
         steps = _extract_phases(target, _random_phases(rng, len(target), chains), handler)
         return search.settle(steps, _RELATIVE, _ABSOLUTE)
 
-    return _approximate(system, options, search, fit)
+    v_rf = fit(x[0], system.tx_rf, system.tx_handler)
+    combiners = mmse_combiners(system, x)[0]
+    u_rf = np.stack([fit(combiner, system.rx_rf, system.rx_handler) for combiner in combiners])
+    return Solution(v_rf=v_rf, v_bb=least_squares(v_rf, x), u_rf=u_rf, status=search.status)
 
 
 def omp(system: System, options: Options) -> Solution:
     """Orthogonal matching pursuit over a line's steering vectors, uniform in the angle's sine."""
     require_classic("omp", system, options)
-    return _approximate(system, options, Search(options), _pursue)
+    search = Search(options)
+    x = _digital(system, options, search)
+    v_rf = _pursue(x[0], np.empty((system.tx, 0)), system.tx_rf, system.tx_handler)
+    v_bb = at_full_power(system, v_rf, least_squares(v_rf, x))
+    # The receivers must listen along the beams that were chosen, not the digital ones.
+    each = zip(mmse_combiners(system, v_rf @ v_bb)[0], system.heard(v_rf @ v_bb)[0], strict=True)
+    u_rf = np.stack([_pursue(*user, system.rx_rf, system.rx_handler) for user in each])
+    return Solution(v_rf=v_rf, v_bb=v_bb, u_rf=u_rf, status=search.status)
 
 
-def _approximate(
-    system: System, options: Options, search: Search, fit: Callable[[Array, int, Set], Array]
-) -> Solution:
-    x, precoder, combiners = _targets(system, options, search)
-    v_rf = fit(precoder, system.tx_rf, system.tx_handler)
-    u_rf = np.stack([fit(combiner, system.rx_rf, system.rx_handler) for combiner in combiners])
-    return _solution(v_rf, x, u_rf, search)
-
-
-def _targets(system: System, options: Options, search: Search) -> tuple[Array, Array, list[Array]]:
-    """The digital precoders, and the matrices that V_RF and each U_RF should span."""
+def _digital(system: System, options: Options, search: Search) -> Array:
     reference = digital(system, evolve(options, start=None, callback=None))
     search.note(reference.status)
-    x = reference.v_bb
-    return x, _joined(x), [_joined(user) for user in mmse_combiners(system, x).swapaxes(0, 1)]
+    return reference.v_bb
 
 
 def _joined(subcarriers: Array) -> Array:
     """All subcarriers as one matrix of unit norm, no wider than tall: only T T^H matters."""
     target = side_by_side(subcarriers)
     if target.shape[1] > len(target):
-        target = herm(np.linalg.qr(herm(target), mode="r"))
+        target = herm(np.linalg.qr(herm(target)).R)
     return np.asarray(target / (np.linalg.norm(target) or 1.0))
 
 
-def _solution(v_rf: Array, x: Array, u_rf: Array, search: Search) -> Solution:
-    return Solution(v_rf=v_rf, v_bb=least_squares(v_rf, x), u_rf=u_rf, status=search.status)
-
-
 def _random_phases(rng: Generator, *shape: int) -> Array:
-    return np.exp(2j * np.pi * rng.random(shape))
+    return np.asarray(np.exp(2j * np.pi * rng.random(shape)))
 
 
 def _descend(target: Array, analog: Array, handler: Set) -> Iterator[tuple[float, Array]]:
@@ -120,14 +118,20 @@ def _extract_phases(target: Array, analog: Array, handler: Set) -> Iterator[tupl
         analog = modes @ (left @ right)
 
 
-def _pursue(target: Array, chains: int, handler: Set) -> Array:
+def _pursue(target: Array, heard: Array, chains: int, handler: Set) -> Array:
+    """Greedy beams for the target, in the norm of the covariance I + heard heard^H."""
     antennas, beams = len(target), _OVERSAMPLING * len(target)
+
+    def weighted(a: Array) -> Array:
+        return np.vstack([a, herm(heard) @ a])
+
     chosen: list[int] = []
     residual = target
     for _ in range(chains):
-        match = np.linalg.norm(np.fft.fft(residual, beams, axis=0), axis=1)
+        pull = residual + heard @ (herm(heard) @ residual)
+        match = np.linalg.norm(np.fft.fft(pull, beams, axis=0), axis=1)
         match[chosen] = -1  # on a grid, a beam still matches what its rounded copy leaves
         chosen.append(int(match.argmax()))
         analog = handler.project(np.exp(2j * np.pi * np.outer(range(antennas), chosen) / beams))
-        residual = target - analog @ least_squares(analog, target)
+        residual = target - analog @ least_squares(weighted(analog), weighted(target))
     return analog

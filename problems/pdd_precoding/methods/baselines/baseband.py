@@ -1,24 +1,29 @@
 """Closed-form digital precoders behind fixed analog matrices."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from pdd import Array
 from pdd_blocks.algebra import herm
+from pdd_precoding.model.system import side_by_side
 
 _DEPENDENT = 1e-6
-_SILENT = 1e-200
+SILENT = 1e-100
+"""A channel this far below the noise counts as zero, before its products underflow."""
 
 
-def whitener(analog: Array) -> Array:
-    """T for which `analog` T has orthonormal columns, and zero ones for each lost rank."""
-    _, singular, right = np.linalg.svd(analog, full_matrices=False)
-    kept = singular > _DEPENDENT * singular[..., :1]
-    return np.asarray(herm(right) * (kept / np.where(kept, singular, 1))[..., None, :])
+def behind(v_rf: Array, h: Array, design: Callable[[Array, int], Array], streams: int) -> Array:
+    """V_BB for channels (user, rows, tx), designed on an orthonormal basis of V_RF's range."""
+    _, singular, right = np.linalg.svd(v_rf, full_matrices=False)
+    # Nearly equal columns would need a V_BB so large that its power is lost in rounding.
+    whitener = herm(right) / np.where(singular > _DEPENDENT * singular[0], singular, np.inf)
+    return np.asarray(whitener @ side_by_side(design(h @ (v_rf @ whitener), streams)))
 
 
 def water_fill(gains: Array) -> Array:
     """The shares of unit power that maximise the sum of log(1 + gain * share)."""
-    floors = 1 / np.maximum(gains, _SILENT)
+    floors = 1 / np.maximum(gains, SILENT**2)
     floors = np.minimum(floors - floors.min(), 1)
     ordered = np.sort(floors, axis=None)
     level = ((1 + ordered.cumsum()) / np.arange(1, ordered.size + 1)).min()
@@ -42,19 +47,19 @@ def block_diagonalisation(effective: Array, streams: int) -> Array:
     """
     users, _, chains = effective.shape
     precoders = np.zeros((users, chains, streams), complex)
-    served = np.flatnonzero(effective.any(axis=(1, 2)))
+    strengths = np.linalg.norm(effective, axis=(1, 2))
+    served = np.flatnonzero(strengths > SILENT)
     while served.size:
         channels = effective[served]
-        strengths = abs(channels).max(axis=(1, 2), keepdims=True)
-        leakage, basis = _leakage(channels / strengths)
+        leakage, basis = _leakage(channels / strengths[served, None, None])
         null = basis * (leakage <= 1e-10)[:, None, :]
         heard = channels @ null
         trial = _powered(channels, null @ _modes(heard, streams))
-        kept = np.linalg.norm(heard / strengths, axis=(1, 2))
-        if served.size == 1 or (trial.any(axis=(1, 2)) & (kept > _DEPENDENT)).all():
+        left, rounding = np.linalg.norm(heard, axis=(1, 2)), _DEPENDENT * strengths[served]
+        if served.size == 1 or (trial.any(axis=(1, 2)) & (left > rounding)).all():
             precoders[served] = trial
             break
-        served = np.delete(served, (kept * strengths.ravel()).argmin())
+        served = np.delete(served, np.maximum(left, rounding).argmin())
     return precoders
 
 

@@ -6,12 +6,13 @@ from pdd import Array, Set
 from pdd_blocks import least_squares
 from pdd_blocks.algebra import herm
 from pdd_precoding.methods.baselines.baseband import (
+    behind,
     block_diagonalisation,
     regularised_diagonalisation,
-    whitener,
 )
 from pdd_precoding.methods.baselines.scope import require_classic
 from pdd_precoding.methods.contract import Options, Solution
+from pdd_precoding.model.rate import orthonormal
 from pdd_precoding.model.system import System, side_by_side
 
 
@@ -23,11 +24,8 @@ def rbd(system: System, options: Options) -> Solution:
     u_rf = system.rx_handler.project(left[..., : system.rx_rf])
     modes = herm(right[:, : system.tx_rf // system.users])
     v_rf = _analog_precoder(side_by_side(modes), system.tx_rf, system.tx_handler)
-    white = whitener(v_rf)
-    precoders = regularised_diagonalisation(
-        herm(u_rf @ whitener(u_rf)) @ h @ (v_rf @ white), system.streams
-    )
-    return Solution(v_rf=v_rf, v_bb=white @ side_by_side(precoders)[None], u_rf=u_rf)
+    v_bb = behind(v_rf, herm(orthonormal(u_rf)) @ h, regularised_diagonalisation, system.streams)
+    return Solution(v_rf=v_rf, v_bb=v_bb[None], u_rf=u_rf)
 
 
 def hybrid_bd(system: System, options: Options) -> Solution:
@@ -40,11 +38,8 @@ def hybrid_bd(system: System, options: Options) -> Solution:
     # The transmitter can null only as many beams as it has RF chains.
     nulled = u_rf[..., : system.tx_rf // system.users]
     v_rf = _analog_precoder(side_by_side(herm(h) @ nulled), system.tx_rf, system.tx_handler)
-    white = whitener(v_rf)
-    precoders = block_diagonalisation(
-        herm(nulled @ whitener(nulled)) @ h @ (v_rf @ white), system.streams
-    )
-    return Solution(v_rf=v_rf, v_bb=white @ side_by_side(precoders)[None], u_rf=u_rf)
+    v_bb = behind(v_rf, herm(orthonormal(nulled)) @ h, block_diagonalisation, system.streams)
+    return Solution(v_rf=v_rf, v_bb=v_bb[None], u_rf=u_rf)
 
 
 def _analog_precoder(wanted: Array, chains: int, handler: Set) -> Array:

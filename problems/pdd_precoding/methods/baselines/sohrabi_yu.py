@@ -10,11 +10,11 @@ from pdd_blocks.algebra import herm
 from pdd_blocks.kernels.compile import dense, kernel
 from pdd_blocks.kernels.phases import nearest
 from pdd_blocks.phases.handlers import for_kernels
-from pdd_precoding.methods.baselines.baseband import block_diagonalisation, whitener
+from pdd_precoding.methods.baselines.baseband import SILENT, behind, block_diagonalisation
 from pdd_precoding.methods.baselines.scope import require_classic
 from pdd_precoding.methods.baselines.search import Search
 from pdd_precoding.methods.contract import Options, Solution
-from pdd_precoding.model.system import System, side_by_side
+from pdd_precoding.model.system import System
 
 _PROGRESS = 1e-4
 _RIDGE = 1e-9
@@ -25,22 +25,18 @@ def sohrabi_yu(system: System, options: Options) -> Solution:
     """Sohrabi and Yu's design for one user, or for many with one antenna each."""
     require_classic("sohrabi-yu", system, options)
     search = Search(options)
-    design = _one_user if system.users == 1 else _single_antenna_users
-    v_rf, v_bb, u_rf = design(system, options, search)
+    if system.users == 1:
+        v_rf, v_bb, u_rf = _one_user(system, search)
+    else:
+        v_rf, v_bb, u_rf = _single_antenna_users(system, options.seed, search)
     return Solution(v_rf=v_rf, v_bb=v_bb[None], u_rf=u_rf, status=search.status)
 
 
-def _baseband(h: Array, v_rf: Array, streams: int) -> Array:
-    """Zero forcing and water-filling; for one user, water-filling over the strongest modes."""
-    white = whitener(v_rf)
-    return np.asarray(white @ side_by_side(block_diagonalisation(h @ (v_rf @ white), streams)))
-
-
-def _one_user(system: System, options: Options, search: Search) -> tuple[Array, Array, Array]:
+def _one_user(system: System, search: Search) -> tuple[Array, Array, Array]:
     h = system.h[0, 0]
     steps = _ascend(h / np.sqrt(system.tx * system.tx_rf), system.tx_rf, system.tx_handler)
     v_rf = search.settle(steps, _PROGRESS)
-    v_bb = _baseband(h[None], v_rf, system.streams)
+    v_bb = behind(v_rf, h[None], block_diagonalisation, system.streams)
     steps = _ascend(herm(h @ v_rf @ v_bb) / np.sqrt(system.rx), system.rx_rf, system.rx_handler)
     return v_rf, v_bb, search.settle(steps, _PROGRESS)[None]
 
@@ -50,22 +46,21 @@ def _ascend(root: Array, chains: int, handler: Set) -> Iterator[tuple[float, Arr
     rank, antennas = root.shape
     x = handler.project(np.ones((antennas, chains), complex))
     no_pull, negative = np.zeros((antennas, 1), complex), -np.ones((1, 1, 1), complex)
+    unit = root / max(abs(root).max(), SILENT)  # or a faint channel's products underflow
     while True:
         seen = root @ x
         yield -np.log1p(np.linalg.svd(seen, compute_uv=False) ** 2).sum(), x.copy()
         for j in range(chains):
             seen[:, j] = 0
-            # The determinant is a constant times 1 + |factor^H x_j|^2.
+            # The determinant grows with |factor^H x_j|.
             lower = np.linalg.cholesky(np.eye(rank) + seen @ herm(seen))
-            factor = herm(np.linalg.inv(lower) @ root)
+            factor = herm(np.linalg.inv(lower) @ unit)
             loss = Quadratic(no_pull, negative, factor[None], shift=0.0)
             x[:, j] = coordinate_descent(x[:, [j]], loss, handler)[:, 0]
             seen[:, j] = root @ x[:, j]
 
 
-def _single_antenna_users(
-    system: System, options: Options, search: Search
-) -> tuple[Array, Array, Array]:
+def _single_antenna_users(system: System, seed: int, search: Search) -> tuple[Array, Array, Array]:
     if system.rx > 1:
         raise NotApplicable(
             "sohrabi-yu is for one user, or for users with one antenna each: "
@@ -78,7 +73,7 @@ def _single_antenna_users(
     simple = for_kernels(system.tx_handler)
     if simple is None:
         raise NotApplicable("sohrabi-yu needs continuous phases or bits to serve several users")
-    turns = np.random.default_rng(options.seed).random((system.tx, system.tx_rf))
+    turns = np.random.default_rng(seed).random((system.tx, system.tx_rf))
     start = system.tx_handler.project(np.exp(2j * np.pi * turns))
     v_rf, v_bb = search.settle(_zero_force(system.h[0], start, simple[0]), _PROGRESS)
     return v_rf, v_bb, system.rx_handler.project(np.ones((system.users, 1, 1), complex))
@@ -86,17 +81,17 @@ def _single_antenna_users(
 
 def _zero_force(h: Array, v_rf: Array, roots: Array) -> Iterator[tuple[float, tuple[Array, Array]]]:
     """Alternate water-filling with a sweep that lowers the power which zero forcing needs."""
-    norms = np.linalg.norm(h, axis=(1, 2))
+    norms = np.maximum(np.linalg.norm(h, axis=(1, 2)), SILENT)
     # A random start hides the array gain, so at first every user with a channel counts.
-    needs = np.sign(norms)
+    needs = np.sign(norms - SILENT)
     while True:
         served, v_rf = needs > 0, v_rf.copy()
         if served.any():
             _sweep(h[served, 0] / norms[served, None], needs[served] / needs.max(), v_rf, roots)
-        v_bb = _baseband(h, v_rf, 1)
+        v_bb = behind(v_rf, h, block_diagonalisation, 1)
         received = abs(np.diagonal(h[:, 0] @ v_rf @ v_bb))
         yield -np.log1p(received**2).sum(), (v_rf, v_bb)
-        needs = received / np.where(norms > 0, norms, 1)
+        needs = received / norms
 
 
 def _sweep(g: Array, needs: Array, v_rf: Array, roots: Array) -> None:
