@@ -33,8 +33,8 @@ def better_shares(system: System, x: Array, shares: Array) -> Array:
     slope = rate.gradients(system.reach * x, shares, system.weights)[1]
     if not slope.max() > 0:
         return shares
-    # At a high SNR a slope is weight / share, and this step is Newton's for equal weights.
-    step = slope / (len(shares) * slope.max())
+    # ln(1 + a q) curves by the square of its slope, so this is close to Newton's step.
+    step = slope / slope.max() / slope.max()
     return backtrack(
         lambda trial: -sum_rate(system, x, trial),
         shares,

@@ -14,8 +14,9 @@ from pdd_blocks.algebra import herm
 
 def _errors(h: Array, shares: Array) -> tuple[Array, Array]:
     """E = (I + h h^H Q)^-1, whose diagonal holds the mean squared errors, and E h."""
-    errors = np.linalg.inv(np.eye(len(shares)) + h @ herm(h) * shares)
-    return errors, errors @ h
+    system = np.eye(len(shares)) + h @ herm(h) * shares
+    # Multiplying the inverse by h would lose all digits on low-rank channels at a high SNR.
+    return np.linalg.inv(system), np.linalg.solve(system, h)
 
 
 def user_rates(h: Array, shares: Array) -> RealArray:
