@@ -3,6 +3,7 @@
 from pdd_blocks.fitting import least_squares, power_limited
 from pdd_blocks.phases.handlers import Continuous, Discrete, Masked, unit_modulus
 from pdd_blocks.phases.quadratic import Quadratic, coordinate_descent, majorize
+from pdd_blocks.phases.quasi_newton import quasi_newton
 from pdd_blocks.sets import L1, Ball, Binary, Box, Projection, Simplex, Sphere
 
 __all__ = [
@@ -21,5 +22,6 @@ __all__ = [
     "least_squares",
     "majorize",
     "power_limited",
+    "quasi_newton",
     "unit_modulus",
 ]

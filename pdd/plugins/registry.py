@@ -162,12 +162,12 @@ def _in_scope(kind: str, scope: str) -> dict[str, list[Entry]]:
 
 
 def available(kind: str, scope: str = "") -> list[str]:
-    """The registered names of a kind, such as `available("method", "precoding")`."""
+    """The registered names of a kind, such as `available("method", PROBLEM)`."""
     return sorted(_in_scope(kind, scope))
 
 
 def lookup(kind: str, name: str, scope: str = "") -> Any:
-    """What is registered under a name, such as `lookup("method", "map", "precoding")`."""
+    """What is registered under a name, such as `lookup("method", NAME, PROBLEM)`."""
     entries = _in_scope(kind, scope)
     if not isinstance(name, str) or name not in entries:
         raise unknown_name(f"{scope} {kind}".strip(), name, entries)

@@ -79,6 +79,9 @@ def precode(
     users, streams = drops.shape[2], whole_number("streams", streams, 1)
     if effort not in EFFORTS:
         raise unknown_name("effort", effort, EFFORTS)
+    for name, policy in {"order": order, "rule": rule, "callback": callback}.items():
+        if policy is not None and not callable(policy):
+            raise InputError(f"{name}={policy!r}: must be callable, as the policies in pdd are")
     solve = pdd.lookup("method", method, "precoding")
     power, noise = checks.link_budget(snr_db, power, noise, users)
     bits = checks.resolution("bits", bits)

@@ -18,7 +18,7 @@ from pdd_blocks.algebra import squared_norm
 from pdd_blocks.phases.handlers import is_continuous, is_real
 from pdd_blocks.phases.quasi_newton import Smooth, quasi_newton, stationarity
 
-TUNE = dict(first=0.12, last=2.0, keep=0.9, steps=3, pull=1.0)
+TUNE = dict(first=0.15, last=1.5, keep=0.9, steps=2, pull=1.0)
 
 
 class Layout:

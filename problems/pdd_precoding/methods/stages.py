@@ -52,7 +52,7 @@ class Stages:
         self.histories.append(result.history)
         return result
 
-    def take_history(self) -> History:
-        """The history since the last call."""
-        histories, self.histories = self.histories, []
-        return History.joined(histories)
+    @property
+    def history(self) -> History:
+        """`histories` as one."""
+        return History.joined(self.histories)

@@ -70,14 +70,18 @@ def link_budget(
 
 def user_weights(weights: Any, users: int) -> tuple[float, ...]:
     """One weight a user, all 1 unless given."""
-    values = _per_user("weights", 1.0 if weights is None else weights, users)
-    if (values < 0).any() or not values.any():
-        raise InputError(f"weights={weights!r}: must be zero or more, and not all zero")
+    if weights is None:
+        return (1.0,) * users
+    values = _per_user("weights", weights, users)
+    if np.size(weights) != users or (values < 0).any() or not values.any():
+        raise InputError(f"weights={weights!r}: must be {users} values >= 0, not all zero")
     return tuple(values.tolist())
 
 
 def _per_user(name: str, given: Any, users: int) -> RealArray:
-    rule = InputError(f"{name}={given!r}: must be one finite real number, or {users}: one a user")
+    rule = InputError(
+        f"{name}={given!r}: must be finite real numbers, one for each of {users} users"
+    )
     try:
         values = np.asarray(given)
     except ValueError:

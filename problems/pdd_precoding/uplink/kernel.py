@@ -16,7 +16,6 @@ def minus_rate(
     v: ComplexArray,
     u: ComplexArray,
     c: ComplexArray,
-    loading: float,
     in_v: ComplexArray,
     in_u: ComplexArray,
     in_c: ComplexArray,
@@ -25,7 +24,7 @@ def minus_rate(
     """Minus the weighted rate in nats, and the rate's derivative in the log of the power.
 
     User k sends T = u[k] c[s, k] and the base station listens behind v. Empty v and u stand for
-    identities. The gradients are added to `in_v` and `in_u` and written to `in_c`; `v_bb` gets
+    identities. The gradients are added to `in_v`, `in_u` and `in_c`, and `v_bb` gets
     the downlink precoder that reaches this rate, up to its scale.
     """
     subcarriers, users, rx, tx = h.shape
@@ -36,15 +35,12 @@ def minus_rate(
         for k in range(users):
             small.assign(small.product(u[k], c[s, k]) if hybrid else c[s, k], sent[s, k])
             power += small.overlap(sent[s, k], sent[s, k])
-            power += loading * rx * small.overlap(c[s, k], c[s, k])
     power = max(power / subcarriers, 1e-290)
 
     # Scaling the noise by the power spent makes every point feasible.
     whitener, v_curve = small.identity(v.shape[1]), small.identity(v.shape[1])
     if hybrid:
         noise = small.inner(v, v)
-        for i in range(v.shape[1]):
-            noise[i, i] += loading * tx
         small.scale(noise, power)
         small.cholesky(noise)
         small.forward(noise, whitener)
@@ -88,8 +84,6 @@ def minus_rate(
         for k in range(users):
             small.scale(sent[s, k], cost)
             small.add(in_sent[s, k], sent[s, k])
-            small.assign(c[s, k], in_c[s, k])
-            small.scale(in_c[s, k], cost * loading * rx)
             small.add(small.inner(u[k], sent[s, k]) if hybrid else sent[s, k], in_c[s, k])
             if hybrid:
                 small.add(small.product(sent[s, k], small.adjoint(c[s, k])), in_u[k])

@@ -14,15 +14,10 @@ _TRACE = 1e-2
 
 
 class Uplink:
-    """Minus the weighted rate in nats, summed over subcarriers.
+    """Minus the weighted rate in nats, summed over subcarriers. `digital` has only C."""
 
-    Args:
-        digital: leave out V_RF and U_RF.
-        loading: count this share of each phase shifter's power as noise, the way rounding will.
-    """
-
-    def __init__(self, system: System, *, digital: bool = False, loading: float = 0.0) -> None:
-        self.system, self.digital, self.loading = system, digital, loading
+    def __init__(self, system: System, *, digital: bool = False) -> None:
+        self.system, self.digital = system, digital
         tones, users, streams = system.subcarriers, system.users, system.streams
         if digital:
             self.layout = Layout([(tones, users, system.rx, streams)])
@@ -53,7 +48,7 @@ class Uplink:
         v, u, c = absent + self.layout.split(x)
         in_v, in_u, in_c = absent + self.layout.split(gradient)
         h, weights = self.system.h, self.system.weights
-        return minus_rate(h, weights, v, u, c, self.loading, in_v, in_u, in_c, self._v_bb)
+        return minus_rate(h, weights, v, u, c, in_v, in_u, in_c, self._v_bb)
 
 
 def audible(system: System) -> System:

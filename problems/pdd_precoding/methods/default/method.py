@@ -2,51 +2,49 @@
 
 import math
 
-import numpy as np
 from attrs import evolve, frozen
 
-from pdd import Array, ComplexArray, Status, Stop
-from pdd_blocks import Discrete, least_squares
-from pdd_blocks.phases.handlers import unmasked
+from pdd import Status, Stop
+from pdd_blocks import least_squares
 from pdd_blocks.phases.quasi_newton import quasi_newton
 from pdd_blocks.phases.smooth import Point, hardening, refinement
-from pdd_precoding.formulation.problem import consistent_state, relaxed, six_blocks
+from pdd_precoding.formulation.problem import relaxed, six_blocks
 from pdd_precoding.formulation.state import State
 from pdd_precoding.methods.contract import Options, Solution
 from pdd_precoding.methods.default import starts
-from pdd_precoding.methods.default.closing import Candidate, better, settle
+from pdd_precoding.methods.default.candidate import Candidate, best
+from pdd_precoding.methods.default.closing import with_helpful_changes
 from pdd_precoding.methods.digital import digital, scattered, strongest_modes
 from pdd_precoding.methods.stages import Stages
 from pdd_precoding.model.single_changes import has_grid
 from pdd_precoding.model.system import System
-from pdd_precoding.uplink.rate import Uplink, audible, senders
+from pdd_precoding.uplink.rate import Uplink, audible
 
 
 @frozen
 class _Effort:
     starts: int
     grid_starts: int
-    six_block_iterations: int
-    steps: int
-    tolerance: float
+    six_block_sweeps: int
     hardening_iterations: int
-    settling_rounds: int
+    tolerance: float
+    steps: int
+    closing_rounds: int
 
 
 _EFFORTS = {
-    "quick": _Effort(1, 1, 2, 120, 1e-4, 15, 2),
-    "normal": _Effort(3, 1, 4, 2000, 1e-7, 70, 30),
-    "thorough": _Effort(32, 10, 4, 4000, 1e-9, 120, 100),
+    "quick": _Effort(1, 1, 2, 15, 3e-4, 200, 2),
+    "normal": _Effort(3, 1, 4, 70, 1e-7, 2000, 40),
+    "thorough": _Effort(32, 10, 4, 120, 1e-9, 4000, 100),
 }
-_SWEEPS = 2
-_DIGITAL_STEPS = 15
-_RELAXED_STEPS = 40
-_SCREENING_TOLERANCE = 1e-4
-T = dict(loading=0.0, rho=1.0, six=True)
+_DIGITAL_STEPS = 10
+_RELAXED_STEPS = 30
+# Enough to rank starts: only the best is refined further.
+_ROUGH_TOLERANCE = 1e-4
 
 
 def pdd_default(system: System, options: Options) -> Solution:
-    """PDD from the digital design's phases, PDD onto the grid, and a closing refinement."""
+    """PDD from a digital design's phases, PDD onto the grid, and a closing refinement."""
     if starts.matches_digital(system):
         given = options.start
         if given is not None and given.v_rf is not None:
@@ -56,116 +54,97 @@ def pdd_default(system: System, options: Options) -> Solution:
 
 
 class _Search:
+    """Every stage keeps the better of what it got and what it made, so any can be the last."""
+
     def __init__(self, system: System, options: Options) -> None:
         self.system, self.options, self.free = system, options, relaxed(system)
         self.effort, self.stages = _EFFORTS[options.effort], Stages(options)
-        self.uplink = Uplink(system)
-        self.problem = six_blocks(system).with_blocks(options.blocks)
+        self.uplink, self.modes = Uplink(system), strongest_modes(system)[0]
+        stop = Stop(iterations=self.effort.six_block_sweeps // 2, sweeps=2, optimality=math.inf)
+        self.six_blocks = evolve(six_blocks(system).with_blocks(options.blocks), stop=stop)
 
     def run(self) -> Solution:
         effort, stages = self.effort, self.stages
         count = effort.starts if self.free is self.system else effort.grid_starts
-        if self.options.start is not None and self.options.effort != "thorough":
-            count = 1
         attempts = []
-        for attempt in range(count):
-            attempts.append((self.attempt(attempt), stages.histories))
-            stages.histories = []
-            if stages.cut_short:
+        if (given := self.options.start) and given.v_rf is not None and given.u_rf is not None:
+            earlier = Candidate.of(self.system, given.v_rf, given.v_bb, given.u_rf)
+            attempts.append((self.attempt(earlier), stages.histories))
+            if self.options.effort != "thorough":
+                # No local step brings back a user whom the old beams miss, but a fresh start does.
+                count = 1 if attempts[0][0].has_idle_stream else 0
+        for number in range(count):
+            if attempts and stages.cut_short:
                 break
-        best, stages.histories = max(attempts, key=lambda pair: pair[0].rate)
-        if not stages.cut_short:
-            best = better(best, self.refine(best))
-        status = best.status
-        if has_grid(self.system):
-            best, settled = settle(self.system, best, self.refine, effort.settling_rounds, stages)
-            status = best.status if settled else Status.ITERATION_LIMIT
+            stages.histories = []
+            attempts.append((self.attempt(self.from_digital(number)), stages.histories))
+        design, stages.histories = max(attempts, key=lambda pair: pair[0].rate)
+        design, status = self.close(design)
         return Solution(
-            v_rf=best.v_rf,
-            v_bb=best.v_bb,
-            u_rf=best.u_rf,
-            status=stages.cut_short or status,
-            history=stages.take_history(),
+            v_rf=design.state.v_rf,
+            v_bb=design.state.v_bb,
+            u_rf=design.state.u_rf,
+            status=status,
+            history=stages.history,
         )
 
-    def attempt(self, number: int) -> Candidate:
-        """From one start to a feasible design, which is never worse than that start."""
-        system, stages, given = self.system, self.stages, self.options.start
-        if number == 0 and given is not None and given.v_rf is not None and given.u_rf is not None:
-            first = consistent_state(system, given.v_rf, given.v_bb, given.u_rf)
-        else:
-            first = self.from_digital(number)
-        best = self.candidate(self.problem.project(first))
-        if T["six"]:
-            stop = Stop(
-                iterations=self.effort.six_block_iterations, sweeps=_SWEEPS, optimality=math.inf
-            )
-            result = stages.run(
-                evolve(self.problem, stop=stop, rho=self.problem.rho * T["rho"]),
-                lambda state: state,
-                start=first,
-                order=self.options.order,
-                rule=self.options.rule,
-            )
-            best = better(best, self.candidate(result.state))
-        if stages.cut_short:
-            return best
-        if self.free is system:
-            return better(best, self.refine(best, _SCREENING_TOLERANCE))
-        return better(best, self.harden(best if T["six"] else self.candidate(first)))
+    def attempt(self, first: Candidate) -> Candidate:
+        """From a start to a roughly refined design."""
+        system, stages, options = self.system, self.stages, self.options
+        state = stages.run(
+            self.six_blocks,
+            lambda state: state,
+            start=first.state,
+            order=options.order,
+            rule=options.rule,
+        ).state
+        design = best(Candidate.of(system, state.v_rf, state.v_bb, state.u_rf), first)
+        if self.free is not system and not stages.cut_short:
+            return best(design, self.refine(self.harden(design), _ROUGH_TOLERANCE)[0])
+        return self.refine(design, _ROUGH_TOLERANCE)[0]
 
-    def from_digital(self, number: int) -> State:
+    def from_digital(self, number: int) -> Candidate:
         """The phases of a rough digital design: from the strongest modes, then from random ones."""
         system, rng = self.system, self.stages.rng
         uplink = Uplink(system, digital=True)
-        x = uplink.layout.join(scattered(system, rng) if number else strongest_modes(system)[0])
-        x = quasi_newton(uplink, x, scale=uplink.landscape(x).scale(x), steps=_DIGITAL_STEPS)
+        x = uplink.layout.join(scattered(system, rng) if number else self.modes)
+        landscape = uplink.landscape(x)
+        x = quasi_newton(landscape, x, scale=landscape.scale(x), steps=_DIGITAL_STEPS)
         precoders, (combiners,) = uplink.v_bb(x), uplink.layout.split(x)
-        v_rf = starts.phases_near(precoders, system.tx_mask, rng)
-        u_rf = starts.phases_near(combiners, system.rx_mask, rng)
-        return consistent_state(system, v_rf, least_squares(v_rf, precoders), u_rf)
+        v_rf = system.tx_handler.project(starts.phases_near(precoders, system.tx_mask, rng))
+        u_rf = system.rx_handler.project(starts.phases_near(combiners, system.rx_mask, rng))
+        return Candidate.of(system, v_rf, least_squares(v_rf, precoders), u_rf)
 
     def harden(self, design: Candidate) -> Candidate:
         """Let the phases go, and bring them back to allowed values by PDD."""
-        loading = T["loading"] * min(_rounding_noise(self.system), 0.2)
-        loose = Uplink(self.free, loading=loading)
-        x = self.point(design)
-        landscape = loose.landscape(x)
-        x = quasi_newton(
-            landscape,
-            x,
-            circles=loose.layout.phases,
-            scale=landscape.scale(x),
-            steps=_RELAXED_STEPS,
-        )
-        landscape = Uplink(self.system, loading=loading).landscape(x)
-        problem = hardening(landscape, x, self.effort.hardening_iterations)
-        x = self.stages.run(problem, self.state).state.x
+        x, circles = design.point(self.uplink), self.uplink.layout.phases
         landscape = self.uplink.landscape(x)
-        point = self.stages.run(refinement(landscape, x, 40, _SCREENING_TOLERANCE), self.state)
-        return self.candidate(self.state(point.state))
+        x = quasi_newton(
+            landscape, x, circles=circles, scale=landscape.scale(x), steps=_RELAXED_STEPS
+        )
+        problem = hardening(self.uplink.landscape(x), x, self.effort.hardening_iterations)
+        return Candidate.at(self.uplink, self.stages.run(problem, self.shown).state.x)
 
-    def refine(self, design: Candidate, tolerance: float = 0.0) -> Candidate:
+    def refine(self, design: Candidate, tolerance: float) -> tuple[Candidate, Status]:
         """Quasi-Newton steps on V_BB and on every continuous phase."""
-        x, tolerance = self.point(design), max(tolerance, self.effort.tolerance)
-        problem = refinement(self.uplink.landscape(x), x, self.effort.steps, tolerance)
-        result = self.stages.run(problem, self.state)
-        return self.candidate(self.state(result.state), result.status)
+        if reason := self.stages.cut_short:
+            return design, reason
+        x, effort = design.point(self.uplink), self.effort
+        tolerance = max(tolerance, effort.tolerance)
+        problem = refinement(self.uplink.landscape(x), x, effort.steps, tolerance)
+        result = self.stages.run(problem, self.shown)
+        return best(Candidate.at(self.uplink, result.state.x), design), result.status
 
-    def point(self, design: Candidate) -> ComplexArray:
-        state = consistent_state(self.system, design.v_rf, design.v_bb, design.u_rf)
-        trace = np.broadcast_to(np.eye(*state.u_bb.shape[2:]), state.u_bb.shape)
-        c = senders(self.system, state.u_bb, state.w, trace)
-        return self.uplink.layout.join(state.v_rf, state.u_rf, c)
+    def close(self, design: Candidate) -> tuple[Candidate, Status]:
+        """Refine, and on a grid make single changes in between, until neither helps."""
+        for _ in range(self.effort.closing_rounds):
+            design, status = self.refine(design, 0.0)
+            if self.stages.cut_short or not has_grid(self.system):
+                return design, self.stages.cut_short or status
+            if (changed := with_helpful_changes(self.system, design)) is None:
+                return design, status
+            design = changed
+        return design, Status.ITERATION_LIMIT
 
-    def state(self, point: Point) -> State:
-        v_rf, u_rf, _ = self.uplink.layout.split(point.x)
-        return consistent_state(self.system, v_rf, self.uplink.v_bb(point.x), u_rf)
-
-    def candidate(self, state: State, status: Status = Status.ITERATION_LIMIT) -> Candidate:
-        return Candidate.of(self.system, state.v_rf, state.v_bb, state.u_rf, status)
-
-
-def _rounding_noise(system: System) -> float:
-    ends = [unmasked(end) for end in (system.tx_handler, system.rx_handler)]
-    return max((math.pi / 2**end.bits) ** 2 / 3 if isinstance(end, Discrete) else 0 for end in ends)
+    def shown(self, point: Point) -> State:
+        return Candidate.at(self.uplink, point.x).state

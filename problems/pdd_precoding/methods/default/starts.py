@@ -10,7 +10,7 @@ from pdd_precoding.methods.contract import Solution
 from pdd_precoding.model.rate import mmse_combiners
 from pdd_precoding.model.system import System
 
-_POWER_STEPS = 3
+_POWER_STEPS = 2
 
 
 def matches_digital(system: System) -> bool:
@@ -67,7 +67,7 @@ def phases_near(each: Array, mask: Array, rng: Generator) -> ComplexArray:
     for j, wired in enumerate(mask.T[:, :, None]):
         strongest = (wired.T @ abs(left) ** 2).argmax(-1)[..., None]
         column = np.take_along_axis(left, strongest, -1)
-        for _ in range(_POWER_STEPS if len(each) > 1 else 0):
+        for _ in range(_POWER_STEPS):
             column = left @ herm(herm(wired * np.sign(column)) @ left)
         analog[..., j : j + 1] = column = wired * np.sign(column + noise[..., j : j + 1])
         column = column - basis @ (herm(basis) @ column)

@@ -1,0 +1,50 @@
+import numpy as np
+import pytest
+from scipy.linalg import block_diag
+
+from draws import gaussian
+from links import full_power_rate, small_system
+from pdd_precoding.model.system import by_user
+from pdd_precoding.uplink.rate import Uplink
+
+both = pytest.mark.parametrize("digital", [False, True])
+
+
+def drawn(digital, seed=0):
+    uplink = Uplink(small_system(seed), digital=digital)
+    x = gaussian(np.random.default_rng(seed), uplink.layout.parts[-1].stop)
+    identities = [np.eye(12), np.tile(np.eye(4), (3, 1, 1))] if digital else []
+    return uplink, x, identities + uplink.layout.split(x)
+
+
+@both
+def test_the_kernel_equals_the_formula(digital):
+    uplink, x, (v, u, c) = drawn(digital)
+    system, sent, value = uplink.system, u @ c, 0.0
+    noise = np.linalg.norm(sent) ** 2 / system.budget
+    for h, t in zip(system.h, sent, strict=True):
+        g = block_diag(*t).conj().T @ np.vstack(h)
+        errors = np.linalg.inv(np.eye(6) + g @ v @ np.linalg.pinv(v) @ g.conj().T / noise)
+        own = [errors[k : k + 2, k : k + 2] for k in (0, 2, 4)]
+        value += np.linalg.slogdet(own)[1] @ system.weights
+    assert uplink(x)[0] == pytest.approx(value)
+
+
+@both
+def test_the_gradient_against_finite_differences(digital):
+    uplink, x, _ = drawn(digital)
+    rng = np.random.default_rng(1)
+    for part in uplink.layout.parts:
+        step = np.zeros_like(x)
+        step[part] = 1e-6 * gaussian(rng, part.stop - part.start)
+        difference = (uplink(x + step)[0] - uplink(x - step)[0]) / 2
+        assert np.vdot(uplink(x)[1], step).real == pytest.approx(difference, rel=1e-5)
+
+
+@both
+@pytest.mark.parametrize("seed", range(5))
+def test_the_downlink_reaches_the_uplinks_rate(digital, seed):
+    uplink, x, (v, u, _) = drawn(digital, seed)
+    system = uplink.system
+    downlink = full_power_rate(system.h, v, by_user(uplink.v_bb(x), 3), u, system.weights)
+    assert downlink >= -uplink(x)[0] / (2 * np.log(2))
