@@ -8,7 +8,7 @@ from matplotlib.ticker import MaxNLocator
 from pdd import Array, History, RealArray
 from pdd_precoding.model.design import Design
 
-_RANGE_DB = 35
+_RANGE_DB = 30
 _MOST_NAMED_USERS = 10
 
 
@@ -18,11 +18,11 @@ def beam_patterns(analog: Array, digital: Array) -> tuple[RealArray, RealArray]:
     The power is summed over streams and averaged over subcarriers. Its mean over the sine of the
     angle is the squared norm of the user's beamformer.
     """
-    points = max(1024, 8 * analog.shape[-2])
+    points = max(4096, 8 * analog.shape[-2])
     tones = digital.reshape(-1, *digital.shape[-3:])
     power = sum((abs(np.fft.fft(analog @ tone, points, -2)) ** 2).sum(-1) for tone in tones)
-    sines = np.fft.fftshift(2 * np.fft.fftfreq(points))
-    return np.degrees(np.arcsin(sines)), np.fft.fftshift(power, -1) / len(tones)
+    bins = np.arange(-points // 2, points // 2 + 1)
+    return np.degrees(np.arcsin(2 * bins / points)), np.take(power, bins, -1) / len(tones)
 
 
 def plot_design(design: Design, title: str = "", users: tuple[int, ...] = ()) -> Figure:

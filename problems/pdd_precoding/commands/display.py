@@ -20,7 +20,9 @@ _WEAK_SNR_DB = -10
 """With all the power and antennas, a user below this gets under 0.15 bit/s/Hz."""
 
 
-def print_table(heads: Sequence[str], rows: Iterable[Sequence[object]], text: Sequence[str]) -> None:
+def print_table(
+    heads: Sequence[str], rows: Iterable[Sequence[object]], text: Sequence[str]
+) -> None:
     """Columns are set right, but for those named in `text`. No cell is ever cut short."""
     table = Table(box=None, pad_edge=False)
     for head in heads:
@@ -73,7 +75,7 @@ def warn_if_weak(channels: Channels, power: float, noise: Sequence[float]) -> No
     with np.errstate(divide="ignore"):
         snr_db = 10 * (np.log10(gains) - np.log10(noise) + math.log10(power)).max(1)
     # One drop in deep shade among many is the scene's doing, not the budget's.
-    if (typical := np.median(snr_db[snr_db > -np.inf] if gains.any() else snr_db)) < _WEAK_SNR_DB:
+    if (typical := np.median(snr_db)) < _WEAK_SNR_DB:
         warnings.warn(
             f"this link budget gives next to no rate: with all the power, the best user's SNR is "
             f"{typical:.0f} dB. If the channels include path loss, give the real budget, as in "

@@ -1,6 +1,7 @@
 """`pdd inspect`."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import click
@@ -10,13 +11,11 @@ from pdd import Array
 from pdd_precoding.commands import display
 from pdd_precoding.commands.options import file_options, json_option
 from pdd_precoding.files import channels
-from pdd_precoding.files.channels import Chosen
-from pdd_precoding.files.choosing import Fit, candidates, choose, named
+from pdd_precoding.files.choosing import candidates, choose, named
 from pdd_precoding.files.formats.opening import opened
 from pdd_precoding.files.layouts import likely_axes
 from pdd_precoding.files.selection import in_short
 
-_BATCH_ENTRIES = 2**22
 _MOST_ROWS = 32
 _RANK_TOLERANCE = 1e-6
 """Relative to the largest singular value, and above the rounding of single precision."""
@@ -38,7 +37,9 @@ def inspect_command(
 ) -> None:
     """Show the variables of FILE and, given its axes, each user's gain and rank."""
     with opened(file) as contents:
-        variables = contents.variables if variable is None else [named(contents.variables, variable)]
+        variables = (
+            contents.variables if variable is None else [named(contents.variables, variable)]
+        )
         options = {found.name: found for found in candidates(variables)}
         pairs = [found for name, found in options.items() if "," in name and variable is None]
         report: dict[str, Any] = {
@@ -57,42 +58,35 @@ def inspect_command(
             fit = choose(contents.variables, variable, axes, layout, shape)
             chosen = channels.select(fit, drops, users)
             report["channels"] = channels.describe(file, contents, fit, chosen)
-            report["users"], has_imaginary = _survey(fit, chosen)
-            channels.warn_if_misread(file, fit, has_imaginary)
+            h = channels.read(fit, chosen)
+            report["users"] = _survey(h, channels.numbering(fit, "user", chosen))
+            channels.warn_if_misread(file, h)
     if as_json:
         display.print_json(report)
     else:
         _print(file, report)
 
 
-def _survey(fit: Fit, chosen: Chosen) -> tuple[list[dict[str, Any]], bool]:
-    """Each user's gain and rank, read in batches so that a file of any size can be surveyed."""
-    drops, users = (np.array(channels.numbering(fit, role, chosen)) for role in ("drop", "user"))
-    entries = math.prod(channels.length(fit, role) for role in ("subcarrier", "rx", "tx"))
-    step = max(_BATCH_ENTRIES // entries, 1)
-    gain, rank, has_imaginary = np.zeros(len(users)), np.zeros(len(users), int), False
-    for first in range(0, len(users), step):
-        batch = slice(first, first + step)
-        some_drops = max(step // len(users[batch]), 1)
-        for part in np.split(drops, range(some_drops, len(drops), some_drops)):
-            h = channels.read(fit, {"drop": part, "user": users[batch]})
-            singular: Array = np.linalg.svd(h, compute_uv=False)
-            ranks = (singular > _RANK_TOLERANCE * singular[..., :1]).sum(-1).max((0, 1))
-            rank[batch] = np.maximum(rank[batch], ranks)
-            gain[batch] += (singular**2).sum((0, 1, 3)) / (entries * len(drops))
-            has_imaginary |= bool(h.imag.any())
-    rows = [
-        {"user": user, "gain_db": 10 * math.log10(mean) if mean else None, "rank": most}
-        for user, mean, most in zip(users.tolist(), gain.tolist(), rank.tolist(), strict=True)
+def _survey(h: Array, users: Sequence[int]) -> list[dict[str, Any]]:
+    singular = np.linalg.svd(h, compute_uv=False)
+    ranks = (singular > _RANK_TOLERANCE * singular[..., :1]).sum(-1).max((0, 1))
+    gains = (singular**2).sum(-1).mean((0, 1)) / math.prod(h.shape[-2:])
+    return [
+        {"user": user, "gain_db": 10 * math.log10(gain) if gain else None, "rank": rank}
+        for user, gain, rank in zip(users, gains.tolist(), ranks.tolist(), strict=True)
     ]
-    return rows, has_imaginary or not gain.any()
 
 
 def _print(file: str, report: dict[str, Any]) -> None:
     click.echo(f"{file}: {report['format']}\n")
     heads = ("variable", "shape", "kind", "likely --axes")
     rows = [
-        (found["name"] or "(no name)", found["shape"], found["kind"], " or ".join(found["likely_axes"]))
+        (
+            found["name"] or "(no name)",
+            found["shape"],
+            found["kind"],
+            " or ".join(found["likely_axes"]),
+        )
         for found in report["variables"]
     ]
     display.print_table(heads, rows, text=heads)
@@ -104,7 +98,11 @@ def _print(file: str, report: dict[str, Any]) -> None:
     live = [user for user in users if user["rank"]]
     shown = users if len(users) <= _MOST_ROWS else live[:_MOST_ROWS]
     gains = [
-        (user["user"], "zero" if user["gain_db"] is None else f"{user['gain_db']:.1f}", user["rank"])
+        (
+            user["user"],
+            "zero" if user["gain_db"] is None else f"{user['gain_db']:.1f}",
+            user["rank"],
+        )
         for user in shown
     ]
     display.print_table(("user", "gain (dB)", "rank"), gains, text=())

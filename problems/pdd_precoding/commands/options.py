@@ -78,7 +78,9 @@ def _together(*options: Callable[[F], F]) -> Callable[[F], F]:
 
 
 file_options = _together(
-    click.option("--variable", metavar="NAME", help="H, data.H, or Hr,Hi for two parts."),
+    click.option(
+        "--variable", metavar="NAME", help="H, data.H, Hr,Hi for two parts, or 'H*' for one a user."
+    ),
     click.option(
         "--axes",
         metavar="NAMES",

@@ -197,6 +197,6 @@ def _print(designs: list[Design], channels: Channels, seconds: float) -> None:
     display.print_table(heads[: 5 + on_grid], rows, text=("user rates", "status"))
     click.echo()
     if any(design.status is not Status.CONVERGED for design in designs):
-        click.echo("Designs that did not converge are feasible too; --start carries on from them.")
+        click.echo("A design that has not converged is still feasible, and its rate is exact.")
     display.print_means(designs)
     click.echo(f"Time: {seconds:.2f} s")

@@ -55,8 +55,8 @@ def load_channels(
     """Read channels from .npy, .npz, MATLAB v5 to v7.3, Octave text, HDF5 or CSV.
 
     Args:
-        variable: such as "H", "data.H", or "Hr,Hi" for two parts; by default the only one that
-            fits the axes.
+        variable: such as "H", "data.H", "Hr,Hi" for two parts, or "H*" to stack H1, H2, ... like
+            cells; by default the only one that fits the axes.
         axes: the array's axes in order, such as "rx,tx,user". They are never guessed.
         layout: instead of `axes`, a tool's order: "sionna", "sionna-rt", "deepmimo", "quadriga"
             or "matlab-5g".
@@ -77,7 +77,7 @@ def load_channels(
         h = read(fit, chosen)
         if not h.any():
             raise InputError("every chosen channel is zero; `pdd inspect` lists users that are not")
-    warn_if_misread(path, fit, bool(h.imag.any()))
+    warn_if_misread(path, h)
     description = describe(path, contents, fit, chosen)
     if scaling:
         h = _normalized(h, scaling)
@@ -152,6 +152,9 @@ def describe(path: PathLike, contents: Contents, fit: Fit, chosen: Chosen) -> st
             counts.append(f"{len(some)} of {size} {noun}s ({in_short(some.tolist())})")
         elif size > 1 or role in ROLES[2:]:
             counts.append(counted(size, noun))
+    for axis, ((role, pick), size) in enumerate(zip(fit.axes, fit.variable.shape, strict=True)):
+        if pick is not None and size > 1:
+            counts.append(f"only index {pick} of {size} on axis {axis if role == '_' else role}")
     return (
         f"{path} ({', '.join((contents.format, *contents.notes))}): {fit.variable} "
         f"read as {spelled(fit.axes)}: {', '.join(counts)}"
@@ -163,10 +166,10 @@ def counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'s' * (count != 1)}"
 
 
-def warn_if_misread(path: PathLike, fit: Fit, has_imaginary: bool) -> None:
+def warn_if_misread(path: PathLike, h: Array) -> None:
     """Warn of channels that are possible, but more likely a slip."""
-    rx, tx = length(fit, "rx"), length(fit, "tx")
-    if not has_imaginary:
+    rx, tx = h.shape[-2:]
+    if h.any() and not h.imag.any():
         warnings.warn(
             f"{path}: the channels have no imaginary part. If it is on an axis, name that reim "
             "in --axes; if in a second variable, give --variable REAL,IMAG; if in alternate "

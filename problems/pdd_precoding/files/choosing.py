@@ -3,16 +3,17 @@
 import math
 import re
 from collections.abc import Sequence
+from fnmatch import fnmatchcase
 from typing import NamedTuple
 
 import numpy as np
 from attrs import evolve
 
-from pdd import Array, InputError
+from pdd import InputError
 from pdd.errors import unknown_name, whole_number
 from pdd_precoding.channels.axes import Axes, Axis, misfit, parse
 from pdd_precoding.files.layouts import layout_orders, likely_axes
-from pdd_precoding.files.variables import COMPLEX, REAL, Variable, in_memory, joined
+from pdd_precoding.files.variables import COMPLEX, REAL, Variable, in_memory, joined, stacked
 
 _PARTS = {"real": "imag", "Real": "Imag", "REAL": "IMAG", "re": "im", "Re": "Im", "RE": "IM"}
 _PARTS |= {"r": "i", "R": "I"}
@@ -35,13 +36,17 @@ def listed(variables: Sequence[Variable]) -> str:
 
 
 def named(variables: Sequence[Variable], name: str) -> Variable:
-    """The variable of this name: `H`, `data.H`, `/data/H`, or `Hr,Hi` for its two parts."""
+    """The variable of this name: `H`, `data.H`, `/data/H`, `Hr,Hi` for two parts, or `H*`."""
     by_name = {variable.name: variable for variable in variables}
     if not isinstance(name, str):
         raise InputError(f"variable={name!r}: must be a name")
     for spelling in (name, name.strip(" /").replace("/", ".")):
         if spelling in by_name:
             return by_name[spelling]
+    if "*" in name and (matches := [found for found in by_name if fnmatchcase(found, name)]):
+        matches.sort(key=lambda found: re.sub(r"\d+", lambda run: run[0].zfill(20), found))
+        (stack,) = stacked((len(matches),), lambda n: [evolve(by_name[matches[n]], name="")])
+        return evolve(stack, name=f"{matches[0]}..{matches[-1]}")
     if name.count(",") == 1:
         real, imaginary = (named(variables, part) for part in name.split(","))
         if not _are_parts(real, imaginary):
@@ -127,7 +132,7 @@ def choose(
     if len(best) > 1:
         names = {fit.variable.name for fit in best}
         rivals = listed([option for option in options if option.name in names])
-        raise InputError(f"several variables fit {wanted}; choose one with --variable: {rivals}")
+        raise InputError(f"several variables fit {wanted}; choose with --variable: {rivals}")
     return best[0]
 
 
@@ -188,5 +193,4 @@ def _split(variable: Variable, shape: Sequence[int]) -> Variable:
         raise InputError(
             f"shape={sizes} must split the axes of {variable.label}, {variable.shape}, in order"
         )
-    values: Array = variable.read().reshape(sizes)
-    return in_memory(variable.name, values)
+    return in_memory(variable.name, variable.read().reshape(sizes))

@@ -82,15 +82,11 @@ class Variable:
         missing = (1,) * (ndim - len(self.shape))
         if not (self.matlab and missing):
             return self
-        return self.reshaped(self.shape + missing, lambda picks: picks[: len(self.shape)])
 
-    def reshaped(self, shape: tuple[int, ...], to_own: Callable[[Picks], Picks]) -> "Variable":
-        """The same entries under another shape. `to_own` turns its picks into this one's."""
-        return evolve(
-            self,
-            shape=shape,
-            fetch=lambda picks: self.read(to_own(picks)).reshape([len(pick) for pick in picks]),
-        )
+        def fetch(picks: Picks) -> Array:
+            return self.read(picks[: len(self.shape)]).reshape([len(pick) for pick in picks])
+
+        return evolve(self, shape=self.shape + missing, fetch=fetch)
 
 
 def require_loadable(name: str, shape: tuple[int, ...], itemsize: int = 16) -> None:
@@ -99,7 +95,7 @@ def require_loadable(name: str, shape: tuple[int, ...], itemsize: int = 16) -> N
     if size > MOST_BYTES:
         raise InputError(
             f"{name} with shape {shape} would take {size / 2**30:.3g} GiB, above the limit of "
-            f"{MOST_BYTES // 2**30} GiB: choose fewer drops or users with --drops and --users"
+            f"{MOST_BYTES // 2**30} GiB: choose part of it with --drops, --users or subcarrier=0"
         )
 
 
@@ -156,14 +152,14 @@ def stacked(shape: tuple[int, ...], cell: Callable[[int], list[Variable]]) -> li
     """A cell or struct array as one variable for each array in its first cell.
 
     The cells' axes come first, without those of length one. `cell(n)` gives what the n-th cell
-    holds, counted down the columns; it is called only for the first few and those that are read.
+    holds, counted down the columns; it is called only for a sample and for those that are read.
     """
     count = math.prod(shape)
     if count == 0:
         return [Variable("", (), "no cells")]
     outer = tuple(size for size in shape if size != 1) or (1,)
     # MATLAB stores a user with no path as real zeros, so one cell does not tell the kind.
-    sample = [cell(n) for n in range(min(count, 8))]
+    sample = [cell(n) for n in range(0, count, count // 16 + 1)]
     complexes = {part.name for parts in sample for part in parts if part.kind == COMPLEX}
 
     def fetch(first: Variable, picks: Picks) -> Array:

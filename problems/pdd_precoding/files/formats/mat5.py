@@ -191,3 +191,5 @@ class _Reader:
         """Read on to the end of a compressed variable, where zlib checks its sum."""
         if isinstance(self.stream, _Inflated):
             self.stream.seek(end + 16)
+            if self.stream.read(1):
+                raise ValueError("a compressed variable holds more than it claims")

@@ -1,5 +1,6 @@
 """Telling a file's format from its content, and turning a reader's failure into a message."""
 
+import csv
 import os
 import struct
 import zipfile
@@ -31,7 +32,7 @@ _NOT_READ = {
 # What the decoding libraries raise on bytes that are not what their headers promised.
 _DAMAGE = (
     OSError, EOFError, ValueError, KeyError, IndexError, TypeError, OverflowError, RuntimeError,
-    struct.error, zlib.error, zipfile.BadZipFile,
+    csv.Error, struct.error, zlib.error, zipfile.BadZipFile,
 )  # fmt: skip
 
 
@@ -54,6 +55,8 @@ def opened(path: PathLike) -> Iterator[Contents]:
             yield _contents(stack.enter_context(_open(Path(path))), stack)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error.__cause__
+    except MemoryError as error:
+        raise InputError(f"{path}: it does not fit in memory; choose fewer drops") from error
     except _DAMAGE as error:
         raise InputError(f"{path}: it is truncated or damaged ({error})") from error
 

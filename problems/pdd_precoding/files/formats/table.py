@@ -17,7 +17,7 @@ _NUMBER = re.compile(
     rf"|(?P<lone_sign>[+-]?)(?P<lone>{_REAL})?{_UNIT}",
     re.I | re.A,
 )
-_MISSING = r"#(?:n/a|[a-z/0]+[!?])|n/?a\b|null\b|none\b|nan|inf(?:inity)?\b"
+_MISSING = r"#(?:n/a|[a-z/0]+[!?])|n/?a\b|null\b|none\b|(?:nan|inf|infinity)[ij]?\b"
 _LIKE_A_VALUE = re.compile(rf"[(\[ ]*(?:[-+.,]*\d|[-+?]+$|[-+]?(?:{_MISSING}))", re.I)
 _COMMENT = re.compile(rf"(?!{_MISSING})(?:#|%|//|sep=.$)", re.I)
 _ONLY_NUMBERS = re.compile(r"""[-+.,;|()\[\]"'*\seEiIjJm]*\d[-+.,;|()\[\]"'*\s\deEiIjJm]*""")
@@ -55,7 +55,9 @@ def matrix(text: str) -> tuple[Variable, tuple[str, ...]]:
     if _labels_the_rows(rows, header, margin):
         margin += 1
         notes.append(f"column {margin} skipped as row labels")
-    _require_rectangle(rows, header, margin)
+    _require_rectangle(rows, margin)
+    if header and separator != " ":
+        _require_header_fits(header, rows[0], lines[rows[0].number].count(separator) + 1)
     decimal_comma = separator in ";|\t" and _has_decimal_commas(rows, margin)
     values = np.array([_values(row, margin, decimal_comma) for row in rows])
     if not text.rstrip(" \x1a").endswith("\n"):
@@ -71,8 +73,6 @@ def _separator(lines: list[str]) -> str:
     ]
     sample = "\n".join(re.sub('"[^"]*"', "0", row).strip(" \t;]") for row in rows)
     sample = re.sub(r"\t*,\t+|\t+,", ",", sample)
-    if not re.search(r"\d[^\n]*\t", sample):
-        sample = sample.replace("\t", "")
     return next((separator for separator in _SEPARATORS if separator in sample), " ")
 
 
@@ -159,20 +159,27 @@ def _labels_the_rows(rows: list[_Row], header: _Row | None, column: int) -> bool
     return _is_numbering(f"column {column + 1}, from row {rows[0].number}", labels, others)
 
 
-def _require_rectangle(rows: list[_Row], header: _Row | None, margin: int) -> None:
+def _require_rectangle(rows: list[_Row], margin: int) -> None:
     widths = [len(row.cells) for row in rows]
     usual = rows[widths.index(max(sorted(set(widths), reverse=True), key=widths.count))]
     for row in rows:
         if len(row.cells) != len(usual.cells):
-            hint = "" if len(row.cells) - margin > 1 else f" (it reads {row.cells[-1][:40]!r})"
+            count = len(row.cells) - margin
+            has = f"{count} values" if count > 1 else f"only {''.join(row.cells)[:40]!r}"
             raise InputError(
-                f"row {row.number} has {len(row.cells) - margin} values{hint}, "
-                f"and row {usual.number} has {len(usual.cells) - margin}"
+                f"row {row.number} has {has}, "
+                f"where row {usual.number} has {len(usual.cells) - margin} values"
             )
-    doubled = header and len(usual.cells) == 2 * len(header.cells) > 2
-    if doubled and all(cell.lstrip("+-").isdecimal() for cell in usual.cells[::2]):
+
+
+def _require_header_fits(header: _Row, row: _Row, written: int) -> None:
+    """`written` counts the row's cells with the empty ones at its end."""
+    if len(row.cells) < len(header.cells) == written:
+        raise InputError(f"row {row.number}, column {len(row.cells) + 1}: the cell is empty")
+    doubled = len(row.cells) == 2 * len(header.cells) > 2
+    if doubled and all(cell.lstrip("+-").isdecimal() for cell in row.cells[::2]):
         raise InputError(
-            f"row {usual.number} has twice the columns of its header, as if commas were both "
+            f"row {row.number} has twice the columns of its header, as if commas were both "
             "separators and decimal marks: separate the columns with semicolons"
         )
 
@@ -203,7 +210,9 @@ def _values(row: _Row, margin: int, decimal_comma: bool) -> list[complex]:
 
 
 def _number(cell: str) -> complex | None:
-    match = _NUMBER.fullmatch(cell[1:-1].strip() if cell[:1] + cell[-1:] == "()" else cell)
+    # Around a real number, brackets can be a spreadsheet's minus sign.
+    bracketed = cell.startswith("(") and cell.lower().endswith(("i)", "j)"))
+    match = _NUMBER.fullmatch(cell[1:-1].strip() if bracketed else cell)
     if match is None:
         return None
     if match["real"] is None:
