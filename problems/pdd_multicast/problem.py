@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 from pdd import Array, Cyclic, Problem, Stop, UpdateBoth
 from pdd.engine.loop import generator
 from pdd.errors import whole_number
+from pdd_blocks import Sphere
 from pdd_blocks.algebra import herm
 from pdd_blocks.inputs import from_decibels
-from pdd_blocks.sets import Sphere
 from pdd_multicast.blocks import Beams, Level, State
 from pdd_multicast.system import System, checked_system
 

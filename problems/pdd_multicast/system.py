@@ -21,7 +21,7 @@ class System:
     weights: RealArray  # (user,)
     span: ComplexArray  # (tx, at most users): power outside these columns reaches nobody
 
-    def powers(self, beams: Array) -> tuple[RealArray, RealArray]:
+    def powers(self, beams: Array) -> tuple[Array, Array]:
         """Each user's signal, and its interference plus noise.
 
         The noise is written |beams|^2, so that any scale of the beams stands for full power.

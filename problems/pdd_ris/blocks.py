@@ -4,12 +4,14 @@ import numpy as np
 from attrs import frozen
 
 from pdd import Array, ComplexArray, Penalty, RealArray
-from pdd_blocks import Quadratic, coordinate_descent
+from pdd_blocks import Ball, Quadratic, Simplex, coordinate_descent
 from pdd_blocks.algebra import squared_norm
 from pdd_blocks.backtracking import backtrack
-from pdd_blocks.sets import Simplex
 from pdd_ris import rate
 from pdd_ris.system import System
+
+# No surface makes a row longer than 1. Far beyond that, a trial's rate could not be computed.
+NEAR_REACH = Ball(2, axis=1)
 
 _PHASE_SWEEPS = 3
 
@@ -71,7 +73,7 @@ class Channels:
         def cost(trial: Array) -> float:
             return squared_norm(trial - anchor) / (2 * rho) - sum_rate(system, trial, state.shares)
 
-        return backtrack(cost, x, lambda length: x + length * step)
+        return backtrack(cost, x, lambda length: NEAR_REACH.project(x + length * step))
 
 
 @frozen

@@ -1,16 +1,16 @@
 """The last step: drop the copy of the channels, and climb the exact rate."""
 
-import numpy as np
-from scipy.optimize import minimize
+import math
 
-from pdd import Array, RealArray
-from pdd_blocks import Continuous, Discrete
-from pdd_blocks.phases.handlers import unmasked
+import numpy as np
+
+from pdd import Array, ComplexArray
+from pdd_blocks import Discrete, quasi_newton
+from pdd_blocks.phases.handlers import is_continuous, unmasked
 from pdd_ris import rate
 from pdd_ris.blocks import State, better_shares, sum_rate
 from pdd_ris.system import System
 
-_QUASI_NEWTON_STEPS = 1000
 _SEARCH_ROUNDS = 200
 _LEAST_GAIN = 1e-7
 
@@ -18,7 +18,7 @@ _LEAST_GAIN = 1e-7
 def finish(system: System, state: State) -> State:
     """A state with x = channels(phases), whose rate is no lower than that of these phases."""
     phases, shares = state.phases, state.shares
-    if isinstance(unmasked(system.handler), Continuous):
+    if is_continuous(system.handler):
         phases, shares = _turn_freely(system, phases, shares)
     else:
         phases, shares = _search_the_grid(system, phases, shares)
@@ -26,28 +26,28 @@ def finish(system: System, state: State) -> State:
 
 
 def _turn_freely(system: System, phases: Array, shares: Array) -> tuple[Array, Array]:
-    """L-BFGS on the angles and on the square roots of the shares."""
+    """L-BFGS on the phases and on the square roots of the shares."""
     elements, first = len(phases), sum_rate(system, system.channels(phases), shares)
     if not first > 0:
         return phases, shares
 
-    def unpack(point: RealArray) -> tuple[Array, Array]:
-        roots = point[elements:]
-        return phases * np.exp(1j * point[:elements, None]), roots**2 / (roots @ roots)
+    def unpack(point: Array) -> tuple[Array, Array]:
+        roots = point[elements:].real
+        return point[:elements, None], roots**2 / (roots @ roots)
 
-    def cost(point: RealArray) -> tuple[float, RealArray]:
-        (turned, split), roots = unpack(point), point[elements:]
+    def cost(point: Array) -> tuple[float, ComplexArray]:
+        (turned, split), roots = unpack(point), point[elements:].real
         x = system.channels(turned)
         by_h, by_shares = rate.gradients(system.reach * x, split, system.weights)
-        by_phases = np.tensordot(system.cascade, (system.reach * by_h).conj())
+        by_phases = np.tensordot(system.cascade, (system.reach * by_h).conj()).conj()
         by_roots = 2 * roots * (by_shares - by_shares @ split) / (roots @ roots)
-        gradient = np.append(-(turned[:, 0] * by_phases).imag, by_roots)
-        return -sum_rate(system, x, split) / first, -gradient / first
+        return -sum_rate(system, x, split) / first, -np.append(by_phases, by_roots) / first
 
-    # With this length the roots curve about as much as one element's angle does.
-    point = np.append(np.zeros(elements), np.sqrt(shares * elements))
-    options = {"maxiter": _QUASI_NEWTON_STEPS, "ftol": 1e-12, "gtol": 1e-10}
-    return unpack(minimize(cost, point, jac=True, method="L-BFGS-B", options=options).x)
+    start = np.append(phases, np.sqrt(shares))
+    scale = np.append(abs(phases) * math.sqrt(elements), np.ones(len(shares)))
+    return unpack(
+        quasi_newton(cost, start, circles=elements, scale=scale, steps=1000, tolerance=1e-12)
+    )
 
 
 def _search_the_grid(system: System, phases: Array, shares: Array) -> tuple[Array, Array]:

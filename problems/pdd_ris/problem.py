@@ -11,11 +11,10 @@ from numpy.typing import ArrayLike
 from pdd import Array, Cyclic, Problem, Set, Stage, Stop, UpdateBoth
 from pdd.engine.loop import generator
 from pdd.errors import InputError, whole_number
-from pdd_blocks import Continuous, Masked
+from pdd_blocks import Masked, Simplex
 from pdd_blocks.inputs import from_decibels
-from pdd_blocks.phases.handlers import support, unmasked
-from pdd_blocks.sets import Simplex
-from pdd_ris.blocks import Channels, Phases, Shares, State, sum_rate
+from pdd_blocks.phases.handlers import is_continuous, support
+from pdd_ris.blocks import NEAR_REACH, Channels, Phases, Shares, State, sum_rate
 from pdd_ris.finishing import finish
 from pdd_ris.rate import user_rates
 from pdd_ris.system import System, checked_system
@@ -42,7 +41,7 @@ def formulate(
     # A user who has lost all power no longer pulls on the surface, so the surface moves first.
     held = evolve(free, blocks={name: free.blocks[name] for name in ("x", "phases")})
     # On a grid the iterates hop between nearby points, and the last is seldom the best.
-    on_grid = not isinstance(unmasked(system.handler), Continuous)
+    on_grid = not is_continuous(system.handler)
     return evolve(problem, warm_up=[Stage(held, 8), Stage(free, 15)], keep_best=on_grid)
 
 
@@ -63,7 +62,7 @@ def example(
         raise InputError(f"direct={direct!r}: must be true or false")
 
     def rayleigh(rows: int, columns: int) -> Array:
-        return rng.normal(size=(rows, 2 * columns)).view(complex) / math.sqrt(2)
+        return rng.normal(scale=math.sqrt(0.5), size=(rows, 2 * columns)).view(complex)
 
     return formulate(
         rayleigh(elements, tx),
@@ -84,7 +83,7 @@ def _three_blocks(system: System) -> Problem[State]:
         objective=lambda state: -sum_rate(system, state.x, state.shares),
         couplings={"channels": lambda state: state.x - system.channels(state.phases)},
         blocks={"x": Channels(system), "phases": Phases(system), "shares": Shares(system)},
-        sets={"phases": system.handler, "shares": Simplex()},
+        sets={"phases": system.handler, "x": NEAR_REACH, "shares": Simplex()},
         finish=partial(finish, system),
         metrics=partial(_metrics, system),
         rho=0.3 / float((system.weights * snr / (1 + snr)).max()),

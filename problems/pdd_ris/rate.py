@@ -36,15 +36,16 @@ def gradients(h: Array, shares: Array, weights: Array) -> tuple[ComplexArray, Re
 
 def precoder(h: Array, shares: Array) -> ComplexArray:
     """The (tx, user) precoder of unit power that gives the downlink the uplink's rates."""
-    sinr = np.expm1(user_rates(h, shares) * math.log(2))
-    served = sinr > 1e-14 * sinr.max()
+    filters = _errors(h, shares)[1]
+    lengths = np.linalg.norm(filters, axis=1)
+    served = (shares > 0) & (lengths > 0)
     v = np.zeros(h.shape[::-1], complex)
     if served.any():
-        directions = herm(_errors(h, shares)[1][served])
-        directions /= np.linalg.norm(directions, axis=0)
-        gains = abs(h[served] @ directions) ** 2
-        own = np.diag(gains.diagonal())
-        powers = abs(np.linalg.solve(own / sinr[served] - (gains - own), np.ones(len(own))))
+        directions, q = herm(filters[served]) / lengths[served], shares[served]
+        leaks = q[:, None] * abs(h[served] @ directions) ** 2 * q
+        np.fill_diagonal(leaks, 0)
+        # Equal SINRs in both links, scaled so that the diagonal dominates each column.
+        powers = q * abs(np.linalg.solve(np.diag(q + leaks.sum(0)) - leaks, q))
         v[:, served] = directions * np.sqrt(powers / powers.sum())
     return v
 

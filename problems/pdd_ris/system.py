@@ -17,8 +17,8 @@ _LEAST_AMPLITUDE = 1e-30
 class System:
     """Each user's channel is affine in the surface's phases.
 
-    `direct` and `cascade` are divided by `reach`, about the largest norm that the user's channel
-    can have, so that one penalty suits near and far users.
+    `direct` and `cascade` are divided by `reach`, a bound on the norm of the user's channel,
+    so that one penalty suits near and far users.
     """
 
     direct: ComplexArray  # (user, tx)
@@ -83,6 +83,11 @@ def _handler(given: Set | str | None, bits: Any, elements: int) -> Set:
         raise InputError(f"bits={bits!r} with a handler object, which sets its own phases")
     else:
         handler = given
-    if (shape := np.shape(handler.project(np.ones((elements, 1), complex)))) != (elements, 1):
-        raise InputError(f"handler gives shape {shape}: must keep (element, 1) = {elements, 1}")
+    rule = f"must take and give (element, 1) = {elements, 1} matrices"
+    try:
+        shape = np.shape(handler.project(np.ones((elements, 1), complex)))
+    except ValueError as error:
+        raise InputError(f"handler fails ({error}): {rule}") from error
+    if shape != (elements, 1):
+        raise InputError(f"handler gives shape {shape}: {rule}")
     return handler

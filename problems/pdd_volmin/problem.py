@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from pdd import Array, Cyclic, Problem, RealArray, Stop, UpdateBoth
 from pdd.engine.loop import generator
 from pdd.errors import positive_number, whole_number
+from pdd_blocks import Box
 from pdd_blocks.inputs import from_decibels
-from pdd_blocks.sets import Box
 from pdd_volmin.blocks import Facets, State, SumsToOne, Unmixing, Weights, cost
 from pdd_volmin.cloud import Cloud, checked_cloud
 
