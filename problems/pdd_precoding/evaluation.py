@@ -100,7 +100,7 @@ def evaluate(
     with np.errstate(over="ignore", invalid="ignore"):
         x = v_bb if v_rf is None else v_rf @ v_bb
         spent = squared_norm(x) / len(x)
-    if not np.isfinite(spent):
+    if not spent < 1e100 * budget:
         raise InputError("the design's power overflows: check the units of v_bb")
     violations, notes = [], []
     if spent > budget * (1 + _TOLERANCE):
@@ -118,9 +118,8 @@ def evaluate(
         broken, assumed = _check_analog(side, analog, end)
         violations += broken
         notes += assumed
-    scale = spent or budget
     system = System(
-        h=checks.unit_channels(drops[0], scale, levels),
+        h=checks.unit_channels(drops[0], budget, levels),
         streams=v_bb.shape[-1] // users,
         tx_rf=tx,
         rx_rf=rx,
@@ -128,7 +127,7 @@ def evaluate(
         rx_handler=Continuous(),
         weights=np.ones(users),
     )
-    x = np.broadcast_to(x / np.sqrt(scale), (tones, *x.shape[1:]))
+    x = np.broadcast_to(x / np.sqrt(budget), (tones, *x.shape[1:]))
     return Evaluation(
         user_rates=user_rates(system, x, u_rf),
         violations=tuple(violations),

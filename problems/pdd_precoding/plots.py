@@ -1,5 +1,7 @@
 """Drawing a design: how it converged, and where its beams point."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -28,7 +30,7 @@ def beam_patterns(analog: Array, digital: Array) -> tuple[RealArray, RealArray]:
 def plot_design(design: Design, title: str = "", users: tuple[int, ...] = ()) -> Figure:
     """The PDD run if there was one, each user's rate, and the beams at both ends."""
     numbers = users or tuple(range(len(design.user_rates)))
-    top = ["objective", "violation", "rates"] if len(design.history) else ["rates"] * 3
+    top: list[Any] = ["objective", "violation", "rates"] if len(design.history) else ["rates"] * 3
     figure = Figure(figsize=(11, 6.5), layout="constrained")
     panels = figure.subplot_mosaic([top, ["tx", "tx", "rx"]], height_ratios=(2, 3))
     summary = f"{design.settings.method}: {design.sum_rate:.2f} bit/s/Hz, {design.status.value}"

@@ -117,6 +117,16 @@ def test_claims_of_hdf5_and_octave(path):
     refused(path, "deep")
 
 
+def test_a_damaged_hdf5_number_type(path):
+    part, pair = h5py.h5t.IEEE_F64LE.copy(), h5py.h5t.create(h5py.h5t.COMPOUND, 16)
+    part.set_ebias(1024)  # No longer a double, so h5py makes it a wider type.
+    pair.insert(b"real", 0, part)
+    pair.insert(b"imag", 8, h5py.h5t.IEEE_F64LE)
+    with h5py.File(path, "w") as file:
+        h5py.h5d.create(file.id, b"h", pair, h5py.h5s.create_simple(M.shape))
+    refused(path, "overlapping fields")
+
+
 def test_too_many_antennas(path):
     save_npy(path, np.ones((1, 20_000, 1), "c8"))
     refused(path, "20,000 tx antennas, above the limit of 16,384")

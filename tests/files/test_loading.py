@@ -115,6 +115,21 @@ def test_layouts(path):
         assert same(layout, expected)
 
 
+@pytest.mark.parametrize(
+    ("shape", "dtype", "likely"),
+    [
+        ((300, 1, 32, 8), complex, "user,rx,tx,subcarrier"),
+        ((5, 4, 2, 1, 8, 1, 1), complex, "drop,user,rx,_,tx,_,_"),
+        ((2, 8, 4), complex, "rx,tx,user"),
+        ((50, 2, 4, 8), float, "drop,reim,user,tx"),
+    ],
+)
+def test_the_likely_order_is_shown_and_not_taken(shape, dtype, likely, path):
+    save_npy(path, np.ones(shape, dtype))
+    with pytest.raises(InputError, match=f"likely order is --axes {likely}"):
+        load_channels(path)
+
+
 def test_a_second_base_station_is_not_dropped_silently(path):
     save_npy(path, gaussian(RNG, 2, 2, 3, 8, 1, 4))
     with pytest.raises(InputError, match="axis 2 has length 3"):

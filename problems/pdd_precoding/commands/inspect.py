@@ -15,6 +15,7 @@ from pdd_precoding.files.choosing import candidates, choose, named
 from pdd_precoding.files.formats.opening import opened
 from pdd_precoding.files.layouts import likely_axes
 from pdd_precoding.files.selection import in_short
+from pdd_precoding.files.variables import COMPLEX
 
 _MOST_ROWS = 32
 _RANK_TOLERANCE = 1e-6
@@ -42,6 +43,7 @@ def inspect_command(
         )
         options = {found.name: found for found in candidates(variables)}
         pairs = [found for name, found in options.items() if "," in name and variable is None]
+        complexes = [name for name, found in options.items() if found.kind == COMPLEX]
         report: dict[str, Any] = {
             "format": ", ".join((contents.format, *contents.notes)),
             "variables": [
@@ -49,7 +51,9 @@ def inspect_command(
                     "name": found.name,
                     "shape": found.shape,
                     "kind": found.kind + ", in cells" * bool(found.cells),
-                    "likely_axes": likely_axes(found) if found.name in options else [],
+                    "likely_axes": likely_axes(found)
+                    if found.name in (complexes or options)
+                    else [],
                 }
                 for found in (*variables, *pairs)
             ],

@@ -119,6 +119,8 @@ def choose(
     fits = [fit for fit in tried if isinstance(fit, Fit)]
     if not fits and len(options) == 1:
         likely = f"; {_suggestion(options[0])}" if likely_axes(options[0]) else ""
+        if len(options[0].shape) == 2 and "user" in (axes or "") and "rx" in (axes or ""):
+            likely += "; if its rows are several users' antennas, add --shape USERS,RX,TX"
         raise InputError(f"{options[0].label} has shape {options[0].shape}, but {tried[0]}{likely}")
     wanted = f"axes={axes!r}" if layout is None else f"layout={layout!r}"
     if not fits:

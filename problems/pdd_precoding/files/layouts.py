@@ -1,5 +1,7 @@
 """The axis orders of other tools, and the orders that an unknown shape suggests."""
 
+from itertools import product
+
 from pdd.errors import unknown_name
 from pdd_precoding.files.variables import COMPLEX, Variable
 
@@ -36,21 +38,18 @@ def layout_orders(layout: str, variable: Variable) -> tuple[str, ...]:
 
 def likely_axes(variable: Variable) -> list[str]:
     """Common orders that suit the shape, the likeliest first. They are only ever suggested."""
-    names = ["_" if size == 1 else "" for size in variable.shape]
-    if variable.kind != COMPLEX and 2 in variable.shape and len(variable.shape) > 2:
-        names[-1 if variable.shape[-1] == 2 else variable.shape.index(2)] = "reim"
-    free = [axis for axis, name in enumerate(names) if not name]
-    first = _MATLAB_ORDERS if variable.matlab and not variable.cells else ()
-    suited, others = [], []
-    for order in dict.fromkeys((*first, *_NUMPY_ORDERS)):
+    shape, whole = variable.shape, [""] * len(variable.shape)
+    if variable.kind != COMPLEX and 2 in shape and len(shape) > 2:
+        whole[-1 if shape[-1] == 2 else shape.index(2)] = "reim"
+    squeezed = ["_" if size == 1 else name for size, name in zip(shape, whole, strict=True)]
+    orders = (_MATLAB_ORDERS if variable.matlab else ()) + _NUMPY_ORDERS
+    servable, crowded = [], []
+    for names, order in product((whole, squeezed), orders):
         roles = order.split(",")
-        if len(roles) == len(free):
-            size = {role: variable.shape[axis] for role, axis in zip(roles, free, strict=True)}
-            axes = ",".join(name or roles.pop(0) for name in names)
-            if size["tx"] >= max(size.get("rx", 1), size.get("user", 1)):
-                suited.append(axes)
-            elif size["tx"] >= size.get(
-                "rx", 1
-            ):  # Too many users to serve, but some may be chosen.
-                others.append(axes)
-    return (suited or others)[:3]
+        if len(roles) != names.count("") or (variable.cells and roles[0] not in ("drop", "user")):
+            continue
+        axes = [name or roles.pop(0) for name in names]
+        size = {"rx": 1, "user": 1} | dict(zip(axes, shape, strict=True))
+        if size["tx"] >= max(size["rx"], 2):
+            (servable if size["user"] <= size["tx"] else crowded).append(",".join(axes))
+    return list(dict.fromkeys(servable or crowded))[:3]

@@ -98,6 +98,13 @@ def _text(value: Any) -> str:
 def _dataset(dataset: Any, reversed_axes: bool, is_text: bool) -> Variable:
     if dataset.dtype.hasobject:
         return Variable("", dataset.shape, "text or lists of varying length")
+    # h5py writes past its buffer if a damaged type makes the fields of a record overlap.
+    fields = sorted(
+        (field[1], field[0].itemsize) for field in (dataset.dtype.fields or {}).values()
+    )
+    ends = [*(offset for offset, _ in fields[1:]), dataset.dtype.itemsize]
+    if any(offset + size > end for (offset, size), end in zip(fields, ends, strict=False)):
+        raise ValueError(f"the type of {dataset.name} has overlapping fields")
 
     def fetch(picks: Picks) -> Array:
         # HDF5 inflates a whole chunk to reach any entry of it.
