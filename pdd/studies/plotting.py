@@ -1,6 +1,5 @@
 """A study's means as curves: what goes on the x axis, in a panel, and in a curve's style."""
 
-import itertools
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -14,7 +13,7 @@ from matplotlib.figure import Figure
 
 from pdd.errors import InputError
 from pdd.studies.results import Summary
-from pdd.studies.study import shown
+from pdd.studies.study import brief, shown
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart, and three of Tol's.
 COLOURS = (
@@ -115,18 +114,14 @@ class Chart:
         by_method = {("",): members} if x == "method" else _grouped(members, ["method"])
         for (method,), own in by_method.items():
             named = "method" in keys or method == self.reference or not settings
-            curves = _grouped(own, settings)
-            # A method that ignores these settings, as a reference may, is one curve.
-            means = {tuple(one.mean for one in curve) for curve in curves.values()}
-            merged = len(means) == 1 < len(curves)
-            for values, curve in itertools.islice(curves.items(), 1 if merged else None):
-                label = [
-                    _literal(method) * named,
-                    "" if merged else self._caption(settings, values),
-                ]
+            heeded = [key for key in settings if not _ignores(own, key, [x, *settings])]
+            for values, curve in _grouped(own, heeded).items():
+                label = [_literal(method) * named, self._caption(heeded, values)]
+                first = _values(curve[0], settings)
+                curve = _grouped(curve, settings)[first]
                 points = [(places[_values(one, [x])], *_measured(one, measure)) for one in curve]
                 at, mean, interval = zip(*sorted(points), strict=True)
-                style = _CURVE | self._style(method, values, keys)
+                style = _CURVE | self._style(method, first, keys)
                 if x == "method":
                     style["linestyle"] = ""
                 axes.errorbar(at, mean, interval, label=", ".join(filter(None, label)), **style)
@@ -167,15 +162,15 @@ class Chart:
                 )
             return numbers
         order = sorted(given, key=numbers.__getitem__) if len(numbers) == len(given) else [*given]
-        ticks = [_literal(text) for (text,) in order]
-        slant: dict[str, Any] = {"rotation": 30, "ha": "right"} if len("".join(ticks)) > 30 else {}
+        ticks = [_literal(brief(text)) for (text,) in order]
+        slant: dict[str, Any] = {"rotation": 30, "ha": "right"} if len("".join(ticks)) > 24 else {}
         axes.set_xticks(range(len(order)), ticks, **slant)
         axes.set_xlim(-0.4, len(order) - 0.6)
         return {key: float(place) for place, key in enumerate(order)}
 
     def _caption(self, keys: Sequence[str], values: Sequence[str]) -> str:
         return ", ".join(
-            _literal(value if key == "method" else f"{self._name(key)} = {value}")
+            _literal(value if key == "method" else f"{self._name(key)} = {brief(value)}")
             for key, value in zip(keys, values, strict=True)
         )
 
@@ -189,6 +184,13 @@ def _grouped(summaries: Iterable[Summary], keys: Sequence[str]) -> _Curves:
     for one in summaries:
         groups.setdefault(_values(one, keys), []).append(one)
     return groups
+
+
+def _ignores(summaries: list[Summary], key: str, keys: list[str]) -> bool:
+    """Whether these results, of one method, are the same for several values of a setting."""
+    groups = _grouped(summaries, [other for other in keys if other != key]).values()
+    alike = all(len({one.mean for one in group}) == 1 for group in groups)
+    return alike and any(len(group) > 1 for group in groups)
 
 
 def _measured(summary: Summary, measure: str) -> tuple[float, float]:
@@ -209,6 +211,7 @@ def _grid(panels: int, measures: int) -> tuple[Figure, list[list[Axes]]]:
     grid = figure.subplots(*shape, squeeze=False).reshape(measures, -1)
     for cells in grid:
         for number, axes in enumerate(cells[1:panels], 1):
+            axes.sharex(cells[0])
             axes.sharey(cells[0])
             axes.tick_params(labelleft=number % columns == 0)
         for axes in cells[panels:]:
@@ -223,8 +226,7 @@ def _number(value: Any) -> float | None:
 
 
 def _literal(text: str) -> str:
-    """A user's text as matplotlib must get it to show it as typed, cut to a legend's width."""
-    text = text if len(text) <= 48 else f"{text[:45]}..."
+    """A user's text as matplotlib must get it to show it as typed."""
     return re.sub(r"\binf$", "\N{INFINITY}", text.replace("$", r"\$"))
 
 

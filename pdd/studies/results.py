@@ -17,7 +17,7 @@ from pdd.arrays import RealArray
 from pdd.errors import InputError, unknown_name
 from pdd.outputs import PathLike, atomic_output
 from pdd.studies.store import FAILED, SKIPPED, Run, Store, opened
-from pdd.studies.study import shown
+from pdd.studies.study import brief, shown
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -120,10 +120,10 @@ class Report:
             lost = {SKIPPED: one.skipped, FAILED: one.failed}
             rows.append(
                 [
-                    *(_cell(one.settings.get(key)) for key in self.swept),
+                    *(brief(shown(one.settings.get(key))) for key in self.swept),
                     one.method,
                     _figure(one.mean, "{:#.5g}"),
-                    _figure(one.interval, "±{:#.2g}"),
+                    _figure(one.interval, "±{:.3g}"),
                     *share,
                     _figure(one.seconds, "{:.3f} s"),
                     str(one.runs),
@@ -268,11 +268,6 @@ def _interval(sample: RealArray) -> float | None:
 
 def _figure(value: float | None, form: str) -> str:
     return "-" if value is None else form.format(value)
-
-
-def _cell(value: Any) -> str:
-    text = shown(value)
-    return text if len(text) <= 40 else f"{text[:37]}..."
 
 
 def _csv_cell(value: Any) -> Any:

@@ -4,6 +4,7 @@ import difflib
 import itertools
 import json
 import math
+import zlib
 from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -78,6 +79,11 @@ def shown(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:.12g}"
     return "default" if value is None else str(value)
+
+
+def brief(text: str) -> str:
+    """A long value, such as a mask, cut short with a checksum that still tells it from others."""
+    return text if len(text) <= 32 else f"{text[:22]}... #{zlib.crc32(text.encode()) % 2**16:04x}"
 
 
 def _experiment(problem: Any, folder: Path) -> Experiment:
@@ -180,7 +186,7 @@ def _check(experiment: Experiment, trials: list[Trial]) -> None:
             if isinstance(error, NotApplicable) or not isinstance(error, ValueError | TypeError):
                 continue
             varied = ", ".join(
-                f"{key}={shown(value)}"
+                f"{key}={brief(shown(value))}"
                 for key, value in trial.settings.items()
                 if any(other.settings.get(key) != value for other in trials)
             )

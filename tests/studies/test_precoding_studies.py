@@ -110,7 +110,7 @@ def test_a_link_budget_that_gives_no_rate_is_pointed_out():
         ({"system": {"streams": [1, 3]}}, r"streams=3.*\(where system.streams=3\)"),
         ({"system": {"power": "3 volts"}}, "power='3 volts'"),
         ({"system": {"bits": [2, 40]}}, "bits=40"),
-        ({"system": {"weights": [1, 2, 3]}}, "one a user"),
+        ({"system": {"weights": [1, 2, 3]}}, r"weights=\[1, 2, 3\]"),
         ({"system": {"noise": [1, 1]}}, "put it in another"),
         ({"solver": {"effort": "quik"}}, "did you mean 'quick'"),
         ({"solver": {"time_limit": -1}}, "time_limit=-1"),

@@ -108,6 +108,19 @@ def test_a_method_that_ignores_a_setting_is_one_curve(dice):
     ]
 
 
+def test_only_the_ignored_settings_leave_a_label(dice):
+    study = dice("half", level=[0, 1], label=["a", "b"], seed=[1, 2, 3])
+    assert legend_of(sweep(study, "run.db", jobs=1).plot()) == ["level = 0", "level = 1"]
+
+
+def test_long_values_stay_apart(dice):
+    found = sweep(dice(vector=[[0] * 50, [0] * 49 + [1]]), "run.db", jobs=1)
+    cells = [line[:32] for line in found.table().splitlines()[1:]]
+    ticks = [tick.get_text() for tick in found.plot().axes[0].get_xticklabels()]
+    assert ticks == [cell.strip() for cell in cells]
+    assert len(set(ticks)) == 2
+
+
 def test_paired_settings_stay_one_curve(dice):
     cases = [{"system": {"level": level, "label": 2 * level}} for level in range(3)]
     (axes,) = sweep(dice("half") | {"cases": cases}, "run.db", jobs=1).plot().axes

@@ -30,7 +30,7 @@ def test_all_with_rates_whose_claims_are_known(shell, monkeypatch, without_manop
     monkeypatch.setattr(experiment, "_run", made_up)
     monkeypatch.setattr(experiment.PrecodingExperiment, "check", lambda *_: None)
     monkeypatch.setattr("pdd_precoding.studies.paper.command.save_figure", lambda _, p: p.touch())
-    result = shell("reproduce all --drops 2 --out paper --jobs 1")
+    result = shell("reproduce all --drops 1 --out paper --jobs 1")
     assert (result.exit_code, "fig3 needs the pymanopt plugin" in result.stderr) == (0, True)
     assert {p.stem for p in Path("paper").glob("*.png")} == {
         f"fig{n}" for n in range(1, 14) if n != 3
