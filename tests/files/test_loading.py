@@ -146,7 +146,8 @@ def test_a_second_base_station_is_not_dropped_silently(path):
         ({"data": {"H": M}}, {"variable": "data"}, "name one of data.H"),
         ({"a": M.real, "b": M.real[0]}, {"variable": "a,b"}, "two real arrays of one shape"),
         ({"H": M[..., 0]}, {"axes": "user,rx,tx"}, "names 3 axes, not 2"),
-        ({"H": cell([M[..., 0]] * 2)}, {"axes": "rx,tx,user,drop"}, "names 4 axes, not 3"),
+        ({"H": cell([M[..., 0]] * 2)}, {"axes": "rx,tx,user,drop"}, "cells come first"),
+        ({"H": cell([M] * 2)}, {"axes": "rx,tx,user,subcarrier"}, "cells come first"),
         ({"note": "text"}, {}, "no array of numbers"),
     ],
 )

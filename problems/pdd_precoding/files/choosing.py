@@ -162,10 +162,11 @@ def _fitted(variable: Variable, axes: str | None, layout: str | None) -> Fit | s
         orders = [parse(order) for order in layout_orders(layout, variable)]
     reasons = {}
     for order in orders:
+        if variable.cells and order[0].role in ("rx", "tx"):
+            return "its cells come first, so the axes must start with what the cells count"
         # One transmit antenna leaves nothing to precode, so a missing tx axis is a miscount.
         dropped = [axis.role for axis in order[len(variable.shape) :]]
-        cells_last = variable.cells and order[0].role in ("rx", "tx")
-        padded = variable if "tx" in dropped or cells_last else variable.padded(len(order))
+        padded = variable if "tx" in dropped else variable.padded(len(order))
         reason = misfit(padded.shape, order, variable.kind == COMPLEX)
         if reason is None:
             return Fit(padded, order, len(padded.shape) - len(variable.shape))
@@ -177,10 +178,11 @@ def _cells_first(variable: Variable, axes: Axes) -> Axes:
     """Cells are not antennas, so "rx,tx,user" and "rx,tx" both mean one matrix in each cell."""
     if not variable.cells or axes[0].role not in ("rx", "tx"):
         return axes
-    if len(axes) == len(variable.shape):
-        return axes[-variable.cells :] + axes[: -variable.cells]
-    if len(axes) + 1 == len(variable.shape) and all(axis.role != "user" for axis in axes):
-        return (Axis("user"), *axes) if variable.cells == 1 else axes
+    roles, cells = [axis.role for axis in axes], variable.cells
+    if len(axes) == len(variable.shape) and "user" not in roles[:-cells]:
+        return axes[-cells:] + axes[:-cells]
+    if len(axes) + 1 == len(variable.shape) and cells == 1 and "user" not in roles:
+        return (Axis("user"), *axes)
     return axes
 
 

@@ -43,7 +43,8 @@ def likely_axes(variable: Variable) -> list[str]:
         whole[-1 if shape[-1] == 2 else shape.index(2)] = "reim"
     squeezed = ["_" if size == 1 else name for size, name in zip(shape, whole, strict=True)]
     orders = (_MATLAB_ORDERS if variable.matlab else ()) + _NUMPY_ORDERS
-    servable, crowded = [], []
+    servable: list[str] = []
+    crowded: list[str] = []
     for names, order in product((whole, squeezed), orders):
         roles = order.split(",")
         if len(roles) != names.count("") or (variable.cells and roles[0] not in ("drop", "user")):
