@@ -1,10 +1,13 @@
 """L-BFGS over phases and free complex numbers together."""
 
+import math
+import time
 from collections.abc import Callable
 
 import numpy as np
 
 from pdd import Array, ComplexArray, InputError, RealArray
+from pdd.errors import whole_number
 from pdd_blocks.kernels import quasi_newton as kernels
 from pdd_blocks.kernels.compile import dense
 
@@ -24,6 +27,7 @@ def quasi_newton(
     scale: RealArray | None = None,
     steps: int = 100,
     tolerance: float = 0.0,
+    deadline: float = math.inf,
 ) -> ComplexArray:
     """Lower a smooth function of a complex vector. No step raises it.
 
@@ -32,8 +36,9 @@ def quasi_newton(
         scale: for each entry, the change that moves the function by about one half.
             An entry with scale zero stays as it is.
         tolerance: stop once the squared norm of the scaled gradient is this small.
+        deadline: stop after the first step that ends later, by `time.perf_counter`.
     """
-    x = dense(start).copy()
+    x, steps = dense(start), whole_number("steps", steps, 0)
     scale = np.ones(x.size) if scale is None else np.ascontiguousarray(scale, float)
     if x.ndim != 1 or scale.shape != x.shape or not 0 <= circles <= x.size:
         raise InputError(
@@ -51,27 +56,28 @@ def quasi_newton(
         return value, dense(slope)
 
     (value, raw), pairs = evaluate(x), 0
-    if not np.isfinite(value):
+    if not math.isfinite(value):
         raise InputError(f"the function is {value} at the start: it must be finite")
     for _ in range(steps):
         gradient, previous = previous, gradient
         if kernels.tangent(x, raw, circles, scale, gradient) <= tolerance:
             break
         pairs, slope = kernels.next_step(memory, numbers, pairs, step, gradient, previous)
-        trial = np.empty_like(x)
         for _ in range(_SHORTENINGS):
+            trial = np.empty_like(x)
             kernels.move(x, step, circles, scale, trial)
             lower, raw = evaluate(trial)
             if lower <= value + _SUFFICIENT * slope:
                 break
             step *= 0.3
             slope *= 0.3
-            trial = np.empty_like(x)
         else:
             break
         if lower >= value:
             break
         x, value = trial, lower
+        if time.perf_counter() >= deadline:
+            break
     return x
 
 

@@ -10,7 +10,7 @@ import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from attrs import field, frozen
+from attrs import evolve, field, frozen
 
 from pdd import Array, ComplexArray, Cyclic, Penalty, Problem, RealArray, Set, Stop
 from pdd.engine.penalty import read_only
@@ -18,7 +18,11 @@ from pdd_blocks.algebra import squared_norm
 from pdd_blocks.phases.handlers import is_continuous, is_real
 from pdd_blocks.phases.quasi_newton import Smooth, quasi_newton, stationarity
 
-TUNE = dict(first=0.15, last=1.5, keep=0.9, steps=2, pull=1.0)
+_STEPS_AN_ITERATION = 100
+# The penalty's curvature, relative to the function's, in the first and the last iteration.
+# Rates moved by about 0.1% when either was halved or doubled.
+_FIRST_STIFFNESS, _LAST_STIFFNESS = 0.15, 1.5
+_STEPS_A_SWEEP = 2
 
 
 class Layout:
@@ -86,7 +90,11 @@ class Point:
 
 
 def refinement(
-    landscape: Landscape, start: ComplexArray, steps: int, tolerance: float, *, chunk: int = 40
+    landscape: Landscape,
+    start: ComplexArray,
+    steps: int,
+    tolerance: float,
+    deadline: float = math.inf,
 ) -> Problem[Point]:
     """Quasi-Newton steps on the free array and the continuous phases; other phases stay.
 
@@ -103,8 +111,9 @@ def refinement(
             state.x,
             circles=layout.phases,
             scale=scale,
-            steps=min(steps, chunk),
+            steps=min(steps, _STEPS_AN_ITERATION),
             tolerance=tolerance * abs(landscape(state.x)[0]),
+            deadline=deadline,
         )
 
     def optimality(state: Point, penalty: Penalty) -> float:
@@ -116,7 +125,9 @@ def refinement(
         objective=lambda state: landscape(state.x)[0],
         blocks={"x": descend},
         optimality=optimality,
-        stop=Stop(optimality=tolerance, iterations=math.ceil(steps / chunk), sweeps=1),
+        stop=Stop(
+            optimality=tolerance, iterations=math.ceil(steps / _STEPS_AN_ITERATION), sweeps=1
+        ),
     )
 
 
@@ -134,10 +145,10 @@ class FadingDuals:
         self, penalty: Penalty, residuals: Mapping[str, Array], violations: Sequence[float], /
     ) -> Penalty:
         duals = {
-            name: read_only(self.keep * penalty.duals[name] + h * (1 / penalty.rho))
+            name: read_only(self.keep * penalty.duals[name] + h * (1 / penalty.rho_of(name)))
             for name, h in residuals.items()
         }
-        return Penalty(penalty.rho * self.shrink, duals)
+        return evolve(penalty, rho=penalty.rho * self.shrink, duals=duals)
 
 
 def hardening(landscape: Landscape, start: ComplexArray, iterations: int) -> Problem[Point]:
@@ -165,25 +176,24 @@ def hardening(landscape: Landscape, start: ComplexArray, iterations: int) -> Pro
 
         shorter = scale.copy()
         shorter[:phases] /= math.sqrt(1 + 1 / (2 * penalty.rho * landscape.sensitivity))
-        return quasi_newton(lagrangian, state.x, scale=shorter * TUNE["pull"], steps=TUNE["steps"])
+        return quasi_newton(lagrangian, state.x, scale=shorter, steps=_STEPS_A_SWEEP)
 
     def allowed_copy(state: Point, penalty: Penalty) -> ComplexArray:
         return layout.project(state.x[:phases] + penalty.duals["copies"] * (penalty.rho / weight))
 
     first = start.copy()
     for part in real_parts:
-        first[part] = first[part].real * (
-            1 / max(abs(first[part].real).mean(), 1e-9) * np.mean(scale[part] > 0)
-        )
+        mean_size = abs(start[part].real).sum() / np.count_nonzero(scale[part])
+        first[part] = start[part].real / max(mean_size, 1e-9)
     return Problem(
         start=lambda rng: Point(first, layout.project(first)),
         objective=lambda state: landscape(state.x)[0],
         couplings={"copies": lambda state: weight * (state.x[:phases] - state.allowed)},
         blocks={"x": free_copy, "allowed": allowed_copy},
         finish=lambda state: Point(layout.join(state.allowed, state.x[phases:]), state.allowed),
-        rho=1 / (2 * TUNE["first"] * landscape.sensitivity),
+        rho=1 / (2 * _FIRST_STIFFNESS * landscape.sensitivity),
         order=Cyclic(),
-        rule=FadingDuals((TUNE["first"] / TUNE["last"]) ** (1 / iterations), TUNE["keep"]),
+        rule=FadingDuals((_FIRST_STIFFNESS / _LAST_STIFFNESS) ** (1 / iterations)),
         stop=Stop(iterations=iterations, sweeps=1, optimality=math.inf),
     )
 

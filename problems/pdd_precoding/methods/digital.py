@@ -38,11 +38,12 @@ def digital(system: System, options: Options) -> Solution:
         else:
             start = scattered(system, stages.rng)
         x = uplink.layout.join(start)
-        results.append(stages.run(refinement(uplink.landscape(x), x, steps, tolerance), precoders))
+        problem = refinement(uplink.landscape(x), x, steps, tolerance, stages.deadline)
+        results.append(stages.run(problem, precoders))
         if stages.cut_short:
             break
     best = min(results, key=lambda result: result.objective)
-    status = (len(results) < count and stages.cut_short) or best.status
+    status = stages.cut_short or best.status
     return Solution(
         v_rf=None, v_bb=precoders(best.state), u_rf=None, status=status, history=best.history
     )

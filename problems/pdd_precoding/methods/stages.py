@@ -1,4 +1,4 @@
-"""Several engine runs told as one: one clock, one random stream, one history."""
+"""Several engine runs told as one: one clock, one random stream, one count of iterations."""
 
 import math
 import time
@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 from attrs import evolve
 
 import pdd
-from pdd import History, Problem, Progress, Result, Status
+from pdd import Problem, Progress, Result, Status
 from pdd.engine.loop import generator
 from pdd_precoding.methods.contract import Options
 
@@ -20,8 +20,7 @@ class Stages:
 
     def __init__(self, options: Options) -> None:
         self.rng = generator(options.seed)
-        self.histories: list[History] = []
-        self._deadline = time.perf_counter() + options.time_limit
+        self.deadline = time.perf_counter() + options.time_limit
         self._callback = options.callback
         self._iterations = 0
         self._stopped = False
@@ -31,13 +30,13 @@ class Stages:
         """Why no further stage should start, if there is a reason."""
         if self._stopped:
             return Status.STOPPED
-        return Status.TIME_LIMIT if time.perf_counter() >= self._deadline else None
+        return Status.TIME_LIMIT if time.perf_counter() >= self.deadline else None
 
     def run(self, problem: Problem[S], shown: Callable[[S], Any], **how: Any) -> Result[S]:
         """Solve. The callback sees `shown(state)`, and iterations counted across stages."""
         stop = problem.stop
-        if self._deadline < math.inf:
-            stop = evolve(stop, seconds=max(self._deadline - time.perf_counter(), 0.0))
+        if self.deadline < math.inf:
+            stop = evolve(stop, seconds=max(self.deadline - time.perf_counter(), 0.0))
         if (callback := self._callback) is not None:
 
             def told(progress: Progress) -> bool:
@@ -49,10 +48,4 @@ class Stages:
             stop = evolve(stop, callback=told)
         result = pdd.solve(problem, seed=self.rng, stop=stop, **how)
         self._iterations += result.iterations
-        self.histories.append(result.history)
         return result
-
-    @property
-    def history(self) -> History:
-        """`histories` as one."""
-        return History.joined(self.histories)

@@ -4,9 +4,8 @@ import math
 
 from attrs import evolve, frozen
 
-from pdd import Status, Stop
-from pdd_blocks import least_squares
-from pdd_blocks.phases.quasi_newton import quasi_newton
+from pdd import ComplexArray, Stop
+from pdd_blocks import least_squares, quasi_newton
 from pdd_blocks.phases.smooth import Point, hardening, refinement
 from pdd_precoding.formulation.problem import relaxed, six_blocks
 from pdd_precoding.formulation.state import State
@@ -21,130 +20,157 @@ from pdd_precoding.model.system import System
 from pdd_precoding.uplink.rate import Uplink, audible
 
 
-@frozen
-class _Effort:
+@frozen(kw_only=True)
+class _Round:
+    """Some starts, of which the best is refined until `tolerance` of its rate is left to gain."""
+
     starts: int
-    grid_starts: int
-    six_block_sweeps: int
+    grid_starts: int = 1
+    six_block_iterations: int = 2
     hardening_iterations: int
     tolerance: float
     steps: int
-    closing_rounds: int
+    closing_passes: int
 
 
-_EFFORTS = {
-    "quick": _Effort(1, 1, 2, 15, 3e-4, 200, 2),
-    "normal": _Effort(3, 1, 4, 70, 1e-7, 2000, 40),
-    "thorough": _Effort(32, 10, 4, 120, 1e-9, 4000, 100),
-}
+_QUICK = _Round(
+    starts=1,
+    six_block_iterations=1,
+    hardening_iterations=15,
+    tolerance=3e-4,
+    steps=200,
+    closing_passes=3,
+)
+_NORMAL = _Round(starts=3, hardening_iterations=70, tolerance=2e-6, steps=600, closing_passes=40)
+_FURTHER = _Round(
+    starts=56,
+    grid_starts=16,
+    hardening_iterations=90,
+    tolerance=1e-7,
+    steps=3000,
+    closing_passes=99,
+)
+# Thorough begins as normal does, so that it can only be better.
+_ROUNDS = {"quick": [_QUICK], "normal": [_NORMAL], "thorough": [_NORMAL, _FURTHER]}
+
 _DIGITAL_STEPS = 10
 _RELAXED_STEPS = 30
-# Enough to rank starts: only the best is refined further.
-_ROUGH_TOLERANCE = 1e-4
+_RANKING_TOLERANCE = 1e-4
 
 
 def pdd_default(system: System, options: Options) -> Solution:
     """PDD from a digital design's phases, PDD onto the grid, and a closing refinement."""
+    given = options.start
     if starts.matches_digital(system):
-        given = options.start
         if given is not None and given.v_rf is not None:
             options = evolve(options, start=evolve(given, v_bb=given.v_rf @ given.v_bb))
         return starts.exactly(system, digital(system, options))
-    return _Search(audible(system), options).run()
+    search = _Search(audible(system), options)
+    earlier = None
+    if given is not None and given.v_rf is not None and given.u_rf is not None:
+        earlier = Candidate.of(search.system, given.v_rf, given.v_bb, given.u_rf)
+    first, *further = _ROUNDS[options.effort]
+    design = search.run(first, earlier)
+    for plan in further:
+        if not search.stages.cut_short:
+            design = best(design, search.run(plan, None))
+    return Solution(
+        v_rf=design.state.v_rf,
+        v_bb=design.state.v_bb,
+        u_rf=design.state.u_rf,
+        status=search.stages.cut_short or design.status,
+        history=design.history,
+    )
 
 
 class _Search:
     """Every stage keeps the better of what it got and what it made, so any can be the last."""
 
     def __init__(self, system: System, options: Options) -> None:
-        self.system, self.options, self.free = system, options, relaxed(system)
-        self.effort, self.stages = _EFFORTS[options.effort], Stages(options)
-        self.uplink, self.modes = Uplink(system), strongest_modes(system)[0]
-        stop = Stop(iterations=self.effort.six_block_sweeps // 2, sweeps=2, optimality=math.inf)
-        self.six_blocks = evolve(six_blocks(system).with_blocks(options.blocks), stop=stop)
+        self.system, self.options, self.stages = system, options, Stages(options)
+        self.has_free_phases = relaxed(system) is system
+        self.six_blocks = six_blocks(system).with_blocks(options.blocks)
+        self.uplink, self.started = Uplink(system), False
 
-    def run(self) -> Solution:
-        effort, stages = self.effort, self.stages
-        count = effort.starts if self.free is self.system else effort.grid_starts
-        attempts = []
-        if (given := self.options.start) and given.v_rf is not None and given.u_rf is not None:
-            earlier = Candidate.of(self.system, given.v_rf, given.v_bb, given.u_rf)
-            attempts.append((self.attempt(earlier), stages.histories))
-            if self.options.effort != "thorough":
-                # No local step brings back a user whom the old beams miss, but a fresh start does.
-                count = 1 if attempts[0][0].has_idle_stream else 0
-        for number in range(count):
-            if attempts and stages.cut_short:
+    def run(self, plan: _Round, earlier: Candidate | None) -> Candidate:
+        count, designs = plan.starts if self.has_free_phases else plan.grid_starts, []
+        if earlier is not None:
+            designs.append(self.attempt(earlier, plan))
+            # No local step brings back a user whom the old beams miss, but a fresh start does.
+            count = 1 if designs[0].has_idle_stream else 0
+        for _ in range(count):
+            if designs and self.stages.cut_short:
                 break
-            stages.histories = []
-            attempts.append((self.attempt(self.from_digital(number)), stages.histories))
-        design, stages.histories = max(attempts, key=lambda pair: pair[0].rate)
-        design, status = self.close(design)
-        return Solution(
-            v_rf=design.state.v_rf,
-            v_bb=design.state.v_bb,
-            u_rf=design.state.u_rf,
-            status=status,
-            history=stages.history,
-        )
+            designs = [best(*designs, self.attempt(self.fresh_start(), plan))]
+        return self.close(best(*designs), plan)
 
-    def attempt(self, first: Candidate) -> Candidate:
-        """From a start to a roughly refined design."""
-        system, stages, options = self.system, self.stages, self.options
-        state = stages.run(
-            self.six_blocks,
-            lambda state: state,
-            start=first.state,
-            order=options.order,
-            rule=options.rule,
-        ).state
-        design = best(Candidate.of(system, state.v_rf, state.v_bb, state.u_rf), first)
-        if self.free is not system and not stages.cut_short:
-            return best(design, self.refine(self.harden(design), _ROUGH_TOLERANCE)[0])
-        return self.refine(design, _ROUGH_TOLERANCE)[0]
-
-    def from_digital(self, number: int) -> Candidate:
-        """The phases of a rough digital design: from the strongest modes, then from random ones."""
+    def fresh_start(self) -> Candidate:
+        """The phases of a rough digital design: from the strongest modes, later from random ones."""
         system, rng = self.system, self.stages.rng
         uplink = Uplink(system, digital=True)
-        x = uplink.layout.join(scattered(system, rng) if number else self.modes)
-        landscape = uplink.landscape(x)
-        x = quasi_newton(landscape, x, scale=landscape.scale(x), steps=_DIGITAL_STEPS)
+        directions = scattered(system, rng) if self.started else strongest_modes(system)[0]
+        x, self.started = self.descend(uplink, uplink.layout.join(directions), _DIGITAL_STEPS), True
         precoders, (combiners,) = uplink.v_bb(x), uplink.layout.split(x)
         v_rf = system.tx_handler.project(starts.phases_near(precoders, system.tx_mask, rng))
         u_rf = system.rx_handler.project(starts.phases_near(combiners, system.rx_mask, rng))
         return Candidate.of(system, v_rf, least_squares(v_rf, precoders), u_rf)
 
-    def harden(self, design: Candidate) -> Candidate:
-        """Let the phases go, and bring them back to allowed values by PDD."""
-        x, circles = design.point(self.uplink), self.uplink.layout.phases
-        landscape = self.uplink.landscape(x)
-        x = quasi_newton(
-            landscape, x, circles=circles, scale=landscape.scale(x), steps=_RELAXED_STEPS
+    def attempt(self, first: Candidate, plan: _Round) -> Candidate:
+        """From a start to a design that is refined enough to rank it."""
+        stop = Stop(iterations=plan.six_block_iterations, sweeps=2, optimality=math.inf)
+        result = self.stages.run(
+            evolve(self.six_blocks, stop=stop),
+            lambda state: state,
+            start=first.state,
+            order=self.options.order,
+            rule=self.options.rule,
         )
-        problem = hardening(self.uplink.landscape(x), x, self.effort.hardening_iterations)
-        return Candidate.at(self.uplink, self.stages.run(problem, self.shown).state.x)
+        state = result.state
+        design = first.after(result, Candidate.of(self.system, state.v_rf, state.v_bb, state.u_rf))
+        tolerance = max(_RANKING_TOLERANCE, plan.tolerance)
+        if self.has_free_phases or self.stages.cut_short:
+            return self.refine(design, plan.steps, tolerance)
+        return best(self.refine(self.harden(design, plan), plan.steps, tolerance), design)
 
-    def refine(self, design: Candidate, tolerance: float) -> tuple[Candidate, Status]:
-        """Quasi-Newton steps on V_BB and on every continuous phase."""
-        if reason := self.stages.cut_short:
-            return design, reason
-        x, effort = design.point(self.uplink), self.effort
-        tolerance = max(tolerance, effort.tolerance)
-        problem = refinement(self.uplink.landscape(x), x, effort.steps, tolerance)
+    def harden(self, design: Candidate, plan: _Round) -> Candidate:
+        """Let the phases go, and bring them back to allowed values by PDD."""
+        x = self.descend(self.uplink, design.point(self.uplink), _RELAXED_STEPS)
+        problem = hardening(self.uplink.landscape(x), x, plan.hardening_iterations)
         result = self.stages.run(problem, self.shown)
-        return best(Candidate.at(self.uplink, result.state.x), design), result.status
+        hardened = Candidate.at(self.uplink, result.state.x)
+        return evolve(hardened, histories=(*design.histories, result.history))
 
-    def close(self, design: Candidate) -> tuple[Candidate, Status]:
+    def refine(self, design: Candidate, steps: int, tolerance: float) -> Candidate:
+        """Quasi-Newton steps on V_BB and on every continuous phase."""
+        if self.stages.cut_short or design.refined_to <= tolerance:
+            return design
+        x = design.point(self.uplink)
+        problem = refinement(self.uplink.landscape(x), x, steps, tolerance, self.stages.deadline)
+        result = self.stages.run(problem, self.shown)
+        design = design.after(result, Candidate.at(self.uplink, result.state.x))
+        return evolve(design, status=result.status, refined_to=tolerance)
+
+    def close(self, design: Candidate, plan: _Round) -> Candidate:
         """Refine, and on a grid make single changes in between, until neither helps."""
-        for _ in range(self.effort.closing_rounds):
-            design, status = self.refine(design, 0.0)
+        for _ in range(plan.closing_passes):
+            design = self.refine(design, plan.steps, plan.tolerance)
             if self.stages.cut_short or not has_grid(self.system):
-                return design, self.stages.cut_short or status
+                return design
             if (changed := with_helpful_changes(self.system, design)) is None:
-                return design, status
-            design = changed
-        return design, Status.ITERATION_LIMIT
+                return design
+            design = evolve(changed, histories=design.histories)
+        return design
+
+    def descend(self, uplink: Uplink, x: ComplexArray, steps: int) -> ComplexArray:
+        landscape = uplink.landscape(x)
+        return quasi_newton(
+            landscape,
+            x,
+            circles=uplink.layout.phases,
+            scale=landscape.scale(x),
+            steps=steps,
+            deadline=self.stages.deadline,
+        )
 
     def shown(self, point: Point) -> State:
         return Candidate.at(self.uplink, point.x).state
