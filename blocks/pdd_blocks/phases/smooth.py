@@ -20,8 +20,7 @@ from pdd_blocks.phases.quasi_newton import Smooth, quasi_newton, stationarity
 
 _STEPS_AN_ITERATION = 100
 # The penalty's curvature, relative to the function's, in the first and the last iteration.
-# Rates moved by about 0.1% when either was halved or doubled.
-_FIRST_STIFFNESS, _LAST_STIFFNESS = 0.15, 1.5
+_FIRST_STIFFNESS, _LAST_STIFFNESS = 0.3, 1.3
 _STEPS_A_SWEEP = 2
 
 
@@ -139,7 +138,7 @@ class FadingDuals:
     """
 
     shrink: float
-    keep: float = 0.9
+    keep: float
 
     def __call__(
         self, penalty: Penalty, residuals: Mapping[str, Array], violations: Sequence[float], /
@@ -193,7 +192,9 @@ def hardening(landscape: Landscape, start: ComplexArray, iterations: int) -> Pro
         finish=lambda state: Point(layout.join(state.allowed, state.x[phases:]), state.allowed),
         rho=1 / (2 * _FIRST_STIFFNESS * landscape.sensitivity),
         order=Cyclic(),
-        rule=FadingDuals((_FIRST_STIFFNESS / _LAST_STIFFNESS) ** (1 / iterations)),
+        rule=FadingDuals(
+            (_FIRST_STIFFNESS / _LAST_STIFFNESS) ** (1 / iterations), 1 - 0.5 / iterations**0.5
+        ),
         stop=Stop(iterations=iterations, sweeps=1, optimality=math.inf),
     )
 

@@ -11,7 +11,7 @@ from pdd_precoding.methods.contract import Options, Solution
 from pdd_precoding.methods.stages import Stages
 from pdd_precoding.model.rate import mmse_combiners
 from pdd_precoding.model.system import System, own_streams
-from pdd_precoding.uplink.rate import Uplink, audible, senders
+from pdd_precoding.uplink.rate import Uplink, conditioned, senders
 
 # Starts, most quasi-Newton steps for each, and the share of the rate that may be left.
 _EFFORTS = {"quick": (2, 400, 1e-7), "normal": (5, 2000, 1e-10), "thorough": (24, 5000, 1e-12)}
@@ -22,7 +22,7 @@ def digital(system: System, options: Options) -> Solution:
 
     WMMSE's own alternation has the same fixed points, but crawls to them at high SNR.
     """
-    system, stages = audible(system), Stages(options)
+    system, stages = conditioned(system), Stages(options)
     uplink, (count, steps, tolerance) = Uplink(system, digital=True), _EFFORTS[options.effort]
 
     def precoders(point: Point) -> Array:

@@ -9,7 +9,8 @@ from pdd_precoding.model.system import System
 from pdd_precoding.uplink.kernel import minus_rate
 
 _NO_V, _NO_U = np.empty((0, 0), complex), np.empty((0, 0, 0), complex)
-_FAINTEST = 1e-4
+_FAINTEST = 1e-3
+_LAST_BITS = 2**20
 _TRACE = 1e-2
 
 
@@ -51,17 +52,20 @@ class Uplink:
         return minus_rate(h, weights, v, u, c, in_v, in_u, in_c, self._v_bb)
 
 
-def audible(system: System) -> System:
-    """The system, amplified if it is so faint that its rate would drown in rounding errors.
+def conditioned(system: System) -> System:
+    """The system to search on, which has the same best design.
 
-    Down there the rate is linear in the power, so the best design does not depend on it.
+    Users of weight zero are silenced. Channels so faint that the rate would drown in rounding
+    errors are amplified: down there it is linear in the power. The last bits, in which the same
+    problem in other units differs, are rounded off, since a long search would magnify them.
     """
-    parts = system.h.reshape(system.subcarriers, system.users, -1).view(float)
-    gain = np.einsum("ski,ski->sk", parts, parts)[:, system.weights > 0].max()
-    if not 1e-290 < gain < _FAINTEST:
-        return system
-    heard = system.h * (system.weights > 0)[:, None, None]
-    return evolve(system, h=heard * np.sqrt(_FAINTEST / gain))
+    h = system.h * (system.weights > 0)[:, None, None]
+    if 1e-140 < (size := abs(h).max()) < _FAINTEST:
+        h *= _FAINTEST / size
+    mantissas = h.view(np.int64)
+    mantissas += _LAST_BITS // 2
+    mantissas &= -_LAST_BITS
+    return evolve(system, h=h)
 
 
 def senders(system: System, u_bb: Array, w: Array, fallback: Array) -> Array:

@@ -2,56 +2,24 @@
 
 import math
 
-from attrs import evolve, frozen
+from attrs import evolve
 
 from pdd import ComplexArray, Stop
 from pdd_blocks import least_squares, quasi_newton
 from pdd_blocks.phases.smooth import Point, hardening, refinement
-from pdd_precoding.formulation.problem import relaxed, six_blocks
+from pdd_precoding.formulation.problem import six_blocks
 from pdd_precoding.formulation.state import State
 from pdd_precoding.methods.contract import Options, Solution
 from pdd_precoding.methods.default import starts
 from pdd_precoding.methods.default.candidate import Candidate, best
 from pdd_precoding.methods.default.closing import with_helpful_changes
+from pdd_precoding.methods.default.efforts import Round, rounds
 from pdd_precoding.methods.digital import digital, scattered, strongest_modes
 from pdd_precoding.methods.stages import Stages
 from pdd_precoding.model.single_changes import has_grid
 from pdd_precoding.model.system import System
-from pdd_precoding.uplink.rate import Uplink, audible
+from pdd_precoding.uplink.rate import Uplink, conditioned
 
-
-@frozen(kw_only=True)
-class _Round:
-    """Some starts, of which the best is refined until `tolerance` of its rate is left to gain."""
-
-    starts: int
-    grid_starts: int = 1
-    six_block_iterations: int = 2
-    hardening_iterations: int
-    tolerance: float
-    steps: int
-    closing_passes: int
-
-
-_QUICK = _Round(
-    starts=1,
-    six_block_iterations=1,
-    hardening_iterations=15,
-    tolerance=3e-4,
-    steps=200,
-    closing_passes=3,
-)
-_NORMAL = _Round(starts=3, hardening_iterations=70, tolerance=2e-6, steps=600, closing_passes=40)
-_FURTHER = _Round(
-    starts=56,
-    grid_starts=16,
-    hardening_iterations=90,
-    tolerance=1e-7,
-    steps=3000,
-    closing_passes=99,
-)
-# Thorough begins as normal does, so that it can only be better.
-_ROUNDS = {"quick": [_QUICK], "normal": [_NORMAL], "thorough": [_NORMAL, _FURTHER]}
 
 _DIGITAL_STEPS = 10
 _RELAXED_STEPS = 30
@@ -65,11 +33,11 @@ def pdd_default(system: System, options: Options) -> Solution:
         if given is not None and given.v_rf is not None:
             options = evolve(options, start=evolve(given, v_bb=given.v_rf @ given.v_bb))
         return starts.exactly(system, digital(system, options))
-    search = _Search(audible(system), options)
+    search = _Search(conditioned(system), options)
     earlier = None
     if given is not None and given.v_rf is not None and given.u_rf is not None:
         earlier = Candidate.of(search.system, given.v_rf, given.v_bb, given.u_rf)
-    first, *further = _ROUNDS[options.effort]
+    first, *further = rounds(system, options.effort)
     design = search.run(first, earlier)
     for plan in further:
         if not search.stages.cut_short:
@@ -88,12 +56,11 @@ class _Search:
 
     def __init__(self, system: System, options: Options) -> None:
         self.system, self.options, self.stages = system, options, Stages(options)
-        self.has_free_phases = relaxed(system) is system
         self.six_blocks = six_blocks(system).with_blocks(options.blocks)
         self.uplink, self.started = Uplink(system), False
 
-    def run(self, plan: _Round, earlier: Candidate | None) -> Candidate:
-        count, designs = plan.starts if self.has_free_phases else plan.grid_starts, []
+    def run(self, plan: Round, earlier: Candidate | None) -> Candidate:
+        count, designs = plan.starts, []
         if earlier is not None:
             designs.append(self.attempt(earlier, plan))
             # No local step brings back a user whom the old beams miss, but a fresh start does.
@@ -102,10 +69,13 @@ class _Search:
             if designs and self.stages.cut_short:
                 break
             designs = [best(*designs, self.attempt(self.fresh_start(), plan))]
-        return self.close(best(*designs), plan)
+        design = best(*designs)
+        if plan.rehardening and not self.stages.cut_short:
+            design = self.harden(design, design.point(self.uplink), plan.rehardening, plan)
+        return self.close(design, plan)
 
     def fresh_start(self) -> Candidate:
-        """The phases of a rough digital design: from the strongest modes, later from random ones."""
+        """The phases of a rough digital design: first from the strongest modes, then at random."""
         system, rng = self.system, self.stages.rng
         uplink = Uplink(system, digital=True)
         directions = scattered(system, rng) if self.started else strongest_modes(system)[0]
@@ -115,7 +85,7 @@ class _Search:
         u_rf = system.rx_handler.project(starts.phases_near(combiners, system.rx_mask, rng))
         return Candidate.of(system, v_rf, least_squares(v_rf, precoders), u_rf)
 
-    def attempt(self, first: Candidate, plan: _Round) -> Candidate:
+    def attempt(self, first: Candidate, plan: Round) -> Candidate:
         """From a start to a design that is refined enough to rank it."""
         stop = Stop(iterations=plan.six_block_iterations, sweeps=2, optimality=math.inf)
         result = self.stages.run(
@@ -127,18 +97,17 @@ class _Search:
         )
         state = result.state
         design = first.after(result, Candidate.of(self.system, state.v_rf, state.v_bb, state.u_rf))
-        tolerance = max(_RANKING_TOLERANCE, plan.tolerance)
-        if self.has_free_phases or self.stages.cut_short:
-            return self.refine(design, plan.steps, tolerance)
-        return best(self.refine(self.harden(design, plan), plan.steps, tolerance), design)
+        if not plan.hardening or self.stages.cut_short:
+            return self.refine(design, plan.steps, max(_RANKING_TOLERANCE, plan.tolerance))
+        free = self.descend(self.uplink, design.point(self.uplink), _RELAXED_STEPS)
+        return self.harden(design, free, plan.hardening, plan)
 
-    def harden(self, design: Candidate, plan: _Round) -> Candidate:
-        """Let the phases go, and bring them back to allowed values by PDD."""
-        x = self.descend(self.uplink, design.point(self.uplink), _RELAXED_STEPS)
-        problem = hardening(self.uplink.landscape(x), x, plan.hardening_iterations)
-        result = self.stages.run(problem, self.shown)
+    def harden(self, design: Candidate, x: ComplexArray, iterations: int, plan: Round) -> Candidate:
+        """PDD from any phases to allowed ones. `design` stays if that ends no better."""
+        result = self.stages.run(hardening(self.uplink.landscape(x), x, iterations), self.shown)
         hardened = Candidate.at(self.uplink, result.state.x)
-        return evolve(hardened, histories=(*design.histories, result.history))
+        hardened = evolve(hardened, histories=(*design.histories, result.history))
+        return best(self.refine(hardened, plan.steps, _RANKING_TOLERANCE), design)
 
     def refine(self, design: Candidate, steps: int, tolerance: float) -> Candidate:
         """Quasi-Newton steps on V_BB and on every continuous phase."""
@@ -150,7 +119,7 @@ class _Search:
         design = design.after(result, Candidate.at(self.uplink, result.state.x))
         return evolve(design, status=result.status, refined_to=tolerance)
 
-    def close(self, design: Candidate, plan: _Round) -> Candidate:
+    def close(self, design: Candidate, plan: Round) -> Candidate:
         """Refine, and on a grid make single changes in between, until neither helps."""
         for _ in range(plan.closing_passes):
             design = self.refine(design, plan.steps, plan.tolerance)
