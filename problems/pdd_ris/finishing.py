@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pdd import Array, ComplexArray
+from pdd import Array, Set
 from pdd_blocks import Discrete, quasi_newton
 from pdd_blocks.phases.handlers import is_continuous, unmasked
 from pdd_ris import rate
@@ -12,17 +12,26 @@ from pdd_ris.blocks import State, better_shares, sum_rate
 from pdd_ris.system import System
 
 _SEARCH_ROUNDS = 200
+_SHORTLIST = 48
 _LEAST_GAIN = 1e-7
 
 
 def finish(system: System, state: State) -> State:
     """A state with x = channels(phases), whose rate is no lower than that of these phases."""
-    phases, shares = state.phases, state.shares
-    if is_continuous(system.handler):
-        phases, shares = _turn_freely(system, phases, shares)
-    else:
+    origins = [(state.phases, state.shares)]
+    if not is_coarse(system.handler):
+        phases, shares = _turn_freely(system, *origins[0])
+        origins.append((system.handler.project(phases), shares))
+    phases, shares = max(origins, key=lambda one: sum_rate(system, system.channels(one[0]), one[1]))
+    if not is_continuous(system.handler):
         phases, shares = _search_the_grid(system, phases, shares)
     return State(phases, system.channels(phases), shares)
+
+
+def is_coarse(handler: Set) -> bool:
+    """Whether rounding may cost much: up to three bits, or values that only the handler knows."""
+    grid = unmasked(handler)
+    return grid.bits <= 3 if isinstance(grid, Discrete) else not is_continuous(grid)
 
 
 def _turn_freely(system: System, phases: Array, shares: Array) -> tuple[Array, Array]:
@@ -35,11 +44,10 @@ def _turn_freely(system: System, phases: Array, shares: Array) -> tuple[Array, A
         roots = point[elements:].real
         return point[:elements, None], roots**2 / (roots @ roots)
 
-    def cost(point: Array) -> tuple[float, ComplexArray]:
+    def cost(point: Array) -> tuple[float, Array]:
         (turned, split), roots = unpack(point), point[elements:].real
         x = system.channels(turned)
-        by_h, by_shares = rate.gradients(system.reach * x, split, system.weights)
-        by_phases = np.tensordot(system.cascade, (system.reach * by_h).conj()).conj()
+        by_phases, by_shares = _gradients(system, x, split)
         by_roots = 2 * roots * (by_shares - by_shares @ split) / (roots @ roots)
         return -sum_rate(system, x, split) / first, -np.append(by_phases, by_roots) / first
 
@@ -69,21 +77,32 @@ def _best_changes(system: System, phases: Array, x: Array, shares: Array) -> Arr
     def rates(channels: Array) -> Array:
         return np.asarray(rate.user_rates(system.reach * channels, shares) @ system.weights)
 
-    options = np.array([system.handler.project(phases * turn) for turn in _turns(system)])
-    each = np.array([rates(x + (new - phases)[..., None] * system.cascade) for new in options])
-    best, gains = options[each.argmax(0), np.arange(len(phases))], each.max(0) - (now := rates(x))
+    options = np.hstack([system.handler.project(phases * turn) for turn in _turns(system)])
+    # On a large surface the tangent tells which changes are worth an exact rate.
+    promise = (_gradients(system, x, shares)[0][:, None].conj() * (options - phases)).real
+    elements, which = np.unravel_index(np.argsort(-promise, None)[:_SHORTLIST], options.shape)
+    values = options[elements, which]
+    moves = (values - phases[elements, 0])[:, None, None] * system.cascade[elements]
+    gains = rates(x + moves) - (now := rates(x))
     ranked = np.argsort(-gains)[: np.count_nonzero(gains > _LEAST_GAIN * now)]
     if ranked.size == 0:
         return phases
-    runs = x + np.cumsum((best - phases)[ranked, None] * system.cascade[ranked], axis=0)
-    chosen, changed = ranked[: rates(runs).argmax() + 1], phases.copy()
-    changed[chosen] = best[chosen]
+    ranked = ranked[np.sort(np.unique(elements[ranked], return_index=True)[1])]
+    chosen = ranked[: rates(x + moves[ranked].cumsum(0)).argmax() + 1]
+    changed = phases.copy()
+    changed[elements[chosen], 0] = values[chosen]
     return changed
 
 
+def _gradients(system: System, x: Array, shares: Array) -> tuple[Array, Array]:
+    """The weighted sum rate's gradient in the phases that make `x`, and in the shares."""
+    by_h, by_shares = rate.gradients(system.reach * x, shares, system.weights)
+    return np.tensordot(system.cascade, (system.reach * by_h).conj()).conj(), by_shares
+
+
 def _turns(system: System) -> Array:
-    """The rotations that lead to an element's other values: all of them up to three bits."""
+    """The rotations that lead to an element's other values, or on a fine grid to a few."""
     grid = unmasked(system.handler)
     if not isinstance(grid, Discrete):
         return Discrete(4).roots[1:]
-    return grid.roots[1:] if grid.bits <= 3 else grid.roots[[1, -1, 2 ** (grid.bits - 1)]]
+    return grid.roots[1:] if is_coarse(grid) else grid.roots[[1, -1, 2 ** (grid.bits - 1)]]

@@ -13,9 +13,9 @@ from pdd.engine.loop import generator
 from pdd.errors import InputError, whole_number
 from pdd_blocks import Masked, Simplex
 from pdd_blocks.inputs import from_decibels
-from pdd_blocks.phases.handlers import is_continuous, support
+from pdd_blocks.phases.handlers import support
 from pdd_ris.blocks import NEAR_REACH, Channels, Phases, Shares, State, sum_rate
-from pdd_ris.finishing import finish
+from pdd_ris.finishing import finish, is_coarse
 from pdd_ris.rate import user_rates
 from pdd_ris.system import System, checked_system
 
@@ -40,9 +40,9 @@ def formulate(
     free = evolve(_three_blocks(evolve(system, handler=Masked(wired))), rule=UpdateBoth(0.99))
     # A user who has lost all power no longer pulls on the surface, so the surface moves first.
     held = evolve(free, blocks={name: free.blocks[name] for name in ("x", "phases")})
-    # On a grid the iterates hop between nearby points, and the last is seldom the best.
-    on_grid = not is_continuous(system.handler)
-    return evolve(problem, warm_up=[Stage(held, 8), Stage(free, 15)], keep_best=on_grid)
+    # On a coarse grid the iterates hop between nearby points, and the last is seldom the best.
+    keep_best = is_coarse(system.handler)
+    return evolve(problem, warm_up=[Stage(held, 8), Stage(free, 15)], keep_best=keep_best)
 
 
 def example(

@@ -64,7 +64,7 @@ def multicast():
         for seed in SEEDS:
             h = rayleigh(np.random.default_rng(seed), len(groups), tx) * 10 ** (snr_db / 20)
             design, seconds = timed(beamform, h, groups)
-            figures.append((design.min_sinr / sdr_bound(h, groups), seconds))
+            figures.append((design.min_sinr / sdr_bound(h, groups, design.min_sinr), seconds))
         shares, seconds = np.transpose(figures)
         row(
             tx,

@@ -5,22 +5,26 @@ import numpy as np
 from scipy.optimize import brentq
 
 
-def sdr_bound(h, groups):
-    """The largest common SINR of any covariances, at unit power and noise."""
+def sdr_bound(h, groups, near):
+    """The largest common SINR of any covariances at unit power and noise, within 3x of `near`.
+
+    It is found from the relaxation's dual, which solvers handle better at a high SNR.
+    """
     gains = np.linalg.norm(h, axis=1) ** 2
     rows = h @ np.linalg.svd(h, full_matrices=False)[2].conj().T / np.sqrt(gains)[:, None]
-    covariances = [cp.Variable((rows.shape[1],) * 2, hermitian=True) for _ in set(groups)]
-    sinr, margin = cp.Parameter(nonneg=True), cp.Variable()
-    rules = [one >> 0 for one in covariances]
-    rules.append(sum(cp.real(cp.trace(one)) for one in covariances) == 1)
-    for row, gain, group in zip(rows, gains, groups, strict=True):
-        heard = [cp.real(row @ one @ row.conj()) for one in covariances]
-        signal = heard.pop(group)
-        rules.append(signal - sinr * (sum(heard) + 1 / gain) >= margin)
-    problem = cp.Problem(cp.Maximize(margin), rules)
+    outers = [np.outer(row.conj(), row) for row in rows]
+    outers = [np.block([[one.real, -one.imag], [one.imag, one.real]]) for one in outers]
+    prices, power_price = cp.Variable(len(h), nonneg=True), cp.Variable(nonneg=True)
+    sinr, rules = cp.Parameter(nonneg=True), [cp.sum(prices) == 1]
+    for group in set(groups):
+        terms = [
+            (-1 if groups[k] == group else sinr) * prices[k] * outers[k] for k in range(len(h))
+        ]
+        rules.append(power_price * np.eye(len(outers[0])) + sum(terms) >> 0)
+    problem = cp.Problem(cp.Maximize(sinr * (prices @ (1 / gains)) - power_price), rules)
 
-    def spare(target):
+    def shortage(target):
         sinr.value = target
         return problem.solve(solver="CLARABEL")
 
-    return brentq(spare, 1e-4 * gains.min(), 1.01 * gains.min(), rtol=1e-5, xtol=1e-12)
+    return brentq(shortage, near / 3, near * 3, rtol=1e-5, xtol=1e-12)

@@ -38,6 +38,14 @@ def test_beats_rounding_even_with_a_new_precoder(bits, gain):
     assert np.mean(ratios) >= gain
 
 
+def test_fine_grids_approach_continuous_phases():
+    paths = link(0, 3, 3, 16)
+    free, four, sixteen = (configure(*paths, bits=bits, starts=1) for bits in ("inf", 4, 16))
+    assert np.isin(four.phases, Discrete(4).roots).all()
+    assert four.sum_rate >= rounded(paths, free, 4) - 1e-6
+    assert sixteen.sum_rate == pytest.approx(free.sum_rate, rel=1e-7)
+
+
 @pytest.mark.parametrize("power", [1e-8, 1, 1e6])
 def test_one_antenna_and_one_user_align_every_path(power):
     to_surface, from_surface, direct = paths = link(0, 1, 1, 20)
