@@ -24,6 +24,7 @@ from pdd.plugins.hookspecs import hookimpl
 from pdd.plugins.registry import Lazy, available, lookup, register, unregister
 from pdd.prototyping.checker.faults import CheckError
 from pdd.prototyping.checker.trials import check
+from pdd.prototyping.minimize import Minimum, formulate, minimize
 
 __all__ = [
     "Array",
@@ -35,6 +36,7 @@ __all__ = [
     "History",
     "InputError",
     "Lazy",
+    "Minimum",
     "NotApplicable",
     "Order",
     "Penalty",
@@ -58,8 +60,10 @@ __all__ = [
     "available",
     "best_of",
     "check",
+    "formulate",
     "hookimpl",
     "lookup",
+    "minimize",
     "register",
     "solve",
     "unregister",

@@ -27,7 +27,7 @@ def verdict(rows: Sequence[Row], stop: Stop) -> Status | None:
         return Status.CONVERGED
     if not feasible and _tightening_is_futile(rows):
         return Status.INFEASIBLE
-    if last.rho < _SMALLEST_RHO or (feasible and _stands_still(rows)):
+    if last.rho < _SMALLEST_RHO or _stands_still(rows, feasible):
         return Status.STALLED
     return None
 
@@ -43,9 +43,11 @@ def _tightening_is_futile(rows: Sequence[Row]) -> bool:
     return False
 
 
-def _stands_still(rows: Sequence[Row]) -> bool:
+def _stands_still(rows: Sequence[Row], feasible: bool) -> bool:
     if len(rows) <= _STALL_WINDOW:
         return False
     old, last = rows[-1 - _STALL_WINDOW], rows[-1]
+    if not feasible and (last.rho < old.rho or last.violation < 0.99 * old.violation):
+        return False
     flat = abs(last.objective - old.objective) <= 1e-12 * abs(old.objective)
     return flat and last.optimality >= 0.99 * old.optimality

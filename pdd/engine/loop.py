@@ -115,7 +115,7 @@ class _Run(Generic[S]):
         """Under too weak a penalty the Lagrangian can be unbounded: go back and tighten it."""
         for _ in range(diagnosis.MOST_RETREATS):
             outcome = self._minimize(sweeper)
-            if outcome is not Status.UNBOUNDED:
+            if outcome is not Status.UNBOUNDED or not self.penalty.duals:
                 return outcome
             self.penalty = self.penalty.tighten(diagnosis.RETREAT_FACTOR)
         return Status.UNBOUNDED

@@ -1,6 +1,7 @@
 """Finite differences: an opinion on a gradient that does not depend on how it was derived."""
 
 from collections.abc import Callable
+from typing import TypeVar
 
 import numpy as np
 from numpy.random import Generator
@@ -9,6 +10,8 @@ from pdd.arrays import Array
 
 # What a function may raise outside its domain. NumPy's LinAlgError is a ValueError.
 OUTSIDE_DOMAIN = (ArithmeticError, ValueError)
+
+T = TypeVar("T")
 
 _STEPS = 10.0 ** -np.arange(3, 10)
 
@@ -27,10 +30,7 @@ def disagreement(
     claimed = np.vdot(gradient, direction).real
 
     def along(step: float) -> float:
-        try:
-            return function(point + step * direction)
-        except OUTSIDE_DOMAIN:
-            return np.nan
+        return defined(function, point + step * direction)
 
     with np.errstate(all="ignore"):
         here = along(0.0)
@@ -48,3 +48,27 @@ def disagreement(
         f"along a random direction it gives the slope {claimed:.6g}, "
         f"but finite differences give {slopes[1 + sure[0]]:.6g}"
     )
+
+
+def numeric_gradient(function: Callable[[Array], float], point: Array, unit: float) -> Array:
+    """Central differences, which turn one-sided at the edge of the function's domain."""
+    flat = np.array(point).ravel()
+    reals, here = flat.view(float), function(point)
+    slopes = np.empty_like(reals)
+    for index, entry in enumerate(reals.copy()):
+        step, sides = 6e-6 * max(abs(entry), unit), []
+        for offset in (step, -step):
+            reals[index] = entry + offset
+            sides.append((defined(function, flat.reshape(point.shape)) - here) / offset)
+        reals[index] = entry
+        finite = [side for side in sides if np.isfinite(side)] or sides
+        slopes[index] = sum(finite) / len(finite)
+    return slopes.view(flat.dtype).reshape(point.shape)
+
+
+def defined(function: Callable[[T], float], point: T) -> float:
+    """The function's value, or NaN where it refuses the point."""
+    try:
+        return function(point)
+    except OUTSIDE_DOMAIN:
+        return np.nan

@@ -1,0 +1,1 @@
+"""What `minimize` supplies: blocks, scales, a penalty rule and a KKT residual."""

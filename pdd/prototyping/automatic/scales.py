@@ -1,0 +1,111 @@
+"""How large things are, measured by probing, so that no setting depends on the user's units."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from pdd.arrays import Array, RealArray
+from pdd.prototyping.automatic.space import Space
+from pdd.prototyping.differences import OUTSIDE_DOMAIN, gaussian_like
+from pdd.prototyping.formula.formula import Formula
+from pdd.prototyping.formula.function import Values
+
+_FIRST_STIFFNESS = 10.0
+_EVEN_ENOUGH = 10.0
+
+
+class Gauge:
+    """Measures a formula's functions along fixed random directions."""
+
+    def __init__(self, formula: Formula) -> None:
+        self.formula = formula
+        self.space = Space(formula.start, formula.start, formula.sets, formula.units)
+        size = len(self.space.pack(formula.start))
+        directions = np.random.default_rng(0).normal(size=(12, size))
+        self.directions = directions / np.linalg.norm(directions, axis=1, keepdims=True)
+
+    def change(
+        self, function: Callable[[Values], Array | float], values: Values, probes: int
+    ) -> Array:
+        """How much each entry changes, by slope and curvature, over a step as long as the point."""
+        x, here = self.space.pack(values), np.asarray(function(values))
+
+        def over(share: float, direction: RealArray) -> Array:
+            ahead, behind = (self._at(function, x + s * direction) for s in (share, -share))
+            change = abs(ahead - behind) / (2 * share) + abs(ahead + behind - 2 * here) / share**2
+            return np.where(np.isfinite(change), change, np.nan)
+
+        changes = []
+        for direction in self.directions[:probes] * self.space.sizes(x):
+            near = over(1e-3, direction)
+            if np.isnan(near).any():
+                near = over(1e-6, direction)
+            # A long step sees past a flat spot, but an exponential would blow it out of proportion.
+            far = over(0.1, direction)
+            change = np.where(np.isnan(far), near, np.fmin(far, np.maximum(100 * near, abs(here))))
+            changes.append(np.where(np.isnan(change), abs(here), change))
+        return np.asarray(np.median(changes, axis=0))
+
+    def _at(self, function: Callable[[Values], Array | float], x: RealArray) -> Array:
+        try:
+            return np.asarray(function(self.space.unpack(x)))
+        except OUTSIDE_DOMAIN:
+            return np.asarray(np.nan)
+
+    def objective(self, values: Values) -> float:
+        """The change of the objective."""
+        return float(self.change(self.formula.total, values, 3))
+
+    def constraints(self, values: Values) -> Values:
+        """The change of each entry of each constraint, along its own gradient."""
+        root = np.sqrt(self.directions.shape[1])
+        functions = self.formula.constraints
+        return {name: root * self.change(one, values, 12) for name, one in functions.items()}
+
+
+def refined_units(formula: Formula, near: Values) -> Values:
+    """The units, made smaller for entries to which every function is far more sensitive.
+
+    A small or zero start alone says little: it may only be a poor guess.
+    """
+    rng, start = np.random.default_rng(0), formula.project(formula.start)
+    needed = {name: np.zeros(unit.shape) for name, unit in formula.units.items()}
+    for function in (formula.objective, *formula.constraints.values()):
+        output = function(start)
+        weights = gaussian_like(output, rng)
+        slopes = {name: abs(g) for name, g in function.linearized(near)[1](weights).items()}
+        effects = [(slope * abs(start[name])).max() for name, slope in slopes.items()]
+        effect = max([abs(weights * output).max(initial=0.0), *effects]) or math.inf
+        for name, slope in slopes.items():
+            needed[name] = np.maximum(needed[name], np.where(slope > 0, effect / slope, 0))
+    # A need that is smaller still comes from a value that is zero but for rounding.
+    return {
+        name: np.where(needed[name] > 1e-10 * unit, np.minimum(needed[name], unit), unit)
+        for name, unit in formula.units.items()
+    }
+
+
+def steep(change: float, sizes: RealArray, slope: float) -> RealArray:
+    """The gradient that counts as one in each entry.
+
+    It is the usual max(1, slope), or less if the objective changes by less over a long step.
+    """
+    return np.asarray(np.minimum(max(1.0, slope), (change or math.inf) / sizes))
+
+
+def first_penalty(objective: float, changes: Values, *, even_out: bool) -> tuple[float, Values]:
+    """A rho that makes the penalty somewhat stiffer than the objective, and the weights.
+
+    Only entries whose units are far from the others' get a weight other than one.
+    """
+    moving = np.concatenate([[], *(change[change > 0] for change in changes.values())])
+    if not moving.size:
+        return 1.0, {}
+    usual = float(np.exp(np.log(moving).mean()))
+    weights = {}
+    if even_out and moving.max() > _EVEN_ENOUGH * moving.min():
+        weights = {
+            name: (usual / np.where(one > 0, one, usual)) ** 2 for name, one in changes.items()
+        }
+    return usual**2 / (_FIRST_STIFFNESS * (objective or 1.0)), weights

@@ -1,0 +1,1 @@
+"""A problem as its author wrote it: variables, functions and their derivatives."""

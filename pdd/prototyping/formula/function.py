@@ -1,0 +1,109 @@
+"""One of the user's functions, with its derivative from autograd, the user, or differences."""
+
+import inspect
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from typing import Any, Literal
+
+import numpy as np
+from attrs import frozen
+
+from pdd.arrays import Array
+from pdd.errors import InputError, unknown_name
+from pdd.prototyping.differences import numeric_gradient
+from pdd.prototyping.formula import tracing
+
+Values = dict[str, Array]
+Derivative = Callable[..., Any] | Literal["numeric"] | None
+
+
+@frozen(eq=False)
+class Function:
+    """`call` takes the variables `names` as keywords. `real` drops a zero imaginary part."""
+
+    label: str
+    call: Callable[..., Any]
+    names: list[str]
+    derivative: Derivative
+    real: bool
+    units: Mapping[str, float]
+
+    def __call__(self, values: Values) -> Array:
+        return self._typed(self.raw(values))
+
+    def raw(self, values: Values) -> Array:
+        return np.asarray(tracing.joined(self.call(**_arguments(values, self.names))))
+
+    def _typed(self, output: Array) -> Array:
+        return output.real if self.real else output
+
+    def linearized(self, values: Values) -> tuple[Array, Callable[[Array], Values]]:
+        """The value, and the map from `weights` to the gradient of Re<weights, value>."""
+        if not self.names:
+            return self(values), lambda _: {}
+        if self.derivative is None:
+            output, gradient = tracing.traced(self.call, _arguments(values, self.names))
+            return self._typed(output), gradient
+        if self.derivative == "numeric":
+            return self(values), partial(self._by_differences, values)
+        return self(values), partial(self._by_user, self.derivative, values)
+
+    def weighed(self, values: Values, weights: Array, name: str, point: Array) -> float:
+        """Re<weights, value> with the variable `name` moved to `point`."""
+        return float(np.vdot(weights, self(values | {name: point})).real)
+
+    def _by_differences(self, values: Values, weights: Array) -> Values:
+        return {
+            name: numeric_gradient(
+                partial(self.weighed, values, weights, name), values[name], self.units[name]
+            )
+            for name in self.names
+        }
+
+    def _by_user(self, derivative: Callable[..., Any], values: Values, weights: Array) -> Values:
+        label = f"the derivative of {self.label}"
+        parts = derivative(**_arguments(values, parameters(label, derivative, values)))
+        if not isinstance(parts, Mapping):
+            if len(self.names) > 1:
+                raise InputError(f"{label} must return a dict with the keys {self.names}")
+            parts = {self.names[0]: parts}
+        gradients = {}
+        for name, part in parts.items():
+            if name not in values:
+                raise unknown_name(f"variable in {label}", name, values)
+            jacobian, shape = np.asarray(part), weights.shape + values[name].shape
+            if jacobian.squeeze().shape != tuple(length for length in shape if length != 1):
+                raise InputError(f"{label} has shape {jacobian.shape} in {name}: it needs {shape}")
+            rows = jacobian.reshape(weights.size, -1)
+            flat = weights.ravel() @ (rows.conj() if np.iscomplexobj(weights) else rows)
+            gradients[name] = flat.reshape(values[name].shape)
+        return gradients
+
+
+def parameters(label: str, function: object, variables: Iterable[str]) -> list[str]:
+    """The variables that a function asks for: it may leave out those that it does not use."""
+    if not callable(function):
+        raise InputError(f"{label} is {function!r}: it must be a function of the variables")
+    names = list(variables)
+    try:
+        asked = inspect.signature(function).parameters
+    except ValueError:
+        return names
+    for one in asked.values():
+        required = one.default is one.empty and one.kind not in (
+            one.VAR_KEYWORD,
+            one.VAR_POSITIONAL,
+        )
+        if required and (one.name not in names or one.kind is one.POSITIONAL_ONLY):
+            raise InputError(
+                f"{label} takes {one.name!r}, but the variables are passed as keywords, "
+                f"named as in start: {', '.join(names)}"
+            )
+    if any(one.kind in (one.VAR_KEYWORD, one.VAR_POSITIONAL) for one in asked.values()):
+        return names
+    return [name for name in names if name in asked]
+
+
+def _arguments(values: Values, names: list[str]) -> dict[str, Any]:
+    # Copies, so that a function which writes to its argument cannot move the iterate.
+    return {name: values[name].copy()[()] for name in names}

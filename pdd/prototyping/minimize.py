@@ -1,0 +1,133 @@
+"""`pdd.minimize` and `pdd.formulate`: from a formula to an answer, or to a problem."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Literal, TypedDict, Unpack
+
+import attrs
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import ArrayLike
+
+from pdd.engine.loop import solve
+from pdd.engine.policies import Order, Rule, Stop
+from pdd.engine.problem import Block, Problem
+from pdd.engine.result import Result
+from pdd.errors import InputError, unknown_name
+
+_Function = Callable[..., Any]
+_Constraints = _Function | Sequence[_Function] | Mapping[str, _Function] | None
+_Derivative = _Function | Literal["numeric"] | None
+
+
+class _Options(TypedDict, total=False):
+    equal: _Constraints
+    below_zero: _Constraints
+    sets: Mapping[str, Any] | None
+    blocks: Mapping[str, Block[Any]] | None
+    gradient: _Derivative
+    jacobians: Mapping[str, _Derivative] | None
+    rho: float | None
+    stop: Stop | None
+    name: str
+
+
+@attrs.frozen(eq=False, repr=False)
+class Minimum(Result[Any]):
+    """A `Result` with the variables by name, and the KKT residual."""
+
+    @property
+    def x(self) -> dict[str, Any]:
+        """Each variable's value."""
+        fields = attrs.asdict(self.state, recurse=False)
+        return {name: np.array(values)[()] for name, values in fields.items()}
+
+    @property
+    def kkt(self) -> float:
+        """The worst of relative stationarity, violation and complementarity."""
+        return float(self.history.optimality[-1]) if len(self.history) else math.inf
+
+    def resume(self, **stop: Any) -> "Minimum":
+        """Continue the run. Keywords change fields of its `Stop`, such as `iterations=50`."""
+        return _as_minimum(super().resume(**stop))
+
+    def __repr__(self) -> str:
+        return (
+            f"Minimum(status='{self.status}', objective={self.objective:.9g}, "
+            f"violation={self.violation:.2g}, kkt={self.kkt:.2g}, x={self.x})"
+        )
+
+
+def minimize(
+    objective: _Function,
+    start: Mapping[str, ArrayLike],
+    *,
+    seed: int | Generator = 0,
+    order: Order | None = None,
+    rule: Rule | None = None,
+    **options: Unpack[_Options],
+) -> Minimum:
+    """Find a local minimum of `objective(**variables)`. Variables may be real or complex.
+
+    Args:
+        start: each variable's first value, by name. It fixes the shapes.
+        equal, below_zero: what must be zero, and at most zero: a function of the variables, or a
+            list or a dict of functions. Each gives a number, an array, or a list of those.
+        sets: a set or a proximal term for some variables, such as `{"x": pdd_blocks.Box(0, 1)}`.
+        blocks: closed forms `block(state, penalty)` for some variables. The rest stay automatic.
+        gradient: the objective's gradient, as a dict by variable, in place of autograd's;
+            or "numeric" for finite differences of every function.
+        jacobians: the same for constraints, by name, with shape (*constraint, *variable).
+        rho: the first penalty parameter, in place of the measured one.
+        stop, order, rule: the engine's policies.
+        seed: draws the small nudge that takes the start off a saddle point.
+
+    Raises:
+        InputError: an argument breaks a rule, autograd cannot trace a function, or a derivative
+            disagrees with finite differences.
+    """
+    problem = _problem(objective, start, options, test_given=True)
+    return _as_minimum(solve(problem, seed=seed, order=order, rule=rule))
+
+
+def formulate(
+    objective: _Function, start: Mapping[str, ArrayLike], **options: Unpack[_Options]
+) -> Problem[Any]:
+    """The problem that `minimize` would solve, for `pdd.check`, `pdd.solve` or a plugin."""
+    return _problem(objective, start, options, test_given=False)
+
+
+def _problem(
+    objective: _Function, start: Mapping[str, ArrayLike], options: _Options, *, test_given: bool
+) -> Problem[Any]:
+    # These load autograd, which `import pdd` must not.
+    from pdd.prototyping.automatic.assembly import assemble, nudged
+    from pdd.prototyping.formula.reading import read, require_derivatives
+
+    for key in options.keys() - _Options.__optional_keys__:
+        raise unknown_name("keyword", key, _Options.__optional_keys__)
+    sets, blocks, jacobians = (_mapping(options, key) for key in ("sets", "blocks", "jacobians"))
+    if not isinstance(
+        stop := options.get("stop") or Stop(iterations=1000 if blocks else 200), Stop
+    ):
+        raise InputError(f"stop={stop!r}: must be a pdd.Stop")
+    equal, below_zero = options.get("equal"), options.get("below_zero")
+    rng = np.random.default_rng(0)
+    with np.errstate(all="ignore"):
+        formula = read(
+            objective, start, equal, below_zero, sets, options.get("gradient"), jacobians
+        )
+        near = nudged(formula, rng)
+        require_derivatives(formula, near, rng, given=test_given)
+    problem = assemble(formula, near, blocks, stop, options.get("name", "problem"))
+    return problem if (rho := options.get("rho")) is None else attrs.evolve(problem, rho=rho)
+
+
+def _mapping(options: Mapping[str, Any], key: str) -> Mapping[str, Any]:
+    if not isinstance(value := {} if options.get(key) is None else options[key], Mapping):
+        raise InputError(f"{key}={value!r}: must be a dict, by name")
+    return value
+
+
+def _as_minimum(result: Result[Any]) -> Minimum:
+    return Minimum(**{str(one.alias): getattr(result, one.name) for one in attrs.fields(Result)})
