@@ -1,4 +1,4 @@
-"""Registers `pdd precode`, `pdd inspect` and `pdd evaluate`."""
+"""Registers `pdd precode`, `pdd inspect`, `pdd evaluate` and `pdd bench`."""
 
 from pdd import Lazy, hookimpl
 
@@ -6,6 +6,7 @@ _SUMMARIES = {
     "precode": "Design hybrid precoders for a channel file, or an example.",
     "inspect": "Show a channel file's variables, gains and ranks.",
     "evaluate": "Check a design's feasibility and rate on given channels.",
+    "bench": "Measure the rate, time and memory of the precoding methods.",
 }
 
 

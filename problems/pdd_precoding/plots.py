@@ -1,5 +1,6 @@
-"""Drawing a design: how it converged, and where its beams point."""
+"""Drawing a design's convergence and beams, and a benchmark."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from pdd import Array, History, RealArray
+from pdd_precoding.benchmark import Measurement
 from pdd_precoding.model.design import Design
 
 _RANGE_DB = 30
@@ -77,3 +79,31 @@ def _beams(panel: Axes, angles: Array, gains: Array, users: tuple[int, ...]) -> 
     panel.set(xlim=(-90, 90), xticks=range(-90, 91, 30), ylim=(peak - _RANGE_DB, peak + 2))
     panel.set_xlabel("angle on a half-wavelength line (degrees)")
     panel.grid(alpha=0.3)
+
+
+def plot_rate_against_time(rows: Sequence[Measurement]) -> Figure:
+    """One panel for each case of a benchmark, with a point for each method."""
+    cases = list(dict.fromkeys(row.case for row in rows))
+    figure = Figure(figsize=(4.6 * len(cases), 3.4), layout="constrained")
+    for axes, case in zip(figure.subplots(1, len(cases), squeeze=False)[0], cases, strict=True):
+        shown = [row for row in rows if row.case == case and row.solver != "digital"]
+        efforts = [row for row in shown if row.solver.startswith("pdd,")]
+        axes.plot([row.seconds for row in efforts], [row.share for row in efforts], color="C0")
+        for row in shown:
+            colour = "C0" if row in efforts else "C1" if "paper" in row.solver else "gray"
+            axes.plot(row.seconds, row.share, "o", color=colour)
+            axes.annotate(
+                row.solver.replace(", ", "\n"),
+                (row.seconds, row.share),
+                xytext=(0, 6 if row in efforts else -7),
+                textcoords="offset points",
+                ha="center",
+                va="bottom" if row in efforts else "top",
+                color=colour,
+                fontsize=8,
+            )
+        axes.set(xscale="log", xlabel="seconds a design", ylabel="% of the digital rate")
+        axes.set_title(case)
+        axes.margins(0.12, 0.2)
+        axes.grid(alpha=0.3)
+    return figure

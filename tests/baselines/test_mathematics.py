@@ -11,6 +11,7 @@ from pdd_blocks.algebra import herm
 from pdd_precoding import clustered_channel, geometric_channel, precode
 from pdd_precoding.methods.baselines import baseband, search
 from pdd_precoding.methods.baselines.sohrabi_yu import raise_ratio
+from pdd_precoding.methods.water_filling import water_fill
 
 WIDEBAND = "subcarrier,user,rx,tx"
 
@@ -32,7 +33,7 @@ def test_water_filling_agrees_with_a_generic_solver(scale):
         constraints={"type": "eq", "fun": lambda shares: shares.sum() - 1},
         tol=1e-14,
     )
-    assert baseband.water_fill(gains) == pytest.approx(best.x, abs=1e-4)
+    assert water_fill(gains) == pytest.approx(best.x, abs=1e-4)
 
 
 @pytest.mark.parametrize(("method", "rx", "streams"), [("hybrid-bd", 8, 2), ("sohrabi-yu", 1, 1)])

@@ -92,3 +92,10 @@ def test_a_grid_does_not_hide_nan(compiled):
     assert np.isnan(
         coordinate_descent(np.ones((2, 1)), broken, Discrete(2), compiled=compiled)
     ).all()
+
+
+@pytest.mark.parametrize("size", [1e-320, 1e-160, 1e200])
+def test_extreme_pulls_still_give_modulus_one(size):
+    pull = Quadratic.of(None, np.full((1, 1), size + size * 1j))
+    x = coordinate_descent(np.ones((1, 1)), pull, Continuous())
+    assert x == pytest.approx(np.sqrt(1j), abs=1e-15)

@@ -14,7 +14,10 @@ def nearest(z: complex, roots: ComplexArray) -> complex:
     """The root nearest to a nonzero z, or z / |z| if there are no roots."""
     if roots.size == 0:
         squared = small.power(z)
-        return z * (1 / math.sqrt(squared)) if 1e-280 < squared < 1e280 else z / abs(z)
+        if 1e-280 < squared < 1e280:
+            return z * (1 / math.sqrt(squared))
+        angle = math.atan2(z.imag, z.real)
+        return complex(math.cos(angle), math.sin(angle))
     if roots.size > 16:
         code = math.floor(math.atan2(z.imag, z.real) * roots.size / (2 * math.pi) + 0.5)
         return complex(roots[code & (roots.size - 1)])

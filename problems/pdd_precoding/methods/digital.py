@@ -9,12 +9,13 @@ from pdd_blocks.phases.smooth import Point, refinement
 from pdd_precoding.formulation.problem import at_full_power
 from pdd_precoding.methods.contract import Options, Solution
 from pdd_precoding.methods.stages import Stages
+from pdd_precoding.methods.water_filling import water_fill
 from pdd_precoding.model.rate import mmse_combiners
 from pdd_precoding.model.system import System, own_streams
 from pdd_precoding.uplink.rate import Uplink, conditioned, senders
 
 # Starts, most quasi-Newton steps for each, and the share of the rate that may be left.
-_EFFORTS = {"quick": (2, 400, 1e-7), "normal": (5, 2000, 1e-10), "thorough": (24, 5000, 1e-12)}
+_EFFORTS = {"quick": (2, 400, 1e-7), "normal": (5, 2000, 1e-9), "thorough": (24, 5000, 1e-11)}
 
 
 def digital(system: System, options: Options) -> Solution:
@@ -29,12 +30,14 @@ def digital(system: System, options: Options) -> Solution:
         return at_full_power(system, None, uplink.v_bb(point.x))
 
     modes, gains = strongest_modes(system)
+    # Best if streams did not interfere, and so exactly best for one user.
+    shares = water_fill(gains * system.budget, system.weights[:, None])
     results = []
     for attempt in range(count):
         if attempt == 0 and options.start is not None:
             start = _continued(system, options.start.v_bb, modes)
         elif attempt < 2:
-            start = modes * _water_filling(system, gains) if attempt else modes
+            start = modes * np.sqrt(shares)[..., None, :] if attempt else modes
         else:
             start = scattered(system, stages.rng)
         x = uplink.layout.join(start)
@@ -64,16 +67,6 @@ def scattered(system: System, rng: Generator) -> ComplexArray:
     draw = rng.normal(size=(system.users, system.rx, 2 * system.streams)).view(complex)
     directions = np.linalg.qr(system.h @ (herm(system.h) @ draw))[0]
     return np.asarray(directions * rng.uniform(0.2, 1, (system.users, 1, system.streams)))
-
-
-def _water_filling(system: System, gains: Array) -> Array:
-    """The amplitudes that would be best without interference: exactly best for one user."""
-    weights = np.broadcast_to(system.weights[:, None], gains.shape)
-    floors = 1 / np.maximum(gains, 1e-100)
-    order = np.argsort(floors / np.maximum(weights, 1e-100), axis=None)
-    spread = np.maximum(weights.ravel()[order].cumsum(), 1e-100)
-    level = ((system.budget + floors.ravel()[order].cumsum()) / spread).min()
-    return np.asarray(np.sqrt(np.maximum(weights * level - floors, 0))[..., None, :])
 
 
 def _continued(system: System, x: Array, modes: Array) -> Array:

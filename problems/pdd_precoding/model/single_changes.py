@@ -100,7 +100,7 @@ def _transmitter(
             rest = size * (aa * inverse).sum(2) * (lengths - (zz * inverse).sum(2))
             ratio = (cross.real**2 + cross.imag**2 + rest) / ((eigenvalues + 1) * inverse).prod(2)
             gain += np.einsum("kp,kpnj->nj", signs, np.log(np.maximum(ratio, 1e-300)))
-    return gains * alive
+    return np.asarray(gains * alive)
 
 
 def _receivers(u_rf: Array, both: Array, signs: Array, turns: Array) -> Array:

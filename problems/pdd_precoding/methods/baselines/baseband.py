@@ -6,11 +6,10 @@ import numpy as np
 
 from pdd import Array
 from pdd_blocks.algebra import herm
+from pdd_precoding.methods.water_filling import SILENT, water_fill
 from pdd_precoding.model.system import side_by_side
 
 _DEPENDENT = 1e-6
-SILENT = 1e-100
-"""A channel this far below the noise counts as zero, before its products underflow."""
 
 
 def behind(v_rf: Array, h: Array, design: Callable[[Array, int], Array], streams: int) -> Array:
@@ -19,15 +18,6 @@ def behind(v_rf: Array, h: Array, design: Callable[[Array, int], Array], streams
     # Nearly equal columns would need a V_BB so large that its power is lost in rounding.
     whitener = herm(right) / np.where(singular > _DEPENDENT * singular[0], singular, np.inf)
     return np.asarray(whitener @ side_by_side(design(h @ (v_rf @ whitener), streams)))
-
-
-def water_fill(gains: Array) -> Array:
-    """The shares of unit power that maximise the sum of log(1 + gain * share)."""
-    floors = 1 / np.maximum(gains, SILENT**2)
-    floors = np.minimum(floors - floors.min(), 1)
-    ordered = np.sort(floors, axis=None)
-    level = ((1 + ordered.cumsum()) / np.arange(1, ordered.size + 1)).min()
-    return np.asarray(np.maximum(level - floors, 0))
 
 
 def regularised_diagonalisation(effective: Array, streams: int) -> Array:

@@ -10,10 +10,11 @@ from pdd_blocks.algebra import herm
 from pdd_blocks.kernels.compile import dense, kernel
 from pdd_blocks.kernels.phases import nearest
 from pdd_blocks.phases.handlers import for_kernels
-from pdd_precoding.methods.baselines.baseband import SILENT, behind, block_diagonalisation
+from pdd_precoding.methods.baselines.baseband import behind, block_diagonalisation
 from pdd_precoding.methods.baselines.scope import require_classic
 from pdd_precoding.methods.baselines.search import Search
 from pdd_precoding.methods.contract import Options, Solution
+from pdd_precoding.methods.water_filling import SILENT
 from pdd_precoding.model.system import System
 
 _PROGRESS = 1e-4

@@ -20,7 +20,6 @@ from pdd_precoding.model.single_changes import has_grid
 from pdd_precoding.model.system import System
 from pdd_precoding.uplink.rate import Uplink, conditioned
 
-
 _DIGITAL_STEPS = 10
 _RELAXED_STEPS = 30
 _RANKING_TOLERANCE = 1e-4

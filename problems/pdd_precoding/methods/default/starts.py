@@ -63,7 +63,7 @@ def phases_near(each: Array, mask: Array, rng: Generator) -> ComplexArray:
     left = left / max(abs(left).max(), 1e-290)
     # The noise gives a chain with nothing left to follow a direction of its own.
     noise = 1e-9 * rng.normal(size=(*left.shape[:-1], 2 * mask.shape[1])).view(complex)
-    analog, basis = np.zeros((2, *noise.shape), complex)
+    analog, basis = np.zeros(noise.shape, complex), np.zeros(noise.shape, complex)
     for j, wired in enumerate(mask.T[:, :, None]):
         strongest = (wired.T @ abs(left) ** 2).argmax(-1)[..., None]
         column = np.take_along_axis(left, strongest, -1)
