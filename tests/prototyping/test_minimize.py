@@ -74,6 +74,12 @@ AWKWARD = {
         [0, 0],
         {"equal": lambda x: x[0] * x[1] - 1, "sets": {"x": Box(0)}},
     ),
+    "steep only at the start": (
+        4.5,
+        lambda x: np.sum((x - 2) ** 2) / 2 + 2,
+        [40, 0],
+        {"below_zero": lambda x: [np.exp(x[0]) - 1, x[1] - 1]},
+    ),
     "redundant": (0.5, lambda x: x @ x, [1, 2], {"equal": [lambda x: x.sum() - 1] * 2}),
     "NaN outside": (
         -math.log(np.exp(-COSTS).sum()),

@@ -12,10 +12,11 @@ from pdd.engine.diagnosis import ran_away
 from pdd.engine.policies import Cyclic, Stop
 from pdd.engine.problem import Block, Problem, variables_of
 from pdd.errors import InputError, unknown_name
+from pdd.prototyping.automatic.balance import Balance
 from pdd.prototyping.automatic.block import AutomaticBlock
 from pdd.prototyping.automatic.descent import FAR
 from pdd.prototyping.automatic.grids import Grid
-from pdd.prototyping.automatic.optimality import Balance, KktResidual
+from pdd.prototyping.automatic.optimality import KktResidual
 from pdd.prototyping.automatic.scales import Gauge, first_penalty, refined_units
 from pdd.prototyping.automatic.space import Space
 from pdd.prototyping.differences import OUTSIDE_DOMAIN, gaussian_like
@@ -73,9 +74,7 @@ def assemble(
     def on_state(function: Callable[[Values], Any]) -> Callable[[Any], Any]:
         return partial(_on_state, formula, function)
 
-    changes, outputs = gauge.constraints(near), formula.outputs(near)
-    sizes = {key: np.maximum(change, abs(outputs[key])) for key, change in changes.items()}
-    sizes = {key: np.where(size > 0, size, 1.0) for key, size in sizes.items()}
+    sizes = gauge.sizes(near)
     chosen = dict(blocks)
     if rest := _without_block(formula, blocks):
         own_grids = {variable: grid for variable, grid in grids.items() if variable in rest}
@@ -83,7 +82,9 @@ def assemble(
         chosen = {",".join(rest): automatic} | chosen
     kkt = KktResidual(gauge, continuous(list(near)), sizes)
     # A closed form is derived for the plain penalty, so it must not meet weights.
-    rho, weights = first_penalty(gauge.objective(near), changes, even_out=not blocks)
+    rho, weights = first_penalty(
+        gauge.objective(near), gauge.constraints(near), even_out=not blocks
+    )
     # Blocks that take turns, and searches on a grid, freeze if the penalty tightens fast.
     shrink, rho = (0.6, 10 * rho) if blocks or grids else (0.2, rho)
     if not blocks:
@@ -103,7 +104,7 @@ def assemble(
         rho=rho,
         weights=weights,
         order=Cyclic(),
-        rule=Balance(kkt, shrink, 1e6 * rho),
+        rule=Balance(kkt, shrink, 1e6 * rho, may_weigh=not blocks),
         stop=stop,
     )
 

@@ -1,11 +1,11 @@
-"""The KKT residual, and the rule for duals and penalty that drives it to zero."""
+"""The KKT residual, which decides whether a run has converged."""
 
 import math
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
-from attrs import define, field, frozen
+from attrs import define, field
 
 from pdd.arrays import Array, RealArray
 from pdd.engine.penalty import Penalty
@@ -21,6 +21,14 @@ def relative(residuals: Mapping[str, Array], units: Mapping[str, Array]) -> floa
     return float(max(sizes, default=0.0))
 
 
+class Reading(NamedTuple):
+    """An iterate, the objective's change there, and its distance from stationarity."""
+
+    values: Values
+    change: float
+    stationarity: float
+
+
 @define(eq=False)
 class KktResidual:
     """The worst error in the optimality conditions, with the duals after a dual step.
@@ -28,13 +36,13 @@ class KktResidual:
     Attributes:
         space: the variables that are not on a grid, where every point is stationary.
         sizes: the usual size of each entry of each constraint.
-        lag: how far from stationary the latest iterate was, relative to the forces on it.
+        latest: what the last call found, for the rule.
     """
 
     gauge: Gauge
     space: Space | None
     sizes: Values
-    lag: float = field(default=0.0, init=False)
+    latest: Reading = field(init=False, repr=False)
 
     @np.errstate(all="ignore")
     def __call__(self, state: Any, penalty: Penalty) -> float:
@@ -44,17 +52,13 @@ class KktResidual:
         duals = penalty.ascend(residuals).duals
         change = self.gauge.objective(values)
         stationarity = self._stationarity(values, duals, change)
-        pulls = [abs(duals[name] * size).max(initial=0) for name, size in self.sizes.items()]
-        pull = float(max(pulls, default=0))
-        self.lag = stationarity / max(1.0, pull / (change or math.inf))
+        self.latest = Reading(values, change, stationarity)
         # A constraint in tiny units must not pass for satisfied.
-        violation = relative(
-            residuals, {name: np.minimum(one, 1) for name, one in self.sizes.items()}
-        )
+        units = {name: np.minimum(size, 1) for name, size in self.sizes.items()}
         # To first order, this is what the objective gains from the violation.
         gap = abs(float(sum(np.vdot(duals[name], h).real for name, h in residuals.items())))
         gap /= max(abs(formula.total(values)), min(change or 1.0, 1.0))
-        return float(max(stationarity, violation, gap))
+        return max(stationarity, relative(residuals, units), gap)
 
     def _stationarity(self, values: Values, duals: Mapping[str, Array], change: float) -> float:
         if (space := self.space) is None:
@@ -85,32 +89,3 @@ class KktResidual:
             if duals[name].any():
                 parts.append(function.linearized(values)[1](duals[name]))
         return space.pack(summed(values, parts[:1])), space.pack(summed(values, parts))
-
-
-@frozen(eq=False)
-class Balance:
-    """A dual step every time, with the penalty that keeps violation and stationarity in step.
-
-    The penalty tightens by `shrink` unless the violation fell as much. It eases, up to `loosest`,
-    when the blocks lag far behind, since a tight penalty is what slows them. The engine has just
-    asked `kkt` about this iterate.
-    """
-
-    kkt: KktResidual
-    shrink: float
-    loosest: float
-
-    def __call__(
-        self, penalty: Penalty, residuals: Mapping[str, Array], violations: Sequence[float], /
-    ) -> Penalty:
-        penalty, violation = penalty.ascend(residuals), relative(residuals, self.kkt.sizes)
-        if self.kkt.lag > 100 * violation:
-            eases = violation > 0 and penalty.rho < self.loosest
-            return penalty.tighten(1 / self.shrink) if eases else penalty
-        # No penalty removes a violation that is only rounding.
-        if len(violations) < 2 or self.kkt.lag > 10 * violation or violation < 1e-14:
-            return penalty
-        before, now = violations[-2:]
-        if now <= self.shrink * before:
-            return penalty
-        return penalty.tighten(self.shrink**2 if now > 0.9 * before else self.shrink)

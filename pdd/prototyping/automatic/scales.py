@@ -11,7 +11,8 @@ from pdd.prototyping.differences import OUTSIDE_DOMAIN, gaussian_like
 from pdd.prototyping.formula.formula import Formula
 from pdd.prototyping.formula.function import Values
 
-_FIRST_STIFFNESS = 10.0
+_PROBES = 12
+_STIFFNESS = 10.0
 _EVEN_ENOUGH = 10.0
 
 
@@ -22,7 +23,7 @@ class Gauge:
         self.formula = formula
         self.space = Space(formula.start, formula.start, formula.sets, formula.units)
         size = len(self.space.pack(formula.start))
-        directions = np.random.default_rng(0).normal(size=(12, size))
+        directions = np.random.default_rng(0).normal(size=(_PROBES, size))
         self.directions = directions / np.linalg.norm(directions, axis=1, keepdims=True)
 
     def change(
@@ -57,11 +58,17 @@ class Gauge:
         """The change of the objective."""
         return float(self.change(self.formula.total, values, 3))
 
-    def constraints(self, values: Values) -> Values:
+    def constraints(self, values: Values, probes: int = _PROBES) -> Values:
         """The change of each entry of each constraint, along its own gradient."""
-        root = np.sqrt(self.directions.shape[1])
+        root = math.sqrt(self.directions.shape[1])
         functions = self.formula.constraints
-        return {name: root * self.change(one, values, 12) for name, one in functions.items()}
+        return {name: root * self.change(one, values, probes) for name, one in functions.items()}
+
+    def sizes(self, values: Values, probes: int = _PROBES) -> Values:
+        """The usual size of each entry of each constraint: its value or its change."""
+        outputs, changes = self.formula.outputs(values), self.constraints(values, probes)
+        sizes = {name: np.maximum(change, abs(outputs[name])) for name, change in changes.items()}
+        return {name: np.where(size > 0, size, 1.0) for name, size in sizes.items()}
 
 
 def refined_units(formula: Formula, near: Values) -> Values:
@@ -94,10 +101,15 @@ def steep(change: float, sizes: RealArray, slope: float) -> RealArray:
     return np.asarray(np.minimum(max(1.0, slope), (change or math.inf) / sizes))
 
 
-def first_penalty(objective: float, changes: Values, *, even_out: bool) -> tuple[float, Values]:
-    """A rho that makes the penalty somewhat stiffer than the objective, and the weights.
+def suitable_rho(constraint: Array | float, objective: float) -> Array:
+    """The rho that makes the penalty somewhat stiffer than the objective, from their changes."""
+    return np.asarray(constraint**2 / (_STIFFNESS * (objective or 1.0)))
 
-    Only entries whose units are far from the others' get a weight other than one.
+
+def first_penalty(objective: float, changes: Values, *, even_out: bool) -> tuple[float, Values]:
+    """The first rho and the weights, from the changes of the objective and the constraints.
+
+    There are weights only if the constraints' units are far apart.
     """
     moving = np.concatenate([[], *(change[change > 0] for change in changes.values())])
     if not moving.size:
@@ -108,4 +120,4 @@ def first_penalty(objective: float, changes: Values, *, even_out: bool) -> tuple
         weights = {
             name: (usual / np.where(one > 0, one, usual)) ** 2 for name, one in changes.items()
         }
-    return usual**2 / (_FIRST_STIFFNESS * (objective or 1.0)), weights
+    return float(suitable_rho(usual, objective)), weights
