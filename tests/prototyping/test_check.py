@@ -152,7 +152,9 @@ def test_precoding_passes_and_fails_once_its_dual_is_conjugated(bits):
         pdd.check(problem.with_blocks({"v_bb": slipped}))
 
 
-@pytest.mark.parametrize("setting", [{"trials": 0}, {"tolerance": -1}, {"seed": -1}])
+@pytest.mark.parametrize(
+    "setting", [{"trials": 0}, {"tolerance": -1}, {"seed": -1}, {"problem": fit}]
+)
 def test_bad_settings_are_refused(setting):
     with pytest.raises(pdd.InputError, match=next(iter(setting))):
-        pdd.check(PROBLEM, **setting)
+        pdd.check(**{"problem": PROBLEM} | setting)

@@ -94,6 +94,7 @@ def test_the_checker_finds_a_wrong_gradient_in_a_formula():
         ({"objective": lambda x: np.log(-x[0])}, "not finite at the start"),
         ({"objective": lambda x: np.sqrt(x[0] - x[0])}, "no finite derivative"),
         ({"objective": lambda y: y}, "takes 'y'"),
+        ({"objective": lambda *x: x[0]}, "passed as keywords"),
         ({"objective": 3}, "must be a function"),
         ({"below_zero": lambda x: x[0] <= 1}, "True or False"),
         ({"below_zero": lambda x: 1j * x}, "is complex"),

@@ -48,13 +48,10 @@ class AutomaticBlock:
         values = settle(before)
         old, new = self._violation(before, penalty), self._violation(values, penalty)
         if self.grids:
+            starts = [values]
             # Once continuous variables have closed the gap, the choice on the grids has been made.
-            decided = new < 1e-3 and any(dual.any() for dual in penalty.duals.values())
-            starts = (
-                [values]
-                if decided
-                else [values, relaxed(self.gauge, self.names, self.grids, values, penalty)]
-            )
+            if new > 1e-3 or not any(dual.any() for dual in penalty.duals.values()):
+                starts.append(relaxed(self.gauge, self.names, self.grids, values, penalty))
             values = best_near(starts, self.grids, height, settle)
         elif alone and new > 1e-6 and abs(new - old) < 0.01 * old:
             values = min(values, settle(self.fallback), key=height)
@@ -73,11 +70,10 @@ class AutomaticBlock:
         return parts if len(parts) > 1 else parts[0]
 
     def _violation(self, values: Values, penalty: Penalty) -> float:
-        formula = self.gauge.formula
-        return relative(formula.residuals(formula.outputs(values), penalty), self.sizes)
+        return relative(self.gauge.formula.residuals(values, penalty), self.sizes)
 
     def _settle(self, penalty: Penalty, reduction: float, values: Values) -> Values:
-        """A local minimum in the continuous variables."""
+        """Descends in the continuous variables until the error falls by `reduction`."""
         formula, space = self.gauge.formula, self.space
         if space is None:
             return values

@@ -48,7 +48,7 @@ class KktResidual:
     def __call__(self, state: Any, penalty: Penalty) -> float:
         formula = self.gauge.formula
         values = formula.values(state)
-        residuals = formula.residuals(formula.outputs(values), penalty)
+        residuals = formula.residuals(values, penalty)
         duals = penalty.ascend(residuals).duals
         change = self.gauge.objective(values)
         stationarity = self._stationarity(values, duals, change)

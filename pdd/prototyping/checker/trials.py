@@ -21,7 +21,7 @@ from pdd.engine.loop import first_checkpoint, generator
 from pdd.engine.penalty import Penalty, read_only
 from pdd.engine.problem import Problem, S, variables_of
 from pdd.engine.sweep import require_fields
-from pdd.errors import positive_number, whole_number
+from pdd.errors import InputError, positive_number, whole_number
 from pdd.prototyping.checker.faults import CheckError, Fault
 from pdd.prototyping.checker.inspection import Inspector
 
@@ -62,6 +62,8 @@ def check(
     Raises:
         CheckError: it names each faulty block and shows the numbers.
     """
+    if not isinstance(problem, Problem):
+        raise InputError(f"problem is a {type(problem).__name__}: it must be a pdd.Problem")
     rng, tolerance = generator(seed), positive_number("tolerance", tolerance)
     checker: _Checker[S] = _Checker(rng, tolerance)
     with np.errstate(all="ignore"):

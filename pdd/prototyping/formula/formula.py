@@ -46,8 +46,11 @@ class Formula:
         """The objective with the proximal terms."""
         return float(self.objective(values).item()) + self.cost(values)
 
-    def residuals(self, outputs: Values, penalty: Penalty) -> Values:
-        """The engine's residuals, from the constraints' values."""
+    def residuals(self, values: Values, penalty: Penalty) -> Values:
+        """The same as the engine's: an inequality has its best slack added."""
+        return self._slackened(self.outputs(values), penalty)
+
+    def _slackened(self, outputs: Values, penalty: Penalty) -> Values:
         slackened = {
             name: np.maximum(outputs[name], -penalty.rho_of(name) * penalty.duals[name])
             for name in self.below_zero
@@ -58,13 +61,13 @@ class Formula:
         return {name: function(values) for name, function in self.constraints.items()}
 
     def lagrangian(self, values: Values, penalty: Penalty) -> float:
-        return self.total(values) + penalty.value(self.residuals(self.outputs(values), penalty))
+        return self.total(values) + penalty.value(self.residuals(values, penalty))
 
     def linearized(self, values: Values, penalty: Penalty) -> tuple[float, Callable[[], Values]]:
         """The augmented Lagrangian, and the gradient of its smooth part, computed on demand."""
         objective, pull = self.objective.linearized(values)
         pairs = {name: function.linearized(values) for name, function in self.constraints.items()}
-        residuals = self.residuals({name: pair[0] for name, pair in pairs.items()}, penalty)
+        residuals = self._slackened({name: pair[0] for name, pair in pairs.items()}, penalty)
 
         def gradient() -> Values:
             duals = penalty.ascend(residuals).duals

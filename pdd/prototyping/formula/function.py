@@ -89,18 +89,15 @@ def parameters(label: str, function: object, variables: Iterable[str]) -> list[s
         asked = inspect.signature(function).parameters
     except ValueError:
         return names
+    if any(one.kind is one.VAR_KEYWORD for one in asked.values()):
+        return names
     for one in asked.values():
-        required = one.default is one.empty and one.kind not in (
-            one.VAR_KEYWORD,
-            one.VAR_POSITIONAL,
-        )
-        if required and (one.name not in names or one.kind is one.POSITIONAL_ONLY):
+        by_name = one.name in names and one.kind in (one.POSITIONAL_OR_KEYWORD, one.KEYWORD_ONLY)
+        if one.default is one.empty and not by_name:
             raise InputError(
-                f"{label} takes {one.name!r}, but the variables are passed as keywords, "
+                f"{label} takes {str(one)!r}, but the variables are passed as keywords, "
                 f"named as in start: {', '.join(names)}"
             )
-    if any(one.kind in (one.VAR_KEYWORD, one.VAR_POSITIONAL) for one in asked.values()):
-        return names
     return [name for name in names if name in asked]
 
 

@@ -16,9 +16,9 @@ from pdd.prototyping.formula.formula import Formula, summed
 from pdd.prototyping.formula.function import Derivative, Function, Values, parameters
 
 _UNTRACEABLE = (
-    "Write it with `import autograd.numpy as np`, without float(), the math module, SciPy or "
-    "assignment into arrays; or pass its derivative as {0}; or pass gradient='numeric' for "
-    "finite differences."
+    "Write it with the common functions of `autograd.numpy` in place of `numpy`, without float(), "
+    "math, SciPy or assignment into arrays; or pass its derivative as {0}; or pass "
+    "gradient='numeric' for finite differences."
 )
 
 
