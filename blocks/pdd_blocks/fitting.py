@@ -44,7 +44,10 @@ def power_limited(
         return _power_limited(factor, shift, b, budget)
     stack = dense(b).reshape(-1, *b.shape[-2:])
     factors = dense(factor).reshape(len(stack), *factor.shape[-2:])
-    return _like(kernels.power_limited(factors, shift, stack, budget).reshape(b.shape), factor, b)
+    p = np.concatenate([kernels.fit(f, one[None]) for f, one in zip(factors, stack, strict=True)])
+    x = stack - factors @ p
+    kernels.power_limited(factors, shift, p, x, budget, 0.0)
+    return _like(x.reshape(b.shape), factor, b)
 
 
 def _power_limited(factor: Array, shift: float, b: Array, budget: float) -> Array:

@@ -1,6 +1,5 @@
 """The outer loop, Table I, around the inner loop, Table IV."""
 
-import copy
 import math
 import time
 from typing import Any, Generic
@@ -13,7 +12,7 @@ from pdd.engine import diagnosis
 from pdd.engine.penalty import Penalty, largest
 from pdd.engine.policies import Order, Progress, Rule, Stop
 from pdd.engine.problem import Problem, S, Stage
-from pdd.engine.result import Checkpoint, History, Result, Row, Status
+from pdd.engine.result import Checkpoint, History, Result, Row, Status, Stream
 from pdd.engine.sweep import Sweeper, require_fields
 from pdd.errors import BlockError, InputError, whole_number
 
@@ -41,10 +40,10 @@ def solve(
     given = {"order": order, "rule": rule, "stop": stop}
     problem = _with_policies(problem, {name: one for name, one in given.items() if one is not None})
     if isinstance(start, Result):
-        checkpoint = evolve(start._checkpoint, rng=copy.deepcopy(start._checkpoint.rng))
+        run = _Run(problem, start._checkpoint, start._checkpoint.stream.generator())
     else:
-        checkpoint = first_checkpoint(problem, start, generator(seed))
-    run = _Run(problem, checkpoint)
+        rng = generator(seed)
+        run = _Run(problem, first_checkpoint(problem, start, rng), rng)
     try:
         return run.result(run.iterate())
     except BlockError as error:
@@ -77,15 +76,15 @@ def first_checkpoint(problem: Problem[S], start: S | None, rng: Generator) -> Ch
     penalty = problem.first_penalty(state)
     if not math.isfinite(value := first.objective(state)):
         raise InputError(f"the objective is {value} at the start: it must be finite")
-    return Checkpoint(state, penalty, rng)
+    return Checkpoint(state, penalty, Stream.of(rng))
 
 
 class _Run(Generic[S]):
     """The changing part of one call to `solve`."""
 
-    def __init__(self, problem: Problem[S], at: Checkpoint[S]) -> None:
+    def __init__(self, problem: Problem[S], at: Checkpoint[S], rng: Generator) -> None:
         self.problem = problem
-        self.state, self.penalty, self.rng = at.state, at.penalty, at.rng
+        self.state, self.penalty, self.rng = at.state, at.penalty, rng
         self.rows, self.best, self.partial = list(at.rows), at.best, at.partial
         now = time.perf_counter()
         self.began = now - (self.rows[-1].seconds if self.rows else 0.0)
@@ -143,6 +142,7 @@ class _Run(Generic[S]):
             if sweeps < stop.sweeps and time.perf_counter() >= self.deadline:
                 self.partial = state, sweeps
                 return Status.TIME_LIMIT
+        sweeper.require_finite(state, iteration)
         return state, sweeps
 
     def _close_iteration(self, stage: Problem[S], state: S, sweeps: int) -> Progress:
@@ -174,8 +174,8 @@ class _Run(Generic[S]):
         objective, answer = self._better_answer(self.partial[0] if self.partial else self.state)
         no_duals = Penalty(1.0, dict.fromkeys(self.penalty.duals, np.zeros(())))
         violation = largest(self.problem.residuals(answer, no_duals))
-        rng = copy.deepcopy(self.rng)
-        at = Checkpoint(self.state, self.penalty, rng, tuple(self.rows), self.best, self.partial)
+        stream = Stream.of(self.rng)
+        at = Checkpoint(self.state, self.penalty, stream, tuple(self.rows), self.best, self.partial)
         return Result(answer, objective, violation, status, History.of(self.rows), self.problem, at)
 
 

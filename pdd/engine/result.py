@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Generic, NamedTuple
 
 import numpy as np
 from attrs import evolve, field, frozen
-from numpy.random import Generator
+from numpy.random import BitGenerator, Generator
 
 from pdd.arrays import Array, RealArray
 from pdd.engine.penalty import Penalty
@@ -100,12 +100,29 @@ class History:
 
 
 @frozen(eq=False)
+class Stream:
+    """A random generator as it stood. Saving it is far quicker than copying it."""
+
+    kind: type[BitGenerator]
+    state: Mapping[str, Any]
+
+    @classmethod
+    def of(cls, rng: Generator) -> Stream:
+        return cls(type(rng.bit_generator), rng.bit_generator.state)
+
+    def generator(self) -> Generator:
+        bits = self.kind()
+        bits.state = self.state
+        return Generator(bits)
+
+
+@frozen(eq=False)
 class Checkpoint(Generic[S]):
     """All that the engine needs to go on as if it had never stopped."""
 
     state: S
     penalty: Penalty
-    rng: Generator
+    stream: Stream
     rows: tuple[Row, ...] = ()
     best: tuple[float, S] | None = None
     # Set when time ran out inside an outer iteration: its latest state and its sweeps so far.

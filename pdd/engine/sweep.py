@@ -1,6 +1,6 @@
 """One sweep of the inner loop, Table IV: the blocks in turn, each checked."""
 
-import cmath
+import math
 from collections.abc import Iterable
 from typing import Any, Generic
 
@@ -21,29 +21,49 @@ class Sweeper(Generic[S]):
         self._blocks = [(name, variables_of(name), call) for name, call in problem.blocks.items()]
         self._variables = {name for _, names, _ in self._blocks for name in names}
         require_fields(state, [*sorted(self._variables), *problem.sets])
+        fields = attrs.fields(type(state))  # type: ignore[arg-type]
+        self._aliases = {field.name: field.alias for field in fields if field.init}
 
     def sweep(self, state: S, penalty: Penalty, rng: Generator, iteration: int) -> tuple[S, float]:
         """The state after one sweep, and its augmented Lagrangian."""
-        before = state
-        for position in self.problem.order(len(self._blocks), rng):
-            name, variables, block = self._blocks[position]
-            try:
+        before, kind = state, type(state)
+        # What attrs.evolve would work out again for every block.
+        arguments = {alias: getattr(state, name) for name, alias in self._aliases.items()}
+        outputs: list[tuple[str, Any]] = []
+        name = "order"
+        try:
+            for position in self.problem.order(len(self._blocks), rng):
+                name, variables, block = self._blocks[position]
                 output = block(state, penalty)
-                if len(variables) == 1:
-                    changes = {name: output}
-                else:
-                    changes = dict(zip(variables, output, strict=True))
-                for variable, values in changes.items():
-                    _require_sound(values, getattr(state, variable))
-            except Exception as error:
-                raise BlockError(name, iteration, f"{type(error).__name__}: {error}") from error
-            state = replaced(state, changes)
-        value = self.problem.lagrangian(state, penalty)
+                for variable, values in (
+                    ((name, output),)
+                    if len(variables) == 1
+                    else zip(variables, output, strict=True)
+                ):
+                    old, arguments[variable] = arguments[variable], values
+                    if getattr(values, "shape", 0) != getattr(old, "shape", 1):
+                        _require_alike(values, old)
+                    outputs.append((name, values))
+                state = kind(**arguments)
+            name = "objective"
+            value = self.problem.lagrangian(state, penalty)
+        except Exception as error:
+            _require_finite(outputs, iteration)
+            raise BlockError(name, iteration, f"{type(error).__name__}: {error}") from error
+        # Looking for NaN after every block would cost a tenth of a fast sweep. It shows in the
+        # value, unless a block that ran twice has overwritten it.
+        if not math.isfinite(value) or len(outputs) > len(self._variables):
+            _require_finite(outputs, iteration)
         if self.problem.extrapolation:
             further = self._extrapolate(before, state)
             if (lower := self.problem.lagrangian(further, penalty)) < value:
                 return further, lower
         return state, value
+
+    def require_finite(self, state: S, iteration: int) -> None:
+        """Also catch NaN in a variable that the augmented Lagrangian does not read."""
+        each = ((name, getattr(state, one)) for name, names, _ in self._blocks for one in names)
+        _require_finite(each, iteration)
 
     def _extrapolate(self, before: S, after: S) -> S:
         share = self.problem.extrapolation
@@ -65,11 +85,15 @@ def require_fields(state: object, names: Iterable[str]) -> None:
             raise unknown_name(f"field of {kind.__name__}", name, fields)
 
 
-def _require_sound(values: Any, old: Any) -> None:
+def _require_alike(values: Any, old: Any) -> None:
     if values is None:
         raise TypeError("it returned None instead of its variable's new value")
-    # One dot product is much quicker than isfinite, which is needed only when that overflows.
-    if not cmath.isfinite(np.vdot(values, values)) and not np.isfinite(values).all():
-        raise FloatingPointError("it returned NaN or infinity")
     if np.shape(values) != np.shape(old):
         raise ValueError(f"it returned shape {np.shape(values)} instead of {np.shape(old)}")
+
+
+def _require_finite(outputs: Iterable[tuple[str, Any]], iteration: int) -> None:
+    """Blame the first block that gave NaN, not those which it then tripped."""
+    for name, values in outputs:
+        if np.asarray(values).dtype.kind in "fc" and not np.isfinite(values).all():
+            raise BlockError(name, iteration, "it returned NaN or infinity")

@@ -30,14 +30,13 @@ def pdd_methods() -> dict[str, Lazy]:
 
 @hookimpl
 def pdd_block_solvers() -> dict[str, Lazy]:
-    solvers = {
-        f"precoding.{block}.{solver}": Lazy(f"{_FORMULATION}.{module}:{build}", summary)
-        for block, build in _BLOCKS.items()
-        for solver, module, summary in (
-            ("compiled", "compiled", "The default."),
-            ("numpy", "blocks", "The same in plain NumPy."),
+    solvers = {}
+    for block, plain in _BLOCKS.items():
+        name = f"precoding.{block}"
+        solvers[f"{name}.compiled"] = Lazy(f"{_FORMULATION}.compiled:{block}", "The default.")
+        solvers[f"{name}.numpy"] = Lazy(
+            f"{_FORMULATION}.blocks:{plain}", "The same in plain NumPy."
         )
-    }
     for block, build in (("v_rf", "majorized_precoder"), ("u_rf", "majorized_combiner")):
         solvers[f"precoding.{block}.mm"] = Lazy(
             f"{_FORMULATION}.blocks:{build}", "Majorisation-minimisation."

@@ -143,3 +143,11 @@ def test_best_so_far_and_restarts_never_lose(problem):
 def test_bad_input_is_refused_by_name(problem, bad, named):
     with pytest.raises(pdd.InputError, match=named):
         bad(problem)
+
+
+@pytest.mark.parametrize("order", ORDERS)
+def test_nan_is_reported_where_the_lagrangian_cannot_see_it(problem, order):
+    blind = evolve(problem, objective=lambda state: 0.0, couplings={})
+    blocks = {"x": lambda state, penalty: state.x, "t": lambda state, penalty: np.full(1, np.nan)}
+    with pytest.raises(pdd.BlockError, match="'t' failed in iteration 1: it returned NaN"):
+        pdd.solve(evolve(blind, blocks=blocks), order=order)

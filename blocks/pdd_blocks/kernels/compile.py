@@ -13,11 +13,11 @@ from pdd import Array, ComplexArray
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+_COMPLEX = np.dtype(np.complex128)
 # Reordered sums let loops vectorise. NaN and infinity keep their meaning, so faults still show.
 _OPTIONS = {
     "fastmath": {"reassoc", "contract", "nsz", "arcp"},
     "error_model": "numpy",
-    "nogil": True,
     "no_cfunc_wrapper": True,
 }
 
@@ -38,7 +38,7 @@ def routine(function: F) -> F:
 
 def dense(values: Array) -> ComplexArray:
     """The one array layout that kernels are compiled for."""
-    return np.ascontiguousarray(values, dtype=np.complex128)
+    return np.ascontiguousarray(values, _COMPLEX)
 
 
 class _FirstCompilation(event.Listener):  # type: ignore[misc]

@@ -9,72 +9,65 @@ from pdd_blocks.kernels import small
 from pdd_blocks.kernels.compile import kernel
 
 _NEWTON_STEPS = 60
-# Scaling away an excess this small changes the objective only by its square.
-_EXCESS_POWER = 1e-9
+# Scaling away an error this small changes the objective only by its square.
+_POWER_ERROR = 1e-9
 
 
 @kernel
 def fit(a: ComplexArray, b: ComplexArray) -> ComplexArray:
     """The x[t] that minimises |a x[t] - b[t]|, for each t."""
-    lower = small.inner(a, a)
-    small.cholesky(lower)
+    white = small.whitener(small.inner(a, a))
     x = np.empty((b.shape[0], a.shape[1], b.shape[2]), np.complex128)
     for t in range(b.shape[0]):
-        small.assign(small.inner(a, b[t]), x[t])
-        small.forward(lower, x[t])
-        small.backward(lower, x[t])
+        small.assign(small.inner(white, small.product(white, small.inner(a, b[t]))), x[t])
     return x
 
 
 @kernel
 def power_limited(
-    factor: ComplexArray, shift: float, b: ComplexArray, budget: float
-) -> ComplexArray:
+    factor: ComplexArray, shift: float, p: ComplexArray, x: ComplexArray, budget: float, mu: float
+) -> None:
     """Minimise the sum of tr(x^H (shift I + F F^H) x) - 2 Re tr(x^H b) over |x|^2 <= budget.
 
-    With b = F p + rest and rest orthogonal to F, x = rest / t + F (t I + F^H F)^-1 p.
+    b comes as F p + rest, which keeps a large F from cancelling; x holds `rest` and is overwritten.
+    The answer is rest / t + F z, with z = (t I + F^H F)^-1 (p - F^H rest / t) and t >= shift.
+    `mu` is a guess of the budget's multiplier, t - shift.
     """
-    count, rows, rank = factor.shape
+    count, rank, columns = p.shape
     gram = np.empty((count, rank, rank), np.complex128)
-    p = np.empty((count, rank, b.shape[2]), np.complex128)
-    z = np.empty((count, rank, b.shape[2]), np.complex128)
-    x = np.empty((count, rows, b.shape[2]), np.complex128)
+    q = np.empty((count, rank, columns), np.complex128)
+    z = np.empty((count, rank, columns), np.complex128)
     rest = 0.0
     for s in range(count):
-        lower = small.inner(factor[s], factor[s])
-        small.assign(lower, gram[s])
-        small.assign(small.inner(factor[s], b[s]), p[s])
-        small.solve(lower, p[s])
-        small.assign(small.product(factor[s], p[s]), x[s])
-        small.scale(x[s], -1.0)
-        small.add(b[s], x[s])
+        small.assign(small.inner(factor[s], factor[s]), gram[s])
+        small.assign(small.inner(factor[s], x[s]), q[s])
         rest += small.overlap(x[s], x[s])
 
-    # Newton on 1/|x(t)|, which is concave and nearly linear, climbs to the root from below.
-    lower = small.empty(rank, rank)
-    t, total = max(shift, math.sqrt(rest / budget)), 0.0
+    # Newton on 1/|x(t)|, which is concave and nearly linear: after one step it only climbs.
+    shifted, y, t = small.empty(rank, rank), small.empty(rank, columns), shift + mu
     for step in range(_NEWTON_STEPS):
-        total, slope = rest / (t * t), rest / (t * t * t)
+        total, within = rest / (t * t), 0.0
         for s in range(count):
-            small.assign(gram[s], lower)
+            small.assign(gram[s], shifted)
             for i in range(rank):
-                lower[i, i] += t
-            small.assign(p[s], z[s])
-            small.solve(lower, z[s])
-            weighted = small.product(gram[s], z[s])
-            total += small.overlap(weighted, z[s])
-            small.forward(lower, weighted)
-            small.backward(lower, weighted)
-            slope += small.overlap(weighted, z[s])
-        if total <= budget * (1 + _EXCESS_POWER) or step == _NEWTON_STEPS - 1:
+                shifted[i, i] += t
+            white = small.whitener(shifted)
+            small.combine(1.0, p[s], -1 / t, q[s], y)
+            small.assign(small.inner(white, small.product(white, y)), z[s])
+            small.combine(1.0, p[s], -t, z[s], y)  # F^H x
+            total += small.overlap(z[s], q[s]) / t + small.overlap(z[s], y)
+            white_y = small.product(white, y)
+            within += small.overlap(white_y, white_y)
+        excess = total / budget - 1
+        if abs(excess) <= _POWER_ERROR or (t == shift and excess < 0) or step == _NEWTON_STEPS - 1:
             break
-        t += (math.sqrt(total / budget) - 1) * total / slope
+        if total > 0:
+            t *= 1 + (math.sqrt(1 + excess) - 1) / max(1 - within / total, 1e-14)
+        t = t if t > shift and total > 0 else shift
 
     total = 0.0
     for s in range(count):
-        small.scale(x[s], 1 / t)
-        small.add(small.product(factor[s], z[s]), x[s])
+        small.combine(1 / t, x[s], 1.0, small.product(factor[s], z[s]), x[s])
         total += small.overlap(x[s], x[s])
-    for s in range(count if total > budget else 0):
+    for s in range(count if total > budget or t > shift else 0):
         small.scale(x[s], math.sqrt(budget / total))
-    return x

@@ -8,16 +8,20 @@ from pdd import Array, ComplexArray
 from pdd_blocks.kernels import small
 from pdd_blocks.kernels.compile import kernel, routine
 
+_TINY = 1e-280
+
 
 @routine
 def nearest(z: complex, roots: ComplexArray) -> complex:
     """The root nearest to a nonzero z, or z / |z| if there are no roots."""
     if roots.size == 0:
         squared = small.power(z)
-        if 1e-280 < squared < 1e280:
-            return z * (1 / math.sqrt(squared))
+        if _TINY < squared < 1 / _TINY:
+            return small.scaled(z, 1 / math.sqrt(squared))
         angle = math.atan2(z.imag, z.real)
         return complex(math.cos(angle), math.sin(angle))
+    if z != z:
+        return z  # A NaN must reach the engine, and rounding to a root would hide it.
     if roots.size > 16:
         code = math.floor(math.atan2(z.imag, z.real) * roots.size / (2 * math.pi) + 0.5)
         return complex(roots[code & (roots.size - 1)])
@@ -44,42 +48,76 @@ def coordinate_descent(
     batch, rows, columns = start.shape
     terms, rank = factor.shape[1], factor.shape[3]
     x = np.empty((batch, rows, columns), np.complex128)
-    shifted = small.empty(columns, columns)
-    mixed = np.empty((terms, rank, columns), np.complex128)  # F^H X C, kept up to date
+    pulls, own = small.empty(batch, rows), np.empty((batch, rows))
+    mixed = np.empty((batch, terms, rank), np.complex128)  # Column j of F^H X C, kept up to date.
     for n in range(batch):
         small.assign(start[n], x[n])
-        for j in range(columns):
-            for k in range(columns):
-                total = 0j
-                for t in range(terms):
-                    total += c[n, t, k, j]
-                shifted[j, k] = shift * total if k != j else 0
-        for t in range(terms if rank else 0):
-            small.assign(small.product(small.inner(factor[n, t], x[n]), c[n, t]), mixed[t])
-        for _ in range(sweeps):
-            # Column by column, so that neighbouring steps seldom wait for each other.
-            for j in range(columns):
+    for visit in range(sweeps * columns):
+        j = visit % columns
+        for n in range(batch):
+            for i in range(rows):
+                pulls[n, i], own[n, i] = b[n, i, j], 0.0
+            for t in range(terms):
+                diagonal = c[n, t, j, j].real
+                for r in range(rank):
+                    mixed[n, t, r] = 0
                 for i in range(rows):
-                    if mask.size and not mask[i, j]:
-                        continue
-                    old = x[n, i, j]
-                    z = b[n, i, j]
+                    entry, size = 0j, 0.0
                     for k in range(columns):
-                        z -= x[n, i, k] * shifted[j, k]
-                    for t in range(terms if rank else 0):
-                        own = 0.0
-                        for r in range(rank):
-                            own += small.power(factor[n, t, i, r])
-                            z -= factor[n, t, i, r] * mixed[t, r, j]
-                        z += own * c[n, t, j, j].real * old
-                    if z == 0:
-                        continue
-                    # A NaN must reach the engine, and rounding to a root would hide it.
-                    x[n, i, j] = nearest(z, roots) if z == z else z
-                    change = x[n, i, j] - old
-                    for t in range(terms if change != 0 else 0):
-                        for r in range(rank):
-                            step = factor[n, t, i, r].conjugate() * change
-                            for k in range(columns):
-                                mixed[t, r, k] += step * c[n, t, j, k]
+                        entry += x[n, i, k] * c[n, t, k, j] if k != j else 0
+                    pulls[n, i] -= small.scaled(entry, shift)
+                    entry += small.scaled(x[n, i, j], diagonal)
+                    for r in range(rank):
+                        mixed[n, t, r] += factor[n, t, i, r].conjugate() * entry
+                        size += small.power(factor[n, t, i, r])
+                    own[n, i] += size * diagonal
+        for i in range(rows):
+            # Each step waits for the one before it in its matrix, so the matrices take turns.
+            for n in range(batch if mask.size == 0 or mask[i, j] else 0):
+                old = x[n, i, j]
+                z = pulls[n, i] + small.scaled(old, own[n, i])
+                for t in range(terms):
+                    for r in range(rank):
+                        z -= factor[n, t, i, r] * mixed[n, t, r]
+                x[n, i, j] = new = nearest(z, roots) if z != 0 else old
+                for t in range(terms if new != old else 0):
+                    change = small.scaled(new - old, c[n, t, j, j].real)
+                    for r in range(rank):
+                        mixed[n, t, r] += factor[n, t, i, r].conjugate() * change
+    return x
+
+
+@routine
+def column_descent(
+    start: ComplexArray, b: ComplexArray, c: ComplexArray, roots: ComplexArray, mask: Array
+) -> ComplexArray:
+    """One sweep for A = I. Rows are then independent, and a column is one vector step."""
+    rows, columns = start.shape
+    parts, z = np.empty((2 * columns, rows)), np.empty((2, rows))
+    for i in range(rows):
+        for j in range(columns):
+            parts[2 * j, i], parts[2 * j + 1, i] = start[i, j].real, start[i, j].imag
+    x = small.empty(rows, columns)
+    for j in range(columns):
+        for i in range(rows):
+            z[0, i], z[1, i] = b[i, j].real, b[i, j].imag
+        for k in range(columns):
+            real, imaginary = c[k, j].real, c[k, j].imag
+            for i in range(rows if k != j else 0):
+                z[0, i] -= parts[2 * k, i] * real - parts[2 * k + 1, i] * imaginary
+                z[1, i] -= parts[2 * k, i] * imaginary + parts[2 * k + 1, i] * real
+        # The common case first, in a loop without branches, which vectorises.
+        awkward = roots.size + mask.size
+        for i in range(rows):
+            squared = z[0, i] * z[0, i] + z[1, i] * z[1, i]
+            awkward += 1 - ((squared > _TINY) & (squared < 1 / _TINY))
+            inverse = 1 / math.sqrt(squared)
+            parts[2 * j, i], parts[2 * j + 1, i] = z[0, i] * inverse, z[1, i] * inverse
+        for i in range(rows if awkward else 0):
+            pull = complex(z[0, i], z[1, i])
+            kept = pull == 0 or (mask.size > 0 and not mask[i, j])
+            new = start[i, j] if kept else nearest(pull, roots)
+            parts[2 * j, i], parts[2 * j + 1, i] = new.real, new.imag
+        for i in range(rows):
+            x[i, j] = complex(parts[2 * j, i], parts[2 * j + 1, i])
     return x

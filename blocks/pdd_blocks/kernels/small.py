@@ -18,13 +18,15 @@ def power(z: complex) -> float:
 
 
 @routine
-def cholesky(a: ComplexArray) -> float:
-    """Overwrite semidefinite `a` by lower L with L L^H = a, and return log det.
+def scaled(z: complex, factor: float) -> complex:
+    """z * factor, which numba would do as a complex product."""
+    return complex(z.real * factor, z.imag * factor)
 
-    A column that depends on earlier ones is left zero and does not count in the determinant.
-    """
+
+@routine
+def cholesky(a: ComplexArray) -> None:
+    """Overwrite semidefinite `a` by lower L with L L^H = a. A dependent column is left zero."""
     size = a.shape[0]
-    log_det = 0.0
     for j in range(size):
         pivot = a[j, j].real
         floor = _DEPENDENT * pivot
@@ -34,48 +36,38 @@ def cholesky(a: ComplexArray) -> float:
         if not pivot <= floor:
             root = math.sqrt(pivot)
             inverse = 1 / root
-            log_det += math.log(pivot)
         a[j, j] = root
         for i in range(j + 1, size):
             entry = a[i, j]
             for k in range(j):
                 entry -= a[i, k] * a[j, k].conjugate()
-            a[i, j] = entry * inverse
+            a[i, j] = scaled(entry, inverse)
             a[j, i] = 0
-    return log_det
 
 
 @routine
-def forward(lower: ComplexArray, b: ComplexArray) -> None:
-    """Overwrite b by L^-1 b, with zeros for dependent columns."""
-    for i in range(b.shape[0]):
-        inverse = 1 / lower[i, i].real if lower[i, i].real != 0 else 0.0
-        for j in range(b.shape[1]):
-            entry = b[i, j]
-            for k in range(i):
-                entry -= lower[i, k] * b[k, j]
-            b[i, j] = entry * inverse
+def log_det(lower: ComplexArray) -> float:
+    """log det(L L^H)."""
+    total = 0.0
+    for i in range(lower.shape[0]):
+        total += 2 * math.log(lower[i, i].real)
+    return total
 
 
 @routine
-def backward(lower: ComplexArray, b: ComplexArray) -> None:
-    """Overwrite b by L^-H b, with zeros for dependent columns."""
-    for i in range(b.shape[0] - 1, -1, -1):
-        inverse = 1 / lower[i, i].real if lower[i, i].real != 0 else 0.0
-        for j in range(b.shape[1]):
-            entry = b[i, j]
-            for k in range(i + 1, b.shape[0]):
-                entry -= lower[k, i].conjugate() * b[k, j]
-            b[i, j] = entry * inverse
-
-
-@routine
-def solve(a: ComplexArray, b: ComplexArray) -> float:
-    """Overwrite b by a solution of a x = b and semidefinite `a` by its factor; return log det."""
-    log_det = cholesky(a)
-    forward(a, b)
-    backward(a, b)
-    return log_det
+def whitener(a: ComplexArray) -> ComplexArray:
+    """L^-1 for L L^H = a, with zero rows for dependent columns. `a` is overwritten by L."""
+    cholesky(a)
+    out = empty(a.shape[0], a.shape[0])
+    for i in range(a.shape[0]):
+        inverse = 1 / a[i, i].real if a[i, i].real != 0 else 0.0
+        out[i, i] = inverse
+        for j in range(i):
+            entry = 0j
+            for k in range(j, i):
+                entry -= a[i, k] * out[k, j]
+            out[i, j], out[j, i] = scaled(entry, inverse), 0
+    return out
 
 
 @routine
@@ -87,12 +79,12 @@ def empty(rows: int, columns: int) -> ComplexArray:
 @routine
 def product(a: ComplexArray, b: ComplexArray) -> ComplexArray:
     """a b, as one real product: at these sizes BLAS does those twice as fast as complex ones."""
+    out = empty(a.shape[0], b.shape[1])
     doubled = empty(2 * b.shape[0], b.shape[1])
     for i in range(b.shape[0]):
         for j in range(b.shape[1]):
             doubled[2 * i, j] = b[i, j]
             doubled[2 * i + 1, j] = complex(-b[i, j].imag, b[i, j].real)
-    out = empty(a.shape[0], b.shape[1])
     np.dot(a.view(np.float64), doubled.view(np.float64), out.view(np.float64))
     return out
 
@@ -100,9 +92,9 @@ def product(a: ComplexArray, b: ComplexArray) -> ComplexArray:
 @routine
 def inner(a: ComplexArray, b: ComplexArray) -> ComplexArray:
     """a^H b, likewise."""
+    out = empty(a.shape[1], b.shape[1])
     parts = empty(2 * a.shape[1], b.shape[1])
     np.dot(a.view(np.float64).T, b.view(np.float64), parts.view(np.float64))
-    out = empty(a.shape[1], b.shape[1])
     for i in range(a.shape[1]):
         for j in range(b.shape[1]):
             real, imaginary = parts[2 * i, j], parts[2 * i + 1, j]
@@ -123,17 +115,15 @@ def adjoint(a: ComplexArray) -> ComplexArray:
 @routine
 def assign(source: ComplexArray, out: ComplexArray) -> None:
     """out[...] = source, which takes numba seconds to compile when written that way."""
-    for i in range(out.shape[0]):
-        for j in range(out.shape[1]):
-            out[i, j] = source[i, j]
+    for i in range(out.size):
+        out.flat[i] = source.flat[i]
 
 
 @routine
 def add(source: ComplexArray, out: ComplexArray) -> None:
     """out += source, likewise."""
-    for i in range(out.shape[0]):
-        for j in range(out.shape[1]):
-            out[i, j] += source[i, j]
+    for i in range(out.size):
+        out.flat[i] += source.flat[i]
 
 
 @routine
@@ -149,18 +139,17 @@ def identity(size: int) -> ComplexArray:
 @routine
 def scale(a: ComplexArray, factor: float) -> None:
     """a *= factor."""
-    for i in range(a.shape[0]):
-        for j in range(a.shape[1]):
-            a[i, j] = complex(a[i, j].real * factor, a[i, j].imag * factor)
+    for i in range(a.size):
+        a.flat[i] = scaled(a.flat[i], factor)
 
 
 @routine
 def overlap(a: ComplexArray, b: ComplexArray) -> float:
     """Re tr(a^H b)."""
     total = 0.0
-    for i in range(a.shape[0]):
-        for j in range(a.shape[1]):
-            total += a[i, j].real * b[i, j].real + a[i, j].imag * b[i, j].imag
+    for i in range(a.size):
+        left, right = a.flat[i], b.flat[i]
+        total += left.real * right.real + left.imag * right.imag
     return total
 
 
@@ -180,3 +169,12 @@ def set_columns(source: ComplexArray, out: ComplexArray, first: int) -> None:
     for i in range(source.shape[0]):
         for j in range(source.shape[1]):
             out[i, first + j] = source[i, j]
+
+
+@routine
+def combine(
+    first: float, a: ComplexArray, second: float, b: ComplexArray, out: ComplexArray
+) -> None:
+    """out = first a + second b."""
+    for i in range(out.size):
+        out.flat[i] = scaled(a.flat[i], first) + scaled(b.flat[i], second)

@@ -1,98 +1,104 @@
-"""The six blocks on compiled kernels. `blocks` has their equations."""
+"""The six blocks on compiled kernels. `blocks` has their equations.
 
+At the paper's sizes a kernel takes a few microseconds, so the Python around it is kept short.
+"""
+
+from collections.abc import Callable
 from weakref import WeakValueDictionary
 
 import numpy as np
-from attrs import field, frozen
 
-from pdd import Array, Penalty, Set
-from pdd_blocks import Quadratic, coordinate_descent
-from pdd_blocks.kernels import fitting, phases
+from pdd import Array, Block, ComplexArray, Penalty
 from pdd_blocks.kernels.compile import dense
 from pdd_blocks.phases.handlers import for_kernels
 from pdd_precoding.formulation import blocks, kernels
-from pdd_precoding.formulation.state import Heard, State
+from pdd_precoding.formulation.state import State
 from pdd_precoding.model.system import System
 
+
+class _Received:
+    """`kernels.received`, kept until X or U_RF changes: three blocks and the objective need it."""
+
+    def __init__(self, h: ComplexArray) -> None:
+        self._h = h
+        self._last = (b"", b""), (np.empty(0, complex), np.empty(0, complex))
+
+    def of(self, state: State) -> tuple[ComplexArray, ComplexArray]:
+        key, last = (state.x.tobytes(), state.u_rf.tobytes()), self._last
+        if last[0] != key:
+            self._last = last = key, kernels.received(self._h, dense(state.x), dense(state.u_rf))
+        return last[1]
+
+
 # Blocks are built one by one, and those of one system must share a memory to gain from it.
-_MEMORIES: WeakValueDictionary[int, Heard] = WeakValueDictionary()
+_MEMORIES: WeakValueDictionary[int, _Received] = WeakValueDictionary()
 
 
-@frozen
-class _OnKernels:
-    system: System
-    _heard: Heard = field(init=False, repr=False)
-
-    @_heard.default
-    def _shared_memory(self) -> Heard:
-        return _MEMORIES.setdefault(id(self.system.h), Heard(self.system))
-
-    def _mse(self, state: State) -> Array:
-        return kernels.mse(self._heard(state.x), dense(state.u_rf), dense(state.u_bb))
+def _received(system: System) -> Callable[[State], tuple[ComplexArray, ComplexArray]]:
+    return _MEMORIES.setdefault(id(system.h), _Received(system.h)).of
 
 
-class WeightedMse(_OnKernels):
+def weighted_mse(system: System) -> Callable[[State], float]:
     """The objective."""
-
-    def __call__(self, state: State) -> float:
-        return kernels.weighted_mse(self._mse(state), dense(state.w), self.system.weights)
-
-
-class DigitalCombiner(_OnKernels):
-    """U_BB."""
-
-    def __call__(self, state: State, penalty: Penalty) -> Array:
-        return kernels.digital_combiners(self._heard(state.x), dense(state.u_rf))
+    received, weights = _received(system), system.weights
+    return lambda state: kernels.weighted_mse(
+        received(state)[1], dense(state.u_bb), dense(state.w), weights
+    )
 
 
-class Weight(_OnKernels):
-    """W."""
-
-    def __call__(self, state: State, penalty: Penalty) -> Array:
-        return kernels.inverses(self._mse(state))
+def mismatch(state: State) -> Array:
+    """The coupling, X - V_RF V_BB."""
+    return kernels.mismatch(dense(state.x), dense(state.v_rf), dense(state.v_bb))
 
 
-class DigitalPrecoder(_OnKernels):
-    """V_BB."""
-
-    def __call__(self, state: State, penalty: Penalty) -> Array:
-        return fitting.fit(dense(state.v_rf), dense(blocks.target(state, penalty)))
+def u_bb(system: System) -> Block[State]:
+    received = _received(system)
+    return lambda state, penalty: kernels.digital_combiners(received(state)[1])
 
 
-class Precoder(_OnKernels):
-    """X."""
+def w(system: System) -> Block[State]:
+    received = _received(system)
+    return lambda state, penalty: kernels.inverse_mse(received(state)[1], dense(state.u_bb))
 
-    def __call__(self, state: State, penalty: Penalty) -> Array:
-        system, shift = self.system, 1 / (2 * penalty.rho)
-        b = dense(state.v_rf @ (shift * state.v_bb) - 0.5 * penalty.duals["precoder"])
-        factor = kernels.precoder_terms(
-            system.h, dense(state.u_rf), dense(state.u_bb), dense(state.w), system.weights, b
+
+def v_rf(system: System) -> Block[State]:
+    if (allowed := for_kernels(system.tx_handler)) is None:
+        return blocks.AnalogPrecoder(system)
+    roots, mask = allowed
+
+    def block(state: State, penalty: Penalty) -> Array:
+        rho, dual = float(penalty.rho), dense(penalty.duals["precoder"])
+        return kernels.analog_precoder(
+            dense(state.v_rf), dense(state.v_bb), dense(state.x), rho, dual, roots, mask
         )
-        return fitting.power_limited(factor, shift, b, system.budget)
+
+    return block
 
 
-class AnalogPrecoder(_OnKernels):
-    """V_RF."""
-
-    def __call__(self, state: State, penalty: Penalty) -> Array:
-        tx, chains = state.v_rf.shape
-        b, c = np.zeros((1, tx, chains), complex), np.zeros((1, 1, chains, chains), complex)
-        kernels.analog_precoder_terms(dense(blocks.target(state, penalty)), dense(state.v_bb), b, c)
-        no_factor = np.empty((1, 1, tx, 0), complex)
-        return _algorithm_4(state.v_rf[None], b, c, no_factor, self.system.tx_handler).squeeze(0)
+def u_rf(system: System) -> Block[State]:
+    if (allowed := for_kernels(system.rx_handler)) is None:
+        return blocks.AnalogCombiner(system)
+    received, (roots, mask) = _received(system), allowed
+    return lambda state, penalty: kernels.analog_combiner(
+        received(state)[0], dense(state.u_rf), dense(state.u_bb), dense(state.w), roots, mask
+    )
 
 
-class AnalogCombiner(_OnKernels):
-    """U_RF."""
-
-    def __call__(self, state: State, penalty: Penalty) -> Array:
-        heard, b = self._heard(state.x), np.zeros(state.u_rf.shape, complex)
-        c = kernels.analog_combiner_terms(heard, dense(state.u_bb), dense(state.w), b)
-        return _algorithm_4(state.u_rf, b, c, dense(heard.swapaxes(0, 1)), self.system.rx_handler)
+def v_bb(system: System) -> Block[State]:
+    return lambda state, penalty: kernels.digital_precoder(
+        dense(state.v_rf), dense(state.x), float(penalty.rho), dense(penalty.duals["precoder"])
+    )
 
 
-def _algorithm_4(x: Array, b: Array, c: Array, factor: Array, handler: Set) -> Array:
-    """`coordinate_descent` without its checks, which take as long as the kernel does."""
-    if (simple := for_kernels(handler)) is None:
-        return coordinate_descent(x, Quadratic(b, c, factor), handler)
-    return phases.coordinate_descent(dense(x), b, c, factor, 1.0, *simple, 1)
+def x(system: System) -> Block[State]:
+    return lambda state, penalty: kernels.precoder(
+        system.h,
+        dense(state.u_rf),
+        dense(state.u_bb),
+        dense(state.w),
+        system.weights,
+        dense(state.v_rf),
+        dense(state.v_bb),
+        float(penalty.rho),
+        dense(penalty.duals["precoder"]),
+    )

@@ -28,16 +28,9 @@ def six_blocks(system: System) -> Problem[State]:
         name="precoding",
         data=system,
         start=partial(random_state, system),
-        objective=compiled.WeightedMse(system),
-        couplings={"precoder": _mismatch},
-        blocks={
-            "u_bb": compiled.DigitalCombiner(system),
-            "w": compiled.Weight(system),
-            "v_rf": compiled.AnalogPrecoder(system),
-            "u_rf": compiled.AnalogCombiner(system),
-            "v_bb": compiled.DigitalPrecoder(system),
-            "x": compiled.Precoder(system),
-        },
+        objective=compiled.weighted_mse(system),
+        couplings={"precoder": compiled.mismatch},
+        blocks={name: getattr(compiled, name)(system) for name in BLOCKS},
         sets={"v_rf": system.tx_handler, "u_rf": system.rx_handler, "x": _Budget(system.budget)},
         finish=lambda state: consistent_state(system, state.v_rf, state.v_bb, state.u_rf),
         metrics=lambda state: {"sum_rate": float(user_rates(system, state.x, state.u_rf).sum())},
@@ -82,19 +75,15 @@ def consistent_state(system: System, v_rf: Array, v_bb: Array, u_rf: Array) -> S
     v_rf, u_rf = dense(v_rf), dense(u_rf)
     v_bb = dense(at_full_power(system, v_rf, v_bb))
     x = v_rf @ v_bb
-    heard = system.heard(x)
-    u_bb = kernels.digital_combiners(heard, u_rf)
-    return State(u_bb, kernels.inverses(kernels.mse(heard, u_rf, u_bb)), v_rf, u_rf, v_bb, x)
+    seen = kernels.received(system.h, x, u_rf)[1]
+    u_bb = kernels.digital_combiners(seen)
+    return State(u_bb, kernels.inverse_mse(seen, u_bb), v_rf, u_rf, v_bb, x)
 
 
 def at_full_power(system: System, v_rf: Array | None, v_bb: Array) -> Array:
     """V_BB scaled to spend the whole budget: more power in the same shares never lowers a rate."""
     spent = squared_norm(v_bb if v_rf is None else v_rf @ v_bb)
     return v_bb * math.sqrt(system.budget / spent) if spent > 1e-290 else np.zeros_like(v_bb)
-
-
-def _mismatch(state: State) -> Array:
-    return np.asarray(state.x - state.v_rf @ state.v_bb)
 
 
 class _Budget:

@@ -2,11 +2,11 @@
 
 from attrs import frozen
 
-from pdd import Array, ComplexArray
-from pdd_precoding.model.system import System
+from pdd import ComplexArray
 
 
-@frozen(eq=False)
+# Without slots an instance is made twice as fast, and the engine makes one for every block.
+@frozen(eq=False, slots=False)
 class State:
     """Users' precoders stand side by side, so the coupling reads x = v_rf @ v_bb."""
 
@@ -16,17 +16,3 @@ class State:
     u_rf: ComplexArray  # (user, rx, rx_rf)
     v_bb: ComplexArray  # (subcarrier, tx_rf, users * streams)
     x: ComplexArray  # (subcarrier, tx, users * streams)
-
-
-class Heard:
-    """H_k X, remembered until X changes: three blocks and the objective all need it."""
-
-    def __init__(self, system: System) -> None:
-        self._system = system
-        self._last: tuple[bytes, ComplexArray] | None = None
-
-    def __call__(self, x: Array) -> ComplexArray:
-        key, last = x.tobytes(), self._last
-        if last is None or last[0] != key:
-            self._last = last = key, self._system.heard(x)
-        return last[1]

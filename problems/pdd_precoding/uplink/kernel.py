@@ -38,12 +38,11 @@ def minus_rate(
     power = max(power / subcarriers, 1e-290)
 
     # Scaling the noise by the power spent makes every point feasible.
-    whitener, v_curve = small.identity(v.shape[1]), small.identity(v.shape[1])
+    whitener = v_curve = small.identity(v.shape[1])
     if hybrid:
         noise = small.inner(v, v)
         small.scale(noise, power)
-        small.cholesky(noise)
-        small.forward(noise, whitener)
+        whitener = small.whitener(noise)
         small.scale(v_curve, 0.0)
 
     arriving = small.empty(tx, users * streams)
@@ -95,15 +94,15 @@ def _weighted_errors(
     seen: ComplexArray, weights: RealArray, streams: int
 ) -> tuple[float, ComplexArray]:
     """For the MSE matrix E = (I + seen^H seen)^-1: the sum of w_k log det E_kk, and W^(1/2) E."""
-    total = seen.shape[1]
-    covariance, errors = small.inner(seen, seen), small.identity(total)
-    small.add(errors, covariance)
-    small.solve(covariance, errors)
-    own, value = small.empty(streams, streams), 0.0
+    covariance, value = small.inner(seen, seen), 0.0
+    for i in range(seen.shape[1]):
+        covariance[i, i] += 1
+    white = small.whitener(covariance)
+    errors = small.inner(white, white)
     for k in range(weights.size):
         rows = errors[k * streams : (k + 1) * streams]
-        small.assign(small.columns(rows, k * streams, streams), own)
-        value += weights[k] * small.cholesky(own)
-        small.forward(own, rows)
+        own = small.columns(rows, k * streams, streams)
+        small.assign(small.product(small.whitener(own), rows), rows)
+        value += weights[k] * small.log_det(own)
         small.scale(rows, math.sqrt(weights[k]))
     return value, errors
