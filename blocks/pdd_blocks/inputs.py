@@ -1,12 +1,16 @@
-"""Checks of the arrays that callers give to a problem. Each refusal names the argument."""
+"""Checks of the arguments that callers give to a problem. Each refusal names the argument."""
 
 import math
 from typing import Any
 
 import numpy as np
 
-from pdd import Array, InputError, RealArray
-from pdd.errors import positive_number
+import pdd
+from pdd import Array, InputError, RealArray, Set
+from pdd.errors import positive_number, whole_number
+from pdd_blocks.phases.handlers import MOST_BITS, unit_modulus
+
+Bits = int | float | str | None
 
 MOST_SNR_DB = 120
 """Past this received SNR, double precision loses the noise beside the signal."""
@@ -24,7 +28,9 @@ def per_user(name: str, given: Any, users: int, *, zero: bool = False) -> RealAr
     """A positive value for each user, from that many or from one. `zero` allows some zeros."""
     values = _numbers(name, given, real=True).ravel()
     if values.size not in (1, users):
-        raise InputError(f"{name} has {values.size} values: must be one, or {users}: one a user")
+        raise InputError(
+            f"{name}={given!r} has {values.size} values: must be one, or {users}: one a user"
+        )
     if values.min() < 0 or not (values.any() if zero else values.all()):
         rule = "zero or more, and not all zero" if zero else "positive"
         raise InputError(f"{name}={given!r}: must be {rule}")
@@ -54,6 +60,37 @@ def from_decibels(name: str, level: Any) -> float:
     return float(10 ** (decibels / 10))
 
 
+def resolution(name: str, bits: Bits) -> int | None:
+    """A bit count, or None for continuous phases, which None, inf and "inf" all ask for."""
+    if bits is None or (isinstance(bits, str | float) and bits in ("inf", math.inf)):
+        return None
+    return whole_number(name, bits, 1, MOST_BITS)
+
+
+def handler(name: str, given: Set | str | None, bits: int | None, shape: tuple[int, int]) -> Set:
+    """The handler of a matrix of this shape: by its bits alone, by name, or the caller's own."""
+    if given is None:
+        return unit_modulus(bits)
+    if isinstance(given, str):
+        chosen: Set = pdd.lookup("handler", given)(shape, bits)
+    elif not callable(getattr(given, "project", None)):
+        raise InputError(f"{name}={given!r}: must be a name, or have a project method")
+    elif bits is not None:
+        raise InputError(f"bits={bits} with a {name} object, which sets its own phases")
+    else:
+        chosen = given
+    rule = f"must take and give matrices of shape {shape}"
+    try:
+        projected = chosen.project(np.ones(shape, complex))
+    except ValueError as error:
+        raise InputError(f"{name} fails ({error}): {rule}") from error
+    if np.shape(projected) != shape:
+        raise InputError(f"{name} gives shape {np.shape(projected)}: {rule}")
+    if not np.isfinite(projected).all():
+        raise InputError(f"{name} gives NaN or infinity")
+    return chosen
+
+
 def _numbers(name: str, given: Any, real: bool) -> Array:
     try:
         values = np.asarray(given)
@@ -64,5 +101,6 @@ def _numbers(name: str, given: Any, real: bool) -> Array:
         raise InputError(f"{name} holds {values.dtype} values: must hold {kind}")
     if not (finite := np.isfinite(values)).all():
         at = np.argwhere(~finite)[0].tolist()
-        raise InputError(f"{name}{at or ''} is {values[tuple(at)]}: must be finite")
+        culprit = f"{name}{at} is {values[tuple(at)]}" if at else f"{name}={given!r}"
+        raise InputError(f"{culprit}: must be finite")
     return values.astype(float if real else complex)

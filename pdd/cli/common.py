@@ -1,4 +1,4 @@
-"""What several subcommands share: a progress bar, policy names and NAME=VALUE options."""
+"""What several subcommands share: a progress bar, and NAME=VALUE options."""
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -6,20 +6,7 @@ from contextlib import contextmanager
 from rich import progress
 from rich.console import Console
 
-from pdd.engine import policies
 from pdd.errors import InputError
-
-ORDERS: dict[str, policies.Order] = {
-    "randomized": policies.Randomized(),
-    "shuffled": policies.Shuffled(),
-    "random-block": policies.RandomBlock(),
-    "cyclic": policies.Cyclic(),
-}
-RULES: dict[str, policies.Rule] = {
-    "switch": policies.Switch(),
-    "update-both": policies.UpdateBoth(),
-    "penalty-only": policies.PenaltyOnly(),
-}
 
 
 @contextmanager

@@ -7,10 +7,10 @@ from typing import Any
 import click
 from attrs import evolve
 
-from pdd.cli.common import ORDERS, RULES, progress_bar
+from pdd.cli.common import progress_bar
 from pdd.cli.examples import build, example_options
 from pdd.engine.loop import solve
-from pdd.engine.policies import Progress
+from pdd.engine.policies import ORDERS, RULES, Progress
 from pdd.outputs import require_writable
 
 
@@ -51,8 +51,8 @@ def run_command(
         result = solve(
             problem,
             seed=seed,
-            order=ORDERS[order] if order else None,
-            rule=RULES[rule] if rule else None,
+            order=order,
+            rule=rule,
             stop=evolve(stop, callback=count),
         )
     history = result.history

@@ -10,7 +10,7 @@ from numpy.random import Generator
 
 from pdd.engine import diagnosis
 from pdd.engine.penalty import Penalty, largest
-from pdd.engine.policies import Order, Progress, Rule, Stop
+from pdd.engine.policies import Order, Progress, Rule, Stop, named
 from pdd.engine.problem import Problem, S, Stage
 from pdd.engine.result import Checkpoint, History, Result, Row, Status, Stream
 from pdd.engine.sweep import Sweeper, require_fields
@@ -22,8 +22,8 @@ def solve(
     *,
     start: S | Result[S] | None = None,
     seed: int | Generator = 0,
-    order: Order | None = None,
-    rule: Rule | None = None,
+    order: Order | str | None = None,
+    rule: Rule | str | None = None,
     stop: Stop | None = None,
 ) -> Result[S]:
     """Run penalty dual decomposition.
@@ -32,12 +32,12 @@ def solve(
         start: a state to use instead of the problem's own start, or an earlier result, whose
             iterate, duals, penalty, history and random stream the run takes over.
         seed: the source of all randomness, unless `start` is a result.
-        order, rule, stop: replace the problem's own policies.
+        order, rule, stop: replace the problem's own policies. The first two may be names.
 
     Raises:
         BlockError: a block raised or gave NaN. It carries the result so far.
     """
-    given = {"order": order, "rule": rule, "stop": stop}
+    given = {"order": named("order", order), "rule": named("rule", rule), "stop": stop}
     problem = _with_policies(problem, {name: one for name, one in given.items() if one is not None})
     if isinstance(start, Result):
         run = _Run(problem, start._checkpoint, start._checkpoint.stream.generator())

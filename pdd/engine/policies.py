@@ -10,7 +10,7 @@ from numpy.random import Generator
 
 from pdd.arrays import Array
 from pdd.engine.penalty import Penalty
-from pdd.errors import InputError, positive_number, whole_number
+from pdd.errors import InputError, positive_number, unknown_name, whole_number
 
 
 def _fraction(_: object, attribute: "Attribute[Any]", value: object) -> None:
@@ -85,7 +85,10 @@ class Rule(Protocol):
 
 @frozen
 class Switch:
-    """Table I: a dual step if the violation fell enough, and a tighter penalty if not."""
+    """Table I: a dual step if the violation fell enough, and a tighter penalty if not.
+
+    Keep `shrink` below `decrease`, or a violation that follows rho never earns a dual step.
+    """
 
     shrink: float = field(default=0.8, validator=_fraction)
     decrease: float = field(default=0.9, validator=_fraction)
@@ -123,6 +126,29 @@ class PenaltyOnly:
         self, penalty: Penalty, residuals: Mapping[str, Array], violations: Sequence[float], /
     ) -> Penalty:
         return penalty.tighten(self.shrink)
+
+
+ORDERS: dict[str, Order] = {
+    "randomized": Randomized(),
+    "shuffled": Shuffled(),
+    "random-block": RandomBlock(),
+    "cyclic": Cyclic(),
+}
+RULES: dict[str, Rule] = {
+    "switch": Switch(),
+    "update-both": UpdateBoth(),
+    "penalty-only": PenaltyOnly(),
+}
+
+
+def named(kind: str, policy: Any) -> Any:
+    """The "order" or the "rule" of this name. A policy itself, or None, is returned as it is."""
+    if policy is None or callable(policy):
+        return policy
+    known: Mapping[str, Any] = ORDERS if kind == "order" else RULES
+    if not isinstance(policy, str) or policy not in known:
+        raise unknown_name(kind, policy, known)
+    return known[policy]
 
 
 @frozen(eq=False)

@@ -8,10 +8,10 @@ from typing import Any
 
 from attrs import evolve
 
-from pdd.cli.common import ORDERS, RULES
 from pdd.engine.loop import solve
+from pdd.engine.policies import named
 from pdd.engine.problem import Problem
-from pdd.errors import InputError, unknown_name
+from pdd.errors import InputError
 from pdd.plugins.registry import available, lookup
 from pdd.studies.experiment import Experiment, Outcome, Trial
 
@@ -67,11 +67,9 @@ def solver_choices(trial: Trial, blocks: Collection[str]) -> dict[str, Any]:
     choices: dict[str, Any] = {
         "blocks": {block: name for block, name in chosen.items() if name != "default"}
     }
-    for kind, policies in (("order", ORDERS), ("rule", RULES)):
+    for kind in ("order", "rule"):
         if (name := solver.get(kind, "default")) != "default":
-            if not isinstance(name, str) or name not in policies:
-                raise unknown_name(kind, name, [*policies, "default"])
-            choices[kind] = policies[name]
+            choices[kind] = named(kind, name)
     return choices
 
 

@@ -11,12 +11,13 @@ import pdd
 from pdd import Array, InputError, RealArray
 from pdd_blocks import Continuous, Masked
 from pdd_blocks.algebra import squared_norm
+from pdd_blocks.inputs import Bits, resolution
 from pdd_precoding.channels.axes import arrange, names_role, numeric
 from pdd_precoding.files.designs import is_identity
 from pdd_precoding.model import settings as checks
 from pdd_precoding.model.design import Design
 from pdd_precoding.model.rate import user_rates
-from pdd_precoding.model.settings import Bits, End
+from pdd_precoding.model.settings import End
 from pdd_precoding.model.system import System, by_user, side_by_side
 
 _TOLERANCE = 1e-6
@@ -112,7 +113,7 @@ def evaluate(
         ("rx", u_rf, ends[1], bits if rx_bits is None else rx_bits, rx_connection),
     ):
         if end_bits is not None:
-            end = evolve(end, bits=checks.resolution("bits", end_bits))
+            end = evolve(end, bits=resolution("bits", end_bits))
         if wires is not None:
             end = evolve(end, connection=checks.wiring("connection", wires))
         broken, assumed = _check_analog(side, analog, end)

@@ -2,6 +2,7 @@
 
 from pdd import Problem
 from pdd.errors import whole_number
+from pdd_blocks.inputs import Bits, resolution
 from pdd_precoding.channels.models import geometric_channel
 from pdd_precoding.formulation.problem import published
 from pdd_precoding.formulation.state import State
@@ -16,12 +17,12 @@ def example(
     tx: int = 64,
     streams: int = 2,
     snr_db: float = 0.0,
-    bits: checks.Bits = None,
+    bits: Bits = None,
 ) -> Problem[State]:
     """Hybrid precoding on a geometric channel, with the paper's six blocks and schedule."""
     h = geometric_channel(users=users, rx=rx, tx=tx, seed=seed)
     power, noise = checks.link_budget(snr_db, None, None, users)
-    bits = checks.resolution("bits", bits)
+    bits = resolution("bits", bits)
     settings = checks.Settings(
         streams=whole_number("streams", streams, 1),
         tx=checks.End(rf=users * streams, bits=bits),

@@ -10,14 +10,16 @@ from threadpoolctl import ThreadpoolController
 
 import pdd
 from pdd import Block, InputError, Order, Progress, Rule, Set
+from pdd.engine.policies import named
 from pdd.errors import positive_number, unknown_name, whole_number
+from pdd_blocks.inputs import Bits, resolution
 from pdd_precoding.channels.axes import arrange, names_role
 from pdd_precoding.formulation.problem import BLOCKS
 from pdd_precoding.methods.contract import EFFORTS, Options
 from pdd_precoding.methods.finishing import design_from, start_from
 from pdd_precoding.model import settings as checks
 from pdd_precoding.model.design import Design
-from pdd_precoding.model.settings import Bits, End, Settings
+from pdd_precoding.model.settings import End, Settings
 
 
 def precode(
@@ -44,8 +46,8 @@ def precode(
     start: Design | None = None,
     time_limit: float | None = None,
     blocks: str | Mapping[str, Block[Any] | str] | None = None,
-    order: Order | None = None,
-    rule: Rule | None = None,
+    order: Order | str | None = None,
+    rule: Rule | str | None = None,
     callback: Callable[[Progress], object] | None = None,
 ) -> Design:
     """Design hybrid precoders and combiners that maximise the weighted sum rate.
@@ -68,7 +70,8 @@ def precode(
         time_limit: seconds after which the best feasible design so far is returned.
         blocks: solvers for some of u_bb, w, v_rf, u_rf, v_bb and x, as names or functions; or
             one name, such as "numpy", for all six.
-        order, rule, callback: policies of the engine, for the methods that run on it.
+        order, rule: the engine's policies for the six blocks, or their names.
+        callback: sees a `pdd.Progress` after each outer iteration; a true value ends the search.
 
     Raises:
         pdd.InputError: a ValueError that names the argument and the rule it breaks.
@@ -79,23 +82,22 @@ def precode(
     users, streams = drops.shape[2], whole_number("streams", streams, 1)
     if effort not in EFFORTS:
         raise unknown_name("effort", effort, EFFORTS)
-    for name, policy in {"order": order, "rule": rule, "callback": callback}.items():
-        if policy is not None and not callable(policy):
-            raise InputError(f"{name}={policy!r}: must be callable, as the policies in pdd are")
+    if callback is not None and not callable(callback):
+        raise InputError(f"callback={callback!r}: must be a function")
     solve = pdd.lookup("method", method, "precoding")
     power, noise = checks.link_budget(snr_db, power, noise, users)
-    bits = checks.resolution("bits", bits)
+    bits = resolution("bits", bits)
     settings = Settings(
         streams=streams,
         tx=End(
             rf=users * streams if tx_rf is None else whole_number("tx_rf", tx_rf, 1),
-            bits=bits if tx_bits is None else checks.resolution("tx_bits", tx_bits),
+            bits=bits if tx_bits is None else resolution("tx_bits", tx_bits),
             connection=checks.wiring("connection", connection),
             handler=_name_of(tx_handler),
         ),
         rx=End(
             rf=streams if rx_rf is None else whole_number("rx_rf", rx_rf, 1),
-            bits=bits if rx_bits is None else checks.resolution("rx_bits", rx_bits),
+            bits=bits if rx_bits is None else resolution("rx_bits", rx_bits),
             connection=checks.wiring("rx_connection", rx_connection),
             handler=_name_of(rx_handler),
         ),
@@ -114,8 +116,8 @@ def precode(
         start=None if start is None else start_from(system, start, method),
         time_limit=math.inf if unlimited else positive_number("time_limit", time_limit),
         blocks=_block_choices(blocks),
-        order=order,
-        rule=rule,
+        order=named("order", order),
+        rule=named("rule", rule),
         callback=callback,
     )
     # Threads only slow matrices this small, and would make results depend on the machine.

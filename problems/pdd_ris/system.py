@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 from attrs import frozen
 
-import pdd
 from pdd import Array, ComplexArray, InputError, RealArray, Set
-from pdd_blocks import inputs, unit_modulus
+from pdd_blocks import inputs
 
 _LEAST_AMPLITUDE = 1e-30
 
@@ -66,28 +65,5 @@ def checked_system(
     )
     reach = np.maximum(np.minimum(reach, each_path.sum(0)), _LEAST_AMPLITUDE)[:, None]
     weights = inputs.per_user("weights", weights, users, zero=True)
-    handler = _handler(handler, bits, elements)
+    handler = inputs.handler("handler", handler, inputs.resolution("bits", bits), (elements, 1))
     return System(direct / reach, cascade / reach, reach, weights / weights.mean(), handler)
-
-
-def _handler(given: Set | str | None, bits: Any, elements: int) -> Set:
-    if isinstance(bits, str | float) and bits in ("inf", math.inf):
-        bits = None
-    if given is None:
-        return unit_modulus(bits)
-    if isinstance(given, str):
-        handler: Set = pdd.lookup("handler", given)((elements, 1), bits)
-    elif not callable(getattr(given, "project", None)):
-        raise InputError(f"handler={given!r}: must be a name, or have a project method")
-    elif bits is not None:
-        raise InputError(f"bits={bits!r} with a handler object, which sets its own phases")
-    else:
-        handler = given
-    rule = f"must take and give (element, 1) = {elements, 1} matrices"
-    try:
-        shape = np.shape(handler.project(np.ones((elements, 1), complex)))
-    except ValueError as error:
-        raise InputError(f"handler fails ({error}): {rule}") from error
-    if shape != (elements, 1):
-        raise InputError(f"handler gives shape {shape}: {rule}")
-    return handler

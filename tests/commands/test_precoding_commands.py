@@ -9,7 +9,7 @@ from click.testing import CliRunner
 
 from channel_files import cell
 from draws import gaussian
-from pdd import Cyclic, History, UpdateBoth
+from pdd import History
 from pdd.cli.shell import main
 from pdd_precoding import load_design, precode, precode_drops
 from pdd_precoding.commands import precode as command
@@ -86,7 +86,7 @@ def test_every_option_reaches_the_library(monkeypatch):
         "noise": pytest.approx([1e-10, 1e-9], abs=0), "weights": [1, 0], "bits": 3,
         "tx_bits": "inf", "rx_bits": 1, "connection": "subarray", "tx_handler": "continuous",
         "rx_handler": "discrete", "method": "pdd-paper", "effort": "thorough", "seed": 4,
-        "time_limit": 2, "jobs": 1, "order": Cyclic(), "rule": UpdateBoth(),
+        "time_limit": 2, "jobs": 1, "order": "cyclic", "rule": "update-both",
     }  # fmt: skip
 
 

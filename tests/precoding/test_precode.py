@@ -238,7 +238,7 @@ def test_a_plugins_method_is_held_to_the_constraints():
         ({"start": "d.npz"}, "start is a str"),
         ({"blocks": {"v": "mm"}}, "block 'v'"),
         ({"blocks": {"w": "mm"}}, "choose from: compiled, numpy"),
-        ({"order": "cyclic"}, "order='cyclic'"),
+        ({"order": "cycle"}, "did you mean 'cyclic'"),
         ({"callback": 3}, "callback=3"),
         ({"connection": "subarray", "tx_rf": 5}, "tx_rf=5 must divide"),
         ({"connection": np.ones((3, 3))}, "connection has shape"),
@@ -256,3 +256,10 @@ def test_bad_input_is_refused_by_name(arguments, named):
 def test_a_start_of_another_size_is_refused():
     with pytest.raises(ValueError, match="start has 8 transmit antennas"):
         precode(channel(), start=precode(channel(tx=8)))
+
+
+def test_kernels_may_not_reorder_sums():
+    """If they do, a fresh kernel and its cached copy round differently, and workers disagree."""
+    from pdd_precoding.uplink.kernel import minus_rate
+
+    assert minus_rate.targetoptions["fastmath"] == {"contract"}

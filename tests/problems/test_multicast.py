@@ -88,7 +88,7 @@ def test_the_multipliers_sum_to_one():
         ({"groups": [0, 0.5]}, "counted from 0"),
         ({"power": 0}, "power=0"),
         ({"noise": [1, -1]}, "noise=.*positive"),
-        ({"noise": [1, 1, 1]}, "noise has 3 values"),
+        ({"noise": [1, 1, 1]}, r"noise=\[1, 1, 1\] has 3 values"),
         ({"weights": [1, 0]}, "weights=.*positive"),
         ({"starts": 0}, "starts=0"),
     ],

@@ -14,9 +14,10 @@ from pdd import Array, ComplexArray
 F = TypeVar("F", bound=Callable[..., Any])
 
 _COMPLEX = np.dtype(np.complex128)
-# Reordered sums let loops vectorise. NaN and infinity keep their meaning, so faults still show.
+# Fused multiply-adds only. With reordered sums, a kernel's results would differ between the run
+# that compiles it and those that load it from the cache.
 _OPTIONS = {
-    "fastmath": {"reassoc", "contract", "nsz", "arcp"},
+    "fastmath": {"contract"},
     "error_model": "numpy",
     "no_cfunc_wrapper": True,
 }
@@ -32,8 +33,7 @@ def kernel(function: F) -> F:
 
 def routine(function: F) -> F:
     """A function that only kernels call. Having no entry from Python, it compiles sooner."""
-    compiled = numba.extending.register_jitable(**_OPTIONS)(function)
-    return cast(F, compiled)
+    return cast(F, numba.extending.register_jitable(**_OPTIONS)(function))
 
 
 def dense(values: Array) -> ComplexArray:

@@ -4,6 +4,8 @@ Steps are in scaled real coordinates: one angle for each such entry, then the re
 part of each other. In these, a vector needs no transport from one point to the next.
 """
 
+import numpy as np
+
 from pdd import ComplexArray, RealArray
 from pdd_blocks.kernels.compile import kernel, routine
 
@@ -79,10 +81,7 @@ def next_step(
 
 @routine
 def _dot(a: RealArray, b: RealArray) -> float:
-    total = 0.0
-    for i in range(a.size):
-        total += a[i] * b[i]
-    return total
+    return float(np.dot(a, b))
 
 
 @routine

@@ -146,11 +146,11 @@ def scale(a: ComplexArray, factor: float) -> None:
 @routine
 def overlap(a: ComplexArray, b: ComplexArray) -> float:
     """Re tr(a^H b)."""
-    total = 0.0
+    real = imaginary = 0.0
     for i in range(a.size):
-        left, right = a.flat[i], b.flat[i]
-        total += left.real * right.real + left.imag * right.imag
-    return total
+        real += a.flat[i].real * b.flat[i].real
+        imaginary += a.flat[i].imag * b.flat[i].imag
+    return real + imaginary
 
 
 @routine

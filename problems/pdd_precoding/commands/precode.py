@@ -8,8 +8,9 @@ import attrs
 import click
 
 from pdd import InputError, Status
-from pdd.cli.common import ORDERS, RULES, assignments, progress_bar
-from pdd.errors import unknown_name, whole_number
+from pdd.cli.common import assignments, progress_bar
+from pdd.engine.policies import ORDERS, RULES
+from pdd.errors import whole_number
 from pdd.outputs import require_writable
 from pdd_precoding.channels.models import geometric_channel
 from pdd_precoding.commands import display
@@ -65,7 +66,7 @@ def precode_command(
     """
     reading, settings = split_options(options)
     _require_outputs(file, out, plot)
-    settings |= _policies(settings) | {"blocks": _blocks(block_choices)}
+    settings["blocks"] = _blocks(block_choices)
     if "start" in settings:
         settings["start"] = load_design(settings["start"])
     if file is None:
@@ -106,16 +107,6 @@ def _require_outputs(file: str | None, out: str | None, plot: str | None) -> Non
         from pdd.plots import PLOT_SUFFIXES
 
         require_writable(plot, PLOT_SUFFIXES)
-
-
-def _policies(settings: dict[str, Any]) -> dict[str, Any]:
-    policies: dict[str, Any] = {}
-    for kind, known in (("order", ORDERS), ("rule", RULES)):
-        if kind in settings:
-            if settings[kind] not in known:
-                raise unknown_name(kind, settings[kind], known)
-            policies[kind] = known[settings[kind]]
-    return policies
 
 
 def _blocks(choices: tuple[str, ...]) -> dict[str, str]:

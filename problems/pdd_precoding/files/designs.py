@@ -12,6 +12,7 @@ from pdd import Array, History, InputError, Status
 from pdd.errors import positive_number, whole_number
 from pdd.outputs import PathLike, atomic_output, require_writable
 from pdd_blocks import Discrete
+from pdd_blocks.inputs import resolution
 from pdd_precoding.channels.axes import numeric
 from pdd_precoding.files.formats.opening import opened
 from pdd_precoding.files.selection import Selection, indices
@@ -164,7 +165,7 @@ def _settings(stored: dict[str, Any], users: int) -> Settings:
     def end(fields: dict[str, Any]) -> End:
         return End(
             rf=whole_number("rf", fields["rf"], 1),
-            bits=checks.resolution("bits", fields["bits"]),
+            bits=resolution("bits", fields["bits"]),
             connection=checks.wiring("connection", fields["connection"]),
             handler=fields["handler"] and str(fields["handler"]),
         )

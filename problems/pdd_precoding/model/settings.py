@@ -1,24 +1,17 @@
 """What the caller asked for, checked, and the system that it describes."""
 
-import math
-import numbers
 from typing import Any
 
 import numpy as np
 from attrs import frozen
 
-import pdd
-from pdd import Array, ComplexArray, InputError, RealArray, Set
-from pdd.errors import positive_number, unknown_name, whole_number
-from pdd_blocks import Masked, unit_modulus
-from pdd_blocks.phases.handlers import MOST_BITS, subarrays, support
+from pdd import Array, ComplexArray, InputError, Set
+from pdd.errors import positive_number, unknown_name
+from pdd_blocks import Masked, inputs
+from pdd_blocks.phases.handlers import subarrays, support
 from pdd_precoding.model.system import System
 
-Bits = int | float | str | None
 Connection = str | tuple[tuple[int, ...], ...]
-
-MOST_SNR_DB = 120
-"""Past this received SNR, double precision loses the noise beside the signal."""
 
 
 @frozen(kw_only=True)
@@ -59,12 +52,8 @@ def link_budget(
     if snr_db is not None:
         if power is not None or noise is not None:
             raise InputError(f"snr_db={snr_db!r} with power or noise: give one or the other")
-        if not (isinstance(snr_db, numbers.Real) and abs(float(snr_db)) <= 1000):
-            raise InputError(f"snr_db={snr_db!r}: must be a number from -1000 to 1000")
-        power = 10 ** (float(snr_db) / 10)
-    levels = _per_user("noise", 1.0 if noise is None else noise, users)
-    if not (levels > 0).all():
-        raise InputError(f"noise={noise!r}: must be positive")
+        power = inputs.from_decibels("snr_db", snr_db)
+    levels = inputs.per_user("noise", 1.0 if noise is None else noise, users)
     return positive_number("power", 1.0 if power is None else power), tuple(levels.tolist())
 
 
@@ -72,32 +61,10 @@ def user_weights(weights: Any, users: int) -> tuple[float, ...]:
     """One weight a user, all 1 unless given."""
     if weights is None:
         return (1.0,) * users
-    values = _per_user("weights", weights, users)
-    if np.size(weights) != users or (values < 0).any() or not values.any():
-        raise InputError(f"weights={weights!r}: must be {users} values >= 0, not all zero")
+    values = inputs.per_user("weights", weights, users, zero=True)
+    if np.size(weights) != users:
+        raise InputError(f"weights={weights!r}: must have {users} values, one a user")
     return tuple(values.tolist())
-
-
-def _per_user(name: str, given: Any, users: int) -> RealArray:
-    rule = InputError(
-        f"{name}={given!r}: must be finite real numbers, one for each of {users} users"
-    )
-    try:
-        values = np.asarray(given)
-    except ValueError:
-        raise rule from None
-    if values.dtype.kind not in "iuf" or values.size not in (1, users):
-        raise rule
-    if not np.isfinite(values).all():
-        raise rule
-    return np.broadcast_to(values.ravel().astype(float), users).copy()
-
-
-def resolution(name: str, bits: Bits) -> int | None:
-    """A bit count, or None for continuous phases, which None, inf and "inf" all ask for."""
-    if bits is None or (isinstance(bits, str | float) and bits in ("inf", math.inf)):
-        return None
-    return whole_number(name, bits, 1, MOST_BITS)
 
 
 def wiring(name: str, connection: Any) -> Connection:
@@ -115,16 +82,7 @@ def wiring(name: str, connection: Any) -> Connection:
 def handler_for(end: End, antennas: int, side: str, given: Set | str | None = None) -> Set:
     """The handler of one end. `side` is "tx" or "rx"; `given` is the caller's name or object."""
     shape, name = (antennas, end.rf), "connection" if side == "tx" else "rx_connection"
-    if given is None:
-        handler: Set = unit_modulus(end.bits)
-    elif isinstance(given, str):
-        handler = pdd.lookup("handler", given)(shape, end.bits)
-    elif not callable(getattr(given, "project", None)):
-        raise InputError(f"{side}_handler={given!r}: must be a name, or have a project method")
-    elif end.bits is not None:
-        raise InputError(f"bits={end.bits} with a {side}_handler object, which sets its own phases")
-    else:
-        handler = given
+    handler = inputs.handler(f"{side}_handler", given, end.bits, shape)
     if end.connection == "subarray":
         if antennas % end.rf:
             raise InputError(
@@ -132,11 +90,9 @@ def handler_for(end: End, antennas: int, side: str, given: Set | str | None = No
             )
         handler = Masked(subarrays(*shape), handler)
     elif end.connection != "full":
+        if (has := np.shape(end.connection)) != shape:
+            raise InputError(f"{name} has shape {has}: must be (antennas, RF chains) = {shape}")
         handler = Masked(end.connection, handler)
-    if isinstance(handler, Masked) and handler.mask.shape != shape:
-        raise InputError(
-            f"{name} has shape {handler.mask.shape}: must be (antennas, RF chains) = {shape}"
-        )
     if not (wired := support(handler, shape).any(0)).all():
         raise InputError(f"{name}: RF chain {wired.argmin()} is wired to no antenna")
     return handler
@@ -163,15 +119,10 @@ def require_sizes(settings: Settings, users: int, rx: int, tx: int) -> None:
 def unit_channels(h: Array, power: float, noise: tuple[float, ...]) -> ComplexArray:
     """(subcarrier, user, rx, tx) channels scaled to unit power and unit noise."""
     with np.errstate(over="ignore", invalid="ignore"):
-        scale = math.sqrt(power) / np.sqrt(noise)[:, None, None]
+        scale = inputs.link_gain(power, noise, len(noise))[:, :, None]
         scaled: ComplexArray = np.multiply(h, scale, dtype=complex, order="C")
         parts = scaled.reshape(*scaled.shape[:2], -1).view(float)
-        gain = np.einsum("ski,ski->sk", parts, parts).max()
-    if not gain <= 10 ** (MOST_SNR_DB / 10):
-        raise InputError(
-            f"power={power:g} and noise={min(noise):g} give a received SNR above {MOST_SNR_DB} dB "
-            "on these channels: check their units"
-        )
+        inputs.require_sane_snr(np.sqrt(np.einsum("ski,ski->sk", parts, parts)))
     return scaled
 
 
