@@ -4,6 +4,7 @@ A fence marked `python` or `sh` runs; one with `title="NAME"` is saved as that f
 A line `<!-- not run: reason -->` just above a fence leaves it out.
 """
 
+import importlib
 import os
 import re
 import subprocess
@@ -49,4 +50,14 @@ def test_examples_run(page, namespace):
 def test_links_lead_somewhere(page):
     prose = FENCE.sub("", page.read_text(encoding="utf-8"))
     targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", prose)
+    targets += re.findall(r'<img src="([^"]+)', prose)
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.parametrize(
+    "package",
+    ["pdd", "pdd.studies", "pdd_blocks", "pdd_precoding", "pdd_ris", "pdd_multicast", "pdd_volmin"],
+)
+def test_the_api_page_has_every_public_name(package):
+    words = set(re.findall(r"\w+", (ROOT / "docs/api.md").read_text(encoding="utf-8")))
+    assert set(importlib.import_module(package).__all__) <= words

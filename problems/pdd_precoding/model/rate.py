@@ -26,7 +26,7 @@ def user_rates(system: System, x: Array, u_rf: Array | None = None) -> RealArray
 
 
 def mmse_combiners(system: System, x: Array, u_rf: Array | None = None) -> ComplexArray:
-    """U_BB, (subcarrier, user, rx_rf, streams): equation (15), also for a singular U_RF."""
+    """U_BB, (subcarrier, user, rx_rf, streams): equation (16), also for a singular U_RF."""
     heard = system.heard(x)
     whitener = np.eye(system.rx) if u_rf is None else _whitener(u_rf)
     if u_rf is not None:
