@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-import pdd
 from pdd import Array, InputError, RealArray, Set
 from pdd.errors import positive_number, whole_number
+from pdd.plugins.registry import build
 from pdd_blocks.phases.handlers import MOST_BITS, unit_modulus
 
 Bits = int | float | str | None
@@ -72,13 +72,13 @@ def handler(name: str, given: Set | str | None, bits: int | None, shape: tuple[i
     if given is None:
         return unit_modulus(bits)
     if isinstance(given, str):
-        chosen: Set = pdd.lookup("handler", given)(shape, bits)
-    elif not callable(getattr(given, "project", None)):
-        raise InputError(f"{name}={given!r}: must be a name, or have a project method")
+        chosen: Set = build("handler", given, shape=shape, bits=bits)
     elif bits is not None:
         raise InputError(f"bits={bits} with a {name} object, which sets its own phases")
     else:
         chosen = given
+    if isinstance(chosen, type) or not callable(getattr(chosen, "project", None)):
+        raise InputError(f"{name}={given!r}: must be, or name, an instance with a project method")
     rule = f"must take and give matrices of shape {shape}"
     try:
         projected = chosen.project(np.ones(shape, complex))

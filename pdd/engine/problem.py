@@ -13,7 +13,7 @@ from pdd.arrays import Array
 from pdd.engine.penalty import Penalty, read_only
 from pdd.engine.policies import Order, Randomized, Rule, Stop, Switch
 from pdd.errors import InputError, positive_number, unknown_name, whole_number
-from pdd.plugins.registry import lookup
+from pdd.plugins.registry import build
 
 S = TypeVar("S")
 
@@ -129,7 +129,7 @@ class Problem(Generic[S]):
             if name not in self.blocks:
                 raise unknown_name("block", name, self.blocks)
             if isinstance(block, str):
-                chosen[name] = lookup("block solver", block, f"{self.name}.{name}")(self.data)
+                chosen[name] = build("block solver", block, f"{self.name}.{name}", data=self.data)
             elif callable(block):
                 chosen[name] = block
             else:

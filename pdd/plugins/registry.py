@@ -174,6 +174,18 @@ def lookup(kind: str, name: str, scope: str = "") -> Any:
     return _only(kind, name, entries[name]).load()
 
 
+def build(kind: str, name: str, scope: str = "", **arguments: Any) -> Any:
+    """Call what is registered under a name with these arguments, in their order."""
+    builder = lookup(kind, name, scope)
+    try:
+        return builder(*arguments.values())
+    except TypeError as error:
+        raise PluginError(
+            f"{kind} {name!r} failed ({error}): it must be registered as a function "
+            f"build({', '.join(arguments)}) that returns the {kind}"
+        ) from error
+
+
 def register(plugin: object = None, *, name: str | None = None, **offers: Mapping[str, Any]) -> str:
     """Add a plugin to this process, and return its name.
 

@@ -63,8 +63,8 @@ def minimize(
     start: Mapping[str, ArrayLike],
     *,
     seed: int | Generator = 0,
-    order: Order | None = None,
-    rule: Rule | None = None,
+    order: Order | str | None = None,
+    rule: Rule | str | None = None,
     **options: Unpack[_Options],
 ) -> Minimum:
     """Find a local minimum of `objective(**variables)`. Variables may be real or complex.

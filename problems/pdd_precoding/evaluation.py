@@ -15,6 +15,7 @@ from pdd_blocks.inputs import Bits, resolution
 from pdd_precoding.channels.axes import arrange, names_role, numeric
 from pdd_precoding.files.designs import is_identity
 from pdd_precoding.model import settings as checks
+from pdd_precoding.model.budget import link_budget
 from pdd_precoding.model.design import Design
 from pdd_precoding.model.rate import user_rates
 from pdd_precoding.model.settings import End
@@ -62,7 +63,7 @@ def evaluate(
     *,
     axes: str = "user,rx,tx",
     snr_db: float | None = None,
-    power: float | None = None,
+    power: float | str | None = None,
     noise: ArrayLike | None = None,
     weights: ArrayLike | None = None,
     bits: Bits = None,
@@ -87,7 +88,7 @@ def evaluate(
         raise InputError(f"h has {len(drops)} drops: evaluate takes one, so pick it with drop=0")
     tones, users, rx, tx = drops[0].shape
     v_rf, v_bb, u_rf = _matrices(design, drops[0].shape, names_role(axes, "subcarrier"))
-    budget, levels = checks.link_budget(snr_db, power, noise, users)
+    budget, levels = link_budget(snr_db, power, noise, users)
     ends = [End(rf=v_bb.shape[-2]), End(rf=rx if u_rf is None else u_rf.shape[-1])]
     if isinstance(design, Design):
         own = design.settings

@@ -7,6 +7,7 @@ from pdd_precoding.channels.models import geometric_channel
 from pdd_precoding.formulation.problem import published
 from pdd_precoding.formulation.state import State
 from pdd_precoding.model import settings as checks
+from pdd_precoding.model.budget import link_budget
 
 
 def example(
@@ -21,7 +22,7 @@ def example(
 ) -> Problem[State]:
     """Hybrid precoding on a geometric channel, with the paper's six blocks and schedule."""
     h = geometric_channel(users=users, rx=rx, tx=tx, seed=seed)
-    power, noise = checks.link_budget(snr_db, None, None, users)
+    power, noise = link_budget(snr_db, None, None, users)
     bits = resolution("bits", bits)
     settings = checks.Settings(
         streams=whole_number("streams", streams, 1),

@@ -11,6 +11,7 @@ from pdd import Array, InputError
 from pdd.errors import whole_number
 from pdd.plugins.registry import adopt, registry
 from pdd_precoding.channels.axes import arrange, names_role
+from pdd_precoding.model.budget import judged_elsewhere, warn_if_weak
 from pdd_precoding.model.design import Design
 from pdd_precoding.one_drop import precode
 
@@ -36,7 +37,7 @@ def precode_drops(
         progress: called once for each finished drop.
         settings: as for `precode`.
     """
-    drops = arrange(h, axes)
+    drops = arranged = arrange(h, axes)
     if not names_role(axes, "subcarrier"):
         drops = drops[:, 0]
     settings |= {"streams": streams, "axes": "subcarrier," * (drops.ndim - 4) + "user,rx,tx"}
@@ -47,6 +48,8 @@ def precode_drops(
     designs: list[Design] = []
 
     def keep(design: Design) -> None:
+        if not designs:
+            warn_if_weak(arranged, design.settings.power, design.settings.noise)
         designs.append(design)
         if progress is not None:
             progress()
@@ -54,7 +57,7 @@ def precode_drops(
     # The first drop runs here: it refuses bad settings, and compiles once for all workers.
     for drop, first in zip(drops, starts, strict=True):
         began = time.perf_counter()
-        keep(precode(drop, start=first, **settings))
+        keep(_design(drop, {}, start=first, **settings))
         left = len(drops) - len(designs)
         slow = len(designs) > 1 and (time.perf_counter() - began) * left > _WORTH_WORKERS_SECONDS
         if min(workers, left) > 1 and (slow or jobs is not None):
@@ -63,7 +66,7 @@ def precode_drops(
         return designs
     plugins = registry().in_process
     tasks = [
-        joblib.delayed(_in_worker)(drops[n], plugins, start=starts[n], **settings)
+        joblib.delayed(_design)(drops[n], plugins, start=starts[n], **settings)
         for n in range(len(designs), len(drops))
     ]
     for design in joblib.Parallel(min(workers, len(tasks)), return_as="generator")(tasks):
@@ -71,6 +74,7 @@ def precode_drops(
     return designs
 
 
-def _in_worker(h: Array, plugins: Mapping[str, object], **settings: Any) -> Design:
+def _design(h: Array, plugins: Mapping[str, object], **settings: Any) -> Design:
     adopt(plugins)
-    return precode(h, **settings)
+    with judged_elsewhere():
+        return precode(h, **settings)

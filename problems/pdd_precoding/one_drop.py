@@ -1,7 +1,9 @@
 """`precode`: from the caller's arguments to a design."""
 
+from __future__ import annotations
+
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from functools import cache
 from typing import Any
 
@@ -18,6 +20,7 @@ from pdd_precoding.formulation.problem import BLOCKS
 from pdd_precoding.methods.contract import EFFORTS, Options
 from pdd_precoding.methods.finishing import design_from, start_from
 from pdd_precoding.model import settings as checks
+from pdd_precoding.model.budget import link_budget, warn_if_weak
 from pdd_precoding.model.design import Design
 from pdd_precoding.model.settings import End, Settings
 
@@ -30,8 +33,8 @@ def precode(
     tx_rf: int | None = None,
     rx_rf: int | None = None,
     snr_db: float | None = None,
-    power: float | None = None,
-    noise: float | Sequence[float] | ArrayLike | None = None,
+    power: float | str | None = None,
+    noise: ArrayLike | None = None,
     weights: ArrayLike | None = None,
     bits: Bits = None,
     tx_bits: Bits = None,
@@ -57,7 +60,7 @@ def precode(
         streams: for each user.
         tx_rf, rx_rf: RF chains; by default the fewest that carry the streams.
         snr_db: power over noise. Or give `power` and `noise`, each for one subcarrier and 1 by
-            default; `noise` may have one value a user.
+            default; in watts or as text such as "-84dBm". `noise` may have one value a user.
         weights: one for each user.
         bits: b restricts phases to the 2^b-th roots of unity; None or "inf" leaves them free.
         tx_bits, rx_bits: replace `bits` at one end.
@@ -85,7 +88,7 @@ def precode(
     if callback is not None and not callable(callback):
         raise InputError(f"callback={callback!r}: must be a function")
     solve = pdd.lookup("method", method, "precoding")
-    power, noise = checks.link_budget(snr_db, power, noise, users)
+    power, noise = link_budget(snr_db, power, noise, users)
     bits = resolution("bits", bits)
     settings = Settings(
         streams=streams,
@@ -109,6 +112,7 @@ def precode(
         seed=whole_number("seed", seed, 0),
     )
     system = checks.system_for(drops[0], settings, tx_handler, rx_handler)
+    warn_if_weak(drops, power, noise)
     unlimited = time_limit is None or time_limit == math.inf
     options = Options(
         effort=effort,
@@ -122,8 +126,14 @@ def precode(
     )
     # Threads only slow matrices this small, and would make results depend on the machine.
     with _thread_pools().limit(limits=1, user_api="blas"):
-        solution = solve(system, options)
-        return design_from(system, solution, settings, names_role(axes, "subcarrier"))
+        try:
+            solution = solve(system, options)
+            return design_from(system, solution, settings, names_role(axes, "subcarrier"))
+        except (pdd.BlockError, pdd.PluginError) as error:
+            if options.blocks:
+                swapped = ", ".join(options.blocks)
+                error.add_note(f"You swapped {swapped}, and pdd.check finds faults in blocks.")
+            raise
 
 
 def _name_of(handler: Set | str | None) -> str | None:

@@ -60,7 +60,7 @@ def plot_design(design: Design, title: str = "", users: tuple[int, ...] = ()) ->
 
 def _convergence(objective: Axes, violation: Axes, history: History) -> None:
     for panel, label, values in (
-        (objective, "objective", history.objective),
+        (objective, "objective (minimised)", history.objective),
         (violation, "constraint violation", history.violation),
     ):
         panel.plot(range(1, len(history) + 1), values, marker=".", color="0.25")

@@ -8,7 +8,7 @@ import pytest
 import pdd
 from pdd_precoding import clustered_channel, geometric_channel, precode
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 MIMO, ONE_USER, MISO = (3, 4, 2), (1, 4, 2), (3, 1, 1)  # users, rx, streams
 ANY_SYSTEM = ["map", "pe-altmin", "omp", "rbd", "hybrid-bd", "mo-altmin"]

@@ -70,7 +70,7 @@ def test_it_uses_public_names_only(plugin_source):
     assert all(name in importlib.import_module(module).__all__ for module, name in used)
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize("connection", ["full", "subarray"])
 @pytest.mark.parametrize("scale", [0, 1e-6, 1, 1e3])
 def test_no_block_raises_the_lagrangian_or_leaves_its_set(connection, scale):

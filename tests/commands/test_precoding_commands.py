@@ -13,7 +13,7 @@ from pdd import History
 from pdd.cli.shell import main
 from pdd_precoding import load_design, precode, precode_drops
 from pdd_precoding.commands import precode as command
-from pdd_precoding.commands.options import watts
+from pdd_precoding.model.budget import watts
 from pdd_precoding.plots import beam_patterns, plot_design
 
 H = 1e-5 * gaussian(np.random.default_rng(6), 3, 2, 2, 8)
@@ -182,3 +182,8 @@ def test_a_steering_vector_points_where_it_should():
     steered = np.exp(1j * np.pi * np.arange(16) * np.sin(np.radians(30)))[:, None] / 4
     angles, (gain,) = beam_patterns(steered, np.ones((1, 1, 1)))
     assert (angles[gain.argmax()], gain.max()) == pytest.approx((30, 16))
+
+
+@pytest.mark.parametrize("flag", ["--normalize", "--normalize-users"])
+def test_a_flag_does_not_swallow_the_file_after_it(flag):
+    assert "Sum rate" in pdd(f"precode {flag} {FILE} --effort quick").stdout

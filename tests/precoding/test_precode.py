@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import pdd
-from links import assert_sound, channel, rates, water_filling_rate
+from draws import gaussian
+from links import assert_sound, channel, full_power_rate, rates, water_filling_rate
 from pdd_blocks import Continuous, Discrete
 from pdd_precoding import Solution, precode, precode_drops
 
@@ -244,6 +245,10 @@ def test_a_plugins_method_is_held_to_the_constraints():
         ({"connection": np.ones((3, 3))}, "connection has shape"),
         ({"connection": np.zeros((12, 3))}, "wired to no antenna"),
         ({"tx_handler": "discrete"}, "bits"),
+        ({"tx_handler": UpperHalf}, "an instance"),
+        ({"noise": -84}, "write -84dBm"),
+        ({"power": "3 volts"}, "power='3 volts'"),
+        ({"h": "h.npy"}, "load_channels"),
         ({"h": np.full((3, 4, 12), np.inf)}, "h "),
         ({"h": np.ones((4, 12))}, "axes"),
     ],
@@ -263,3 +268,44 @@ def test_kernels_may_not_reorder_sums():
     from pdd_precoding.uplink.kernel import minus_rate
 
     assert minus_rate.targetoptions["fastmath"] == {"contract"}
+
+
+@pytest.mark.parametrize("seed", range(10, 20))
+def test_columns_do_not_cancel_under_a_huge_v_bb(seed):
+    h = gaussian(np.random.default_rng(seed), 2, 2, 8) / np.sqrt(2)
+    design = precode(h)
+    rounded = Discrete(12).project(design.v_rf)
+    kept = full_power_rate(h, rounded, design.v_bb, design.u_rf, np.ones(2))
+    assert kept > 0.995 * design.sum_rate
+
+
+def test_a_fine_grid_is_as_good_as_none():
+    h = channel(users=2, tx=16)
+    fine, free = (precode(h, 2, snr_db=10, bits=bits) for bits in (16, None))
+    assert fine.status == "converged"
+    assert fine.sum_rate > 0.998 * free.sum_rate
+
+
+def test_powers_can_be_text_with_units():
+    design = precode(channel() * 1e-5, power="30dBm", noise=["-80 dBm", "4pW", 1e-12])
+    assert (design.settings.power, *design.settings.noise) == pytest.approx(
+        (1, 1e-11, 4e-12, 1e-12), rel=1e-9, abs=0
+    )
+
+
+@pytest.mark.parametrize("design", [precode, lambda h: precode_drops(np.stack([h, h]))])
+def test_path_loss_with_a_unit_budget_warns_once(design):
+    with pytest.warns(UserWarning, match="next to no rate") as caught:
+        design(channel() * 1e-5)
+    assert len(caught) == 1
+
+
+@pytest.mark.parametrize("offered", [UpperHalf, UpperHalf(), lambda state, penalty, more: 0])
+def test_registering_a_thing_instead_of_its_builder_is_explained(offered):
+    name = pdd.register(handlers={"slip": offered}, block_solvers={"precoding.x.slip": offered})
+    try:
+        for how in ({"tx_handler": "slip"}, {"blocks": {"x": "slip"}}):
+            with pytest.raises(pdd.PluginError, match=r"'slip'.*a function build\("):
+                precode(channel(), **how)
+    finally:
+        pdd.unregister(name)

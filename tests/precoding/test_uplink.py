@@ -5,6 +5,7 @@ from scipy.linalg import block_diag
 from draws import gaussian
 from links import full_power_rate, small_system
 from pdd_precoding.model.system import by_user
+from pdd_precoding.uplink.kernel import PHASE_NOISE
 from pdd_precoding.uplink.rate import Uplink
 
 both = pytest.mark.parametrize("digital", [False, True])
@@ -21,10 +22,12 @@ def drawn(digital, seed=0):
 def test_the_kernel_equals_the_formula(digital):
     uplink, x, (v, u, c) = drawn(digital)
     system, sent, value = uplink.system, u @ c, 0.0
-    noise = np.linalg.norm(sent) ** 2 / system.budget
+    loading = 0 if digital else PHASE_NOISE
+    noise = (np.linalg.norm(sent) ** 2 + 4 * loading * np.linalg.norm(c) ** 2) / system.budget
+    projector = v @ np.linalg.inv(v.conj().T @ v + 12 * loading * np.eye(v.shape[1])) @ v.conj().T
     for h, t in zip(system.h, sent, strict=True):
         g = block_diag(*t).conj().T @ np.vstack(h)
-        errors = np.linalg.inv(np.eye(6) + g @ v @ np.linalg.pinv(v) @ g.conj().T / noise)
+        errors = np.linalg.inv(np.eye(6) + g @ projector @ g.conj().T / noise)
         own = [errors[k : k + 2, k : k + 2] for k in (0, 2, 4)]
         value += np.linalg.slogdet(own)[1] @ system.weights
     assert uplink(x)[0] == pytest.approx(value)

@@ -1,5 +1,6 @@
 """Naming the axes of a channel array, and bringing them into one order."""
 
+import os
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -130,9 +131,12 @@ def arrange(h: Any, axes: str) -> Array:
         if own.removeprefix("drop,") != spelled(named).removeprefix("drop,"):
             raise InputError(f"h was loaded with axes {own!r}, not {axes!r}: pass axes=h.axes")
         named = parse(own)
+    if isinstance(h, str | os.PathLike):
+        raise InputError(f"h={h!r}: must be an array; load_channels reads one from a file")
     array = numeric("h", h)
     if reason := misfit(array.shape, named, array.dtype.kind == "c"):
-        raise InputError(f"h has shape {array.shape}, but {reason}")
+        hint = "" if array.ndim == len(named) else f"; name each from {', '.join(_NAMES)}"
+        raise InputError(f"h has shape {array.shape}, but {reason}{hint}")
     if any(axis.pick is not None for axis in named):
         array = array[tuple(slice(None) if n is None else slice(n, n + 1) for _, n in named)]
     require_finite("h", array, named)

@@ -1,8 +1,7 @@
-"""What the commands print: tables, JSON, and the warning about a hopeless link budget."""
+"""What the commands print: tables and JSON."""
 
 import json
 import math
-import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -13,11 +12,6 @@ from rich.table import Table
 from rich.text import Text
 
 from pdd import Array
-from pdd_precoding.channels.axes import arrange
-from pdd_precoding.files.channels import Channels
-
-_WEAK_SNR_DB = -10
-"""With all the power and antennas, a user below this gets under 0.15 bit/s/Hz."""
 
 
 def print_table(
@@ -67,18 +61,3 @@ def budget_text(power: float, noise: Sequence[float]) -> str:
 
     levels = noise[:1] if len(set(noise)) == 1 else noise
     return f"power {level(power)}, noise {', '.join(map(level, levels))}"
-
-
-def warn_if_weak(channels: Channels, power: float, noise: Sequence[float]) -> None:
-    """Path loss left in the channels, with a budget meant for unit ones, gives next to no rate."""
-    gains = np.array([(abs(h) ** 2).sum((2, 3)).mean(0) for h in arrange(channels, channels.axes)])
-    with np.errstate(divide="ignore"):
-        snr_db = 10 * (np.log10(gains) - np.log10(noise) + math.log10(power)).max(1)
-    # One drop in deep shade among many is the scene's doing, not the budget's.
-    if (typical := np.median(snr_db)) < _WEAK_SNR_DB:
-        warnings.warn(
-            f"this link budget gives next to no rate: with all the power, the best user's SNR is "
-            f"{typical:.0f} dB. If the channels include path loss, give the real budget, as in "
-            "--power 30dBm --noise -84dBm, or remove the loss with --normalize",
-            stacklevel=2,
-        )

@@ -16,6 +16,7 @@ from pdd_precoding.files.designs import read_designs
 from pdd_precoding.files.formats.opening import opened
 from pdd_precoding.files.matrices import bare_matrices
 from pdd_precoding.files.selection import indices
+from pdd_precoding.model.budget import warn_if_weak
 from pdd_precoding.model.design import Design
 
 
@@ -66,7 +67,7 @@ def evaluate_command(
         display.print_json(_report(by_drop) | {"design": source, "channels": channels.description})
     else:
         _print(by_drop)
-    display.warn_if_weak(channels, results[0].budget, results[0].noise)
+    warn_if_weak(arrange(channels, channels.axes), results[0].budget, results[0].noise)
 
 
 def _designs(

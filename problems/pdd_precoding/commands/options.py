@@ -8,16 +8,13 @@ from typing import Any, TypeVar
 import click
 
 from pdd import Array, InputError
-from pdd_precoding.files.channels import NORMALIZATIONS
 from pdd_precoding.files.layouts import LAYOUTS
 from pdd_precoding.files.matrices import load_mask
+from pdd_precoding.model.budget import POWER_RULE, watts
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 FILE_OPTIONS = ("variable", "axes", "layout", "shape", "drops", "users", "normalize")
-
-_WATTS = {"": 1, "W": 1, "mW": 1e-3, "uW": 1e-6, "nW": 1e-9, "pW": 1e-12}
-_DECIBELS = {"dbm": 1e-3, "dbw": 1}
 
 
 class Parsed(click.ParamType):  # type: ignore[type-arg]
@@ -34,14 +31,6 @@ class Parsed(click.ParamType):  # type: ignore[type-arg]
         except (ValueError, KeyError, OverflowError):
             option = param.opts[0] if param else self.name
             raise InputError(f"{option} {value!r}: must be {self.rule}") from None
-
-
-def watts(text: str) -> float:
-    """A power such as "0.2", "200mW" or "23 dBm"."""
-    number, unit = re.split(r"(?=[a-zA-Z]*$)", text.strip().replace("\u2212", "-"), maxsplit=1)
-    if unit.lower() in _DECIBELS:
-        return float(_DECIBELS[unit.lower()] * 10 ** (float(number) / 10))
-    return float(number) * _WATTS[unit]
 
 
 def _each(read: Callable[[str], Any]) -> Callable[[str], list[Any]]:
@@ -63,7 +52,6 @@ def _connection(text: str) -> str | Array:
     return load_mask(text)
 
 
-_POWER_RULE = "watts, such as 0.2 or 200mW, or decibels, such as 23dBm or -7dBW"
 _BITS = Parsed("bits", lambda text: text if text == "inf" else int(text), "a whole number, or inf")
 _CONNECTION = Parsed("wiring", _connection, "full, subarray, or a file with a 0/1 mask")
 
@@ -100,16 +88,23 @@ file_options = _together(
 link_options = _together(
     click.option(
         "--normalize",
-        is_flag=False,
+        "normalize",
         flag_value="drop",
-        metavar=f"[{'|'.join(NORMALIZATIONS)}]",
-        help="Scale each drop, or each user, to a mean squared entry of 1.",
+        default=None,
+        help="Scale each drop to a mean squared entry of 1.",
+    ),
+    click.option(
+        "--normalize-users",
+        "normalize",
+        flag_value="user",
+        default=None,
+        help="Scale each user of each drop likewise.",
     ),
     click.option("--snr-db", type=float, help="Power over noise, in place of the next two."),
-    click.option("--power", type=Parsed("power", watts, _POWER_RULE), help="Watts, or as 30dBm."),
+    click.option("--power", type=Parsed("power", watts, POWER_RULE), help="Watts, or as 30dBm."),
     click.option(
         "--noise",
-        type=Parsed("powers", _noise, f"{_POWER_RULE}; in a list, all with a unit or none"),
+        type=Parsed("powers", _noise, f"{POWER_RULE}; in a list, all with a unit or none"),
         help="Likewise: one value, or one a user with commas.",
     ),
     click.option(

@@ -95,7 +95,6 @@ def precode_command(
         _print(designs, channels, seconds)
         for path in filter(None, (out, plot)):
             click.echo(f"Wrote {path}")
-    display.warn_if_weak(channels, designs[0].settings.power, designs[0].settings.noise)
 
 
 def _require_outputs(file: str | None, out: str | None, plot: str | None) -> None:

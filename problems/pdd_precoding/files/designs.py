@@ -18,6 +18,7 @@ from pdd_precoding.files.formats.opening import opened
 from pdd_precoding.files.selection import Selection, indices
 from pdd_precoding.files.variables import Variable
 from pdd_precoding.model import settings as checks
+from pdd_precoding.model.budget import link_budget
 from pdd_precoding.model.design import Design
 from pdd_precoding.model.settings import End, Settings
 
@@ -174,7 +175,7 @@ def _settings(stored: dict[str, Any], users: int) -> Settings:
         "tx": end(stored["tx"]),
         "rx": end(stored["rx"]),
         "power": positive_number("power", stored["power"]),
-        "noise": checks.link_budget(None, None, stored["noise"], users)[1],
+        "noise": link_budget(None, None, stored["noise"], users)[1],
         "weights": checks.user_weights(stored["weights"], users),
     }
     return Settings(**stored | checked)

@@ -74,7 +74,9 @@ def _checked(
 def start_from(system: System, design: Design, method: str) -> Solution:
     """An earlier design as a start for this system. A narrowband one serves every subcarrier."""
     if not isinstance(design, Design):
-        raise InputError(f"start is a {type(design).__name__}: it must be a Design")
+        raise InputError(
+            f"start is a {type(design).__name__}: it must be a Design, as from load_design"
+        )
     v_bb = side_by_side(design.v_bb if design.v_bb.ndim == 4 else design.v_bb[None])
     sizes = {
         "users": (len(design.u_rf), system.users),

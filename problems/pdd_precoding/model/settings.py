@@ -6,7 +6,7 @@ import numpy as np
 from attrs import frozen
 
 from pdd import Array, ComplexArray, InputError, Set
-from pdd.errors import positive_number, unknown_name
+from pdd.errors import unknown_name
 from pdd_blocks import Masked, inputs
 from pdd_blocks.phases.handlers import subarrays, support
 from pdd_precoding.model.system import System
@@ -45,18 +45,6 @@ class Settings:
     seed: int = 0
 
 
-def link_budget(
-    snr_db: float | None, power: float | None, noise: Any, users: int
-) -> tuple[float, tuple[float, ...]]:
-    """The power and each user's noise. Whatever is not given is 1."""
-    if snr_db is not None:
-        if power is not None or noise is not None:
-            raise InputError(f"snr_db={snr_db!r} with power or noise: give one or the other")
-        power = inputs.from_decibels("snr_db", snr_db)
-    levels = inputs.per_user("noise", 1.0 if noise is None else noise, users)
-    return positive_number("power", 1.0 if power is None else power), tuple(levels.tolist())
-
-
 def user_weights(weights: Any, users: int) -> tuple[float, ...]:
     """One weight a user, all 1 unless given."""
     if weights is None:
@@ -86,7 +74,8 @@ def handler_for(end: End, antennas: int, side: str, given: Set | str | None = No
     if end.connection == "subarray":
         if antennas % end.rf:
             raise InputError(
-                f"{name}='subarray': {side}_rf={end.rf} must divide the {antennas} antennas"
+                f"{name}='subarray': {side}_rf={end.rf} must divide the {antennas} antennas; "
+                "a mask can give unequal runs"
             )
         handler = Masked(subarrays(*shape), handler)
     elif end.connection != "full":

@@ -1,7 +1,6 @@
 """Precoding as a study runs it: [channel], [system] and [solver]."""
 
 import hashlib
-import warnings
 from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
@@ -17,14 +16,13 @@ from pdd.studies.examples import keywords, solver_choices, solver_keys
 from pdd.studies.study import shown
 from pdd_precoding.channels.axes import arrange, names_role
 from pdd_precoding.channels.models import MODELS
-from pdd_precoding.commands.options import watts
 from pdd_precoding.files.channels import load_channels
 from pdd_precoding.formulation.problem import BLOCKS
 from pdd_precoding.methods.contract import EFFORTS
+from pdd_precoding.model.budget import judged_elsewhere, warn_if_weak
 from pdd_precoding.model.design import Design
 from pdd_precoding.one_drop import precode
 
-_NEXT_TO_NO_RATE = 1e-3
 _SEARCH = ("effort", "time_limit")
 _READING = keywords(load_channels, but=["path"])
 _NOT_SYSTEM = ("h", "axes", "method", "seed", "start", "callback", "blocks", "order", "rule")
@@ -88,13 +86,10 @@ class PrecodingExperiment(Experiment):
         if arguments.get("time_limit") not in (None, np.inf):
             positive_number("time_limit", arguments["time_limit"])
         probe = {"method": "digital", "effort": "quick", "time_limit": 1e-9}
-        design = _design(self._channel(trial)(), arguments | probe)
-        if "channel.file" in trial.settings and design.sum_rate < _NEXT_TO_NO_RATE:
-            warnings.warn(
-                "this link budget gives next to no rate on the first drop. If the channels include "
-                "path loss, give [system] the real power and noise, or [channel] normalize = true",
-                stacklevel=1,
-            )
+        link = _design(self._channel(trial)(), arguments | probe).settings
+        if "file" in (channel := trial.section("channel")):
+            h = self._file(channel)
+            warn_if_weak(h if h.ndim == 5 else h[:, None], link.power, link.noise)
 
     def drops(self, trial: Trial) -> int | None:
         channel = trial.section("channel")
@@ -153,22 +148,12 @@ def _require_among(channel: Mapping[str, Any], valid: list[str], source: str) ->
 def _arguments(trial: Trial) -> dict[str, Any]:
     search = {key: value for key, value in trial.section("solver").items() if key in _SEARCH}
     own = {"method": trial.method, "seed": trial.seed}
-    system = trial.section("system")
-    system |= {key: _in_watts(key, system[key]) for key in ("power", "noise") if key in system}
-    return system | search | solver_choices(trial, BLOCKS) | own
-
-
-def _in_watts(key: str, value: Any) -> Any:
-    if isinstance(value, list):
-        return [_in_watts(key, one) for one in value]
-    try:
-        return watts(value) if isinstance(value, str) else value
-    except (ValueError, KeyError, OverflowError):
-        raise InputError(f'{key}={value!r}: must be watts, or text such as "23dBm"') from None
+    return trial.section("system") | search | solver_choices(trial, BLOCKS) | own
 
 
 def _design(h: Array, arguments: Mapping[str, Any]) -> Design:
-    return precode(h, axes="subcarrier," * (h.ndim - 3) + "user,rx,tx", **arguments)
+    with judged_elsewhere():
+        return precode(h, axes="subcarrier," * (h.ndim - 3) + "user,rx,tx", **arguments)
 
 
 def _run(channel: Callable[[], Array], arguments: Mapping[str, Any]) -> Outcome:

@@ -8,6 +8,13 @@ from pdd import ComplexArray, RealArray
 from pdd_blocks.kernels import small
 from pdd_blocks.kernels.compile import kernel, routine
 
+PHASE_NOISE = 1e-5
+"""This share of each phase shifter's power counts as noise, as an error of 0.2 degrees would.
+
+Without it, columns can drift together and cancel under a huge digital matrix, for a gain in
+rate that no hardware would keep.
+"""
+
 
 @kernel
 def minus_rate(
@@ -24,23 +31,26 @@ def minus_rate(
     """Minus the weighted rate in nats, and the rate's derivative in the log of the power.
 
     User k sends T = u[k] c[s, k] and the base station listens behind v. Empty v and u stand for
-    identities. The gradients are added to `in_v`, `in_u` and `in_c`, and `v_bb` gets
+    identities. The gradients go to `in_v`, `in_u` and `in_c`, which must be zero, and `v_bb` gets
     the downlink precoder that reaches this rate, up to its scale.
     """
     subcarriers, users, rx, tx = h.shape
     streams, hybrid = c.shape[3], v.size > 0
     sent = np.empty((subcarriers, users, rx, streams), np.complex128)
-    power = 0.0
+    power, loading = 0.0, PHASE_NOISE * rx * hybrid
     for s in range(subcarriers):
         for k in range(users):
             small.assign(small.product(u[k], c[s, k]) if hybrid else c[s, k], sent[s, k])
             power += small.overlap(sent[s, k], sent[s, k])
+            power += loading * small.overlap(c[s, k], c[s, k])
     power = max(power / subcarriers, 1e-290)
 
     # Scaling the noise by the power spent makes every point feasible.
     whitener = v_curve = small.identity(v.shape[1])
     if hybrid:
         noise = small.inner(v, v)
+        for i in range(v.shape[1]):
+            noise[i, i] += PHASE_NOISE * tx
         small.scale(noise, power)
         whitener = small.whitener(noise)
         small.scale(v_curve, 0.0)
@@ -83,7 +93,8 @@ def minus_rate(
         for k in range(users):
             small.scale(sent[s, k], cost)
             small.add(in_sent[s, k], sent[s, k])
-            small.add(small.inner(u[k], sent[s, k]) if hybrid else sent[s, k], in_c[s, k])
+            through = small.inner(u[k], sent[s, k]) if hybrid else sent[s, k]
+            small.combine(1.0, through, cost * loading, c[s, k], in_c[s, k])
             if hybrid:
                 small.add(small.product(sent[s, k], small.adjoint(c[s, k])), in_u[k])
     return value, price

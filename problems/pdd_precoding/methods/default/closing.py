@@ -1,5 +1,7 @@
 """The last stage on a grid: single phase changes, kept only if the exact rate rises."""
 
+import math
+
 import numpy as np
 
 from pdd import Array
@@ -8,10 +10,12 @@ from pdd_precoding.model.single_changes import NEGLIGIBLE_GAIN, best_changes
 from pdd_precoding.model.system import System
 
 
-def with_helpful_changes(system: System, design: Candidate) -> Candidate | None:
-    """A design with a higher rate, or None if no single change helps."""
+def with_helpful_changes(system: System, design: Candidate, share: float) -> Candidate | None:
+    """A design with a higher rate, or None if no single change adds this share of the rate."""
     state = design.state
     gains, turns = best_changes(system, state.v_rf, state.v_bb, state.u_rf)
+    if gains.max() * math.log(2) * system.subcarriers <= share * design.rate:
+        return None
     helpful = np.argsort(-gains)[: np.count_nonzero(gains > NEGLIGIBLE_GAIN)]
     # Changes that help alone can hurt together, so halve their number while that is better.
     best = design

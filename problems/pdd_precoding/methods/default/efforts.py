@@ -2,7 +2,7 @@
 
 from attrs import frozen
 
-from pdd_blocks.phases.handlers import is_continuous, is_real
+from pdd_blocks.phases.handlers import Discrete, is_continuous, is_real, unmasked
 from pdd_precoding.model.system import System
 
 
@@ -11,6 +11,7 @@ class Round:
     """Some starts, of which the best is carried on.
 
     Attributes:
+        relaxed_steps: quasi-Newton steps with free phases, before hardening.
         hardening: PDD iterations that take each start onto the grid.
         rehardening: iterations of a second, slower such run from the best.
         tolerance: the share of the rate that the closing refinement may leave.
@@ -19,6 +20,7 @@ class Round:
     """
 
     starts: int
+    relaxed_steps: int
     hardening: int
     rehardening: int
     tolerance: float
@@ -27,24 +29,33 @@ class Round:
     six_block_iterations: int = 2
 
 
-# Starts, hardening and rehardening for quick, normal, and what thorough adds to normal.
-_FREE_PHASES = (1, 0, 0), (3, 0, 0), (56, 0, 0)
-_GRID = (1, 15, 0), (1, 70, 0), (12, 60, 600)
+# The first four fields, for quick, normal, and what thorough adds to normal.
+_FREE_PHASES = (1, 0, 0, 0), (3, 0, 0, 0), (56, 0, 0, 0)
+_GRID = (1, 30, 15, 0), (1, 30, 70, 0), (12, 30, 60, 600)
+# Fine grids lose less by rounding than by a poor continuous design.
+_FINE_GRID = (1, 60, 10, 0), (3, 400, 30, 0), (24, 400, 40, 300)
+_FINE_BITS = 6
 # With one bit, starts end furthest apart, so more of them pay.
-_SIGNS = (1, 25, 0), (8, 60, 300), (64, 100, 2500)
+_SIGNS = (1, 30, 25, 0), (8, 30, 60, 300), (64, 30, 100, 2500)
+
+
+def has_fine_grids(system: System) -> bool:
+    """Whether the phases at both ends are continuous, or nearly so."""
+    ends = map(unmasked, (system.tx_handler, system.rx_handler))
+    return all(is_continuous(e) or (isinstance(e, Discrete) and e.bits >= _FINE_BITS) for e in ends)
 
 
 def rounds(system: System, effort: str) -> list[Round]:
     """Thorough begins as normal does, so that it can only be better."""
-    ends = [
-        (system.tx_handler, system.tx, system.tx_rf),
-        (system.rx_handler, system.rx, system.rx_rf),
-    ]
-    if all(is_continuous(handler) for handler, _, _ in ends):
+    tx, rx = system.tx_handler, system.rx_handler
+    if is_continuous(tx) and is_continuous(rx):
         quick, normal, further = _FREE_PHASES
+    elif has_fine_grids(system):
+        quick, normal, further = _FINE_GRID
+    elif is_real(tx, (system.tx, system.tx_rf)) or is_real(rx, (system.rx, system.rx_rf)):
+        quick, normal, further = _SIGNS
     else:
-        signs = any(is_real(handler, (rows, chains)) for handler, rows, chains in ends)
-        quick, normal, further = _SIGNS if signs else _GRID
+        quick, normal, further = _GRID
     if effort == "quick":
         return [Round(*quick, tolerance=3e-4, steps=200, closing_passes=3, six_block_iterations=1)]
     plans = [Round(*normal, tolerance=2e-6, steps=600, closing_passes=40)]

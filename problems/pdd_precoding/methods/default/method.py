@@ -4,7 +4,7 @@ import math
 
 from attrs import evolve
 
-from pdd import ComplexArray, Stop
+from pdd import ComplexArray, Status, Stop
 from pdd_blocks import least_squares, quasi_newton
 from pdd_blocks.phases.smooth import Point, hardening, refinement
 from pdd_precoding.formulation.problem import six_blocks
@@ -13,7 +13,7 @@ from pdd_precoding.methods.contract import Options, Solution
 from pdd_precoding.methods.default import starts
 from pdd_precoding.methods.default.candidate import Candidate, best
 from pdd_precoding.methods.default.closing import with_helpful_changes
-from pdd_precoding.methods.default.efforts import Round, rounds
+from pdd_precoding.methods.default.efforts import Round, has_fine_grids, rounds
 from pdd_precoding.methods.digital import digital, scattered, strongest_modes
 from pdd_precoding.methods.stages import Stages
 from pdd_precoding.model.single_changes import has_grid
@@ -21,7 +21,6 @@ from pdd_precoding.model.system import System
 from pdd_precoding.uplink.rate import Uplink, conditioned
 
 _DIGITAL_STEPS = 10
-_RELAXED_STEPS = 30
 _RANKING_TOLERANCE = 1e-4
 
 
@@ -98,7 +97,7 @@ class _Search:
         design = first.after(result, Candidate.of(self.system, state.v_rf, state.v_bb, state.u_rf))
         if not plan.hardening or self.stages.cut_short:
             return self.refine(design, plan.steps, max(_RANKING_TOLERANCE, plan.tolerance))
-        free = self.descend(self.uplink, design.point(self.uplink), _RELAXED_STEPS)
+        free = self.descend(self.uplink, design.point(self.uplink), plan.relaxed_steps)
         return self.harden(design, free, plan.hardening, plan)
 
     def harden(self, design: Candidate, x: ComplexArray, iterations: int, plan: Round) -> Candidate:
@@ -120,14 +119,17 @@ class _Search:
 
     def close(self, design: Candidate, plan: Round) -> Candidate:
         """Refine, and on a grid make single changes in between, until neither helps."""
+        # On a fine grid, ever smaller changes would go on helping, as steps on free phases do.
+        share = plan.tolerance if has_fine_grids(self.system) else 0.0
         for _ in range(plan.closing_passes):
             design = self.refine(design, plan.steps, plan.tolerance)
             if self.stages.cut_short or not has_grid(self.system):
                 return design
-            if (changed := with_helpful_changes(self.system, design)) is None:
+            if (changed := with_helpful_changes(self.system, design, share)) is None:
                 return design
             design = evolve(changed, histories=design.histories)
-        return design
+        design = self.refine(design, plan.steps, plan.tolerance)
+        return evolve(design, status=Status.ITERATION_LIMIT)
 
     def descend(self, uplink: Uplink, x: ComplexArray, steps: int) -> ComplexArray:
         landscape = uplink.landscape(x)
