@@ -2,7 +2,7 @@
 
 from attrs import frozen
 
-from pdd_blocks.phases.handlers import Discrete, is_continuous, is_real, unmasked
+from pdd_blocks.phases.handlers import Discrete, Masked, is_continuous, is_real, unmasked
 from pdd_precoding.model.system import System
 
 
@@ -31,6 +31,8 @@ class Round:
 
 # The first four fields, for quick, normal, and what thorough adds to normal.
 _FREE_PHASES = (1, 0, 0, 0), (3, 0, 0, 0), (56, 0, 0, 0)
+# A mask has a local optimum for each way of sharing its subarrays among the streams.
+_MASKED = (1, 0, 0, 0), (12, 0, 0, 0), (180, 0, 0, 0)
 _GRID = (1, 30, 15, 0), (1, 30, 70, 0), (12, 30, 60, 600)
 # Fine grids lose less by rounding than by a poor continuous design.
 _FINE_GRID = (1, 60, 10, 0), (3, 400, 30, 0), (24, 400, 40, 300)
@@ -49,7 +51,7 @@ def rounds(system: System, effort: str) -> list[Round]:
     """Thorough begins as normal does, so that it can only be better."""
     tx, rx = system.tx_handler, system.rx_handler
     if is_continuous(tx) and is_continuous(rx):
-        quick, normal, further = _FREE_PHASES
+        quick, normal, further = _MASKED if Masked in (type(tx), type(rx)) else _FREE_PHASES
     elif has_fine_grids(system):
         quick, normal, further = _FINE_GRID
     elif is_real(tx, (system.tx, system.tx_rf)) or is_real(rx, (system.rx, system.rx_rf)):
