@@ -95,6 +95,7 @@ def test_power_units(text):
     assert watts(text) == pytest.approx(0.1)
 
 
+@pytest.mark.filterwarnings("default:this link budget")
 def test_a_hopeless_link_budget_warns_with_the_fix():
     line = f"precode {FILE} --method digital --snr-db 0"
     assert "--normalize" in pdd(line).stderr
