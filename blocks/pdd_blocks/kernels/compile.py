@@ -1,11 +1,11 @@
 """How a function becomes a cached kernel."""
 
+import gc
 import logging
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
-import numba.extending
 import numpy as np
 from numba.core import event
 
@@ -32,8 +32,8 @@ def kernel(function: F) -> F:
 
 
 def routine(function: F) -> F:
-    """A function that only kernels call. Having no entry from Python, it compiles sooner."""
-    return cast(F, numba.extending.register_jitable(**_OPTIONS)(function))
+    """A function that only kernels may call. Having no entry from Python, it compiles sooner."""
+    return cast(F, numba.jit(nopython=True, no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
 def dense(values: Array) -> ComplexArray:
@@ -41,11 +41,19 @@ def dense(values: Array) -> ComplexArray:
     return np.ascontiguousarray(values, _COMPLEX)
 
 
-class _FirstCompilation(event.Listener):  # type: ignore[misc]
-    told = False
+class _Compilations(event.Listener):  # type: ignore[misc]
+    """Says once why the first run waits, and pauses garbage collection, a tenth of that wait."""
+
+    told = collecting = False
+    outermost: object = None
 
     def on_start(self, started: Any) -> None:
-        if not self.told and started.data["dispatcher"].py_func.__module__.startswith("pdd_"):
+        module = started.data["dispatcher"].py_func.__module__
+        if not (module or "").startswith("pdd_") or self.outermost is not None:
+            return
+        self.outermost, self.collecting = started.data, gc.isenabled()
+        gc.disable()
+        if not self.told:
             self.told = True
             logging.getLogger("pdd").info(
                 "Compiling kernels for this machine, which takes some seconds. "
@@ -53,7 +61,10 @@ class _FirstCompilation(event.Listener):  # type: ignore[misc]
             )
 
     def on_end(self, ended: Any) -> None:
-        pass
+        if ended.data is self.outermost:
+            self.outermost = None
+            if self.collecting:
+                gc.enable()
 
 
-event.register("numba:compile", _FirstCompilation())
+event.register("numba:compile", _Compilations())
