@@ -1,4 +1,8 @@
-"""What a method is given and what it returns."""
+"""What a method is given and what it returns.
+
+A method is a function `(system, options) -> Solution`. It raises `pdd.NotApplicable`, with the
+reason, for a system that it does not cover.
+"""
 
 import math
 from collections.abc import Callable, Mapping
@@ -7,7 +11,6 @@ from typing import Any
 from attrs import field, frozen
 
 from pdd import Array, Block, History, Order, Progress, Rule, Status
-from pdd_precoding.model.system import System
 
 EFFORTS = ("quick", "normal", "thorough")
 
@@ -41,7 +44,3 @@ class Options:
     order: Order | None = None
     rule: Rule | None = None
     callback: Callable[[Progress], object] | None = None
-
-
-Method = Callable[[System, Options], Solution]
-"""Raises `pdd.NotApplicable`, with the reason, for a system that it does not cover."""
