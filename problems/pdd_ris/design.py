@@ -6,8 +6,9 @@ from attrs import field, frozen
 from numpy.typing import ArrayLike
 
 from pdd import ComplexArray, History, RealArray, Set, Status, best_of
+from pdd_blocks.inputs import Bits
 from pdd_ris import rate
-from pdd_ris.problem import Bits, formulate
+from pdd_ris.problem import formulate
 
 
 @frozen(eq=False)

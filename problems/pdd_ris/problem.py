@@ -12,14 +12,12 @@ from pdd import Array, Cyclic, Problem, Set, Stage, Stop, UpdateBoth
 from pdd.engine.loop import generator
 from pdd.errors import InputError, whole_number
 from pdd_blocks import Masked, Simplex
-from pdd_blocks.inputs import from_decibels
+from pdd_blocks.inputs import Bits, from_decibels
 from pdd_blocks.phases.handlers import support
 from pdd_ris.blocks import NEAR_REACH, Channels, Phases, Shares, State, sum_rate
 from pdd_ris.finishing import finish, is_coarse
 from pdd_ris.rate import user_rates
 from pdd_ris.system import System, checked_system
-
-Bits = int | float | str | None
 
 
 def formulate(

@@ -8,7 +8,7 @@ from attrs import evolve
 from numpy.random import Generator
 
 from pdd import Array, Problem, Set, Stage, Stop
-from pdd_blocks import Continuous, Masked
+from pdd_blocks import Ball, Continuous, Masked
 from pdd_blocks.algebra import squared_norm
 from pdd_blocks.kernels.compile import dense
 from pdd_blocks.phases.handlers import is_continuous
@@ -31,7 +31,11 @@ def six_blocks(system: System) -> Problem[State]:
         objective=compiled.weighted_mse(system),
         couplings={"precoder": compiled.mismatch},
         blocks={name: getattr(compiled, name)(system) for name in BLOCKS},
-        sets={"v_rf": system.tx_handler, "u_rf": system.rx_handler, "x": _Budget(system.budget)},
+        sets={
+            "v_rf": system.tx_handler,
+            "u_rf": system.rx_handler,
+            "x": Ball(math.sqrt(system.budget)),
+        },
         finish=lambda state: consistent_state(system, state.v_rf, state.v_bb, state.u_rf),
         metrics=lambda state: {"sum_rate": float(user_rates(system, state.x, state.u_rf).sum())},
         rho=100 / system.tx,
@@ -84,11 +88,3 @@ def at_full_power(system: System, v_rf: Array | None, v_bb: Array) -> Array:
     """V_BB scaled to spend the whole budget: more power in the same shares never lowers a rate."""
     spent = squared_norm(v_bb if v_rf is None else v_rf @ v_bb)
     return v_bb * math.sqrt(system.budget / spent) if spent > 1e-290 else np.zeros_like(v_bb)
-
-
-class _Budget:
-    def __init__(self, budget: float) -> None:
-        self.budget = budget
-
-    def project(self, values: Array, /) -> Array:
-        return values * math.sqrt(self.budget / max(squared_norm(values), self.budget))

@@ -8,7 +8,7 @@ from pdd_blocks import Continuous, least_squares
 from pdd_blocks.algebra import herm
 from pdd_precoding.methods.contract import Solution
 from pdd_precoding.model.rate import mmse_combiners
-from pdd_precoding.model.system import System
+from pdd_precoding.model.system import System, side_by_side
 
 _POWER_STEPS = 2
 
@@ -50,7 +50,7 @@ def _spanning(target: Array, chains: int) -> ComplexArray:
 
 def _all_tones(each: Array) -> Array:
     """(subcarrier, ..., rows, columns) with the subcarriers' columns side by side."""
-    return np.moveaxis(each, 0, -2).reshape(*each.shape[1:-1], -1)
+    return side_by_side(np.moveaxis(each, 0, -3))
 
 
 def phases_near(each: Array, mask: Array, rng: Generator) -> ComplexArray:
