@@ -21,6 +21,7 @@ Block = Callable[[S, Penalty], Any]
 """Returns a new value of its own variable that does not raise the augmented Lagrangian.
 
 A block's name is the state field that it updates. One named "a,b" returns a tuple for both.
+An object with a method `for_problem(problem, name)` stands for the block that this returns.
 """
 
 
@@ -93,6 +94,9 @@ class Problem(Generic[S]):
                 raise unknown_name("constraint", name, constraints)
             if not np.all(np.isfinite(weights) & np.greater(weights, 0)):
                 raise InputError(f"weights[{name!r}]={weights}: must be positive and finite")
+        if any(hasattr(block, "for_problem") for block in self.blocks.values()):
+            bound = {name: _bound(block, self, name) for name, block in self.blocks.items()}
+            object.__setattr__(self, "blocks", bound)
 
     def first_penalty(self, start: S) -> Penalty:
         """The first `rho`, with a zero dual in the shape of each constraint."""
@@ -166,6 +170,10 @@ class Stage(Generic[S]):
 
     def __attrs_post_init__(self) -> None:
         whole_number("iterations", self.iterations, 1)
+
+
+def _bound(block: Any, problem: Problem[S], name: str) -> Block[S]:
+    return block.for_problem(problem, name) if hasattr(block, "for_problem") else block  # type: ignore[no-any-return]
 
 
 def variables_of(block: str) -> list[str]:
