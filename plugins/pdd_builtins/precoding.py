@@ -16,7 +16,9 @@ _BLOCKS = {
 
 @hookimpl
 def pdd_problems() -> dict[str, Lazy]:
-    return {"precoding": Lazy("pdd_precoding.example:example", "Hybrid multi-user MIMO precoding.")}
+    return {
+        "precoding": Lazy("pdd_precoding.api.example:example", "Hybrid multi-user MIMO precoding.")
+    }
 
 
 @hookimpl

@@ -1,16 +1,16 @@
 """Hybrid precoding for millimetre-wave multi-user MIMO."""
 
+from pdd_precoding.api.evaluate import Evaluation, evaluate
+from pdd_precoding.api.precode import precode
+from pdd_precoding.api.precode_drops import precode_drops
 from pdd_precoding.channels.models import clustered_channel, geometric_channel
-from pdd_precoding.evaluation import Evaluation, evaluate
 from pdd_precoding.files.channels import Channels, load_channels
 from pdd_precoding.files.designs import load_design, save_design
 from pdd_precoding.formulation.blocks import u_rf_quadratic, v_rf_quadratic
 from pdd_precoding.formulation.state import State
-from pdd_precoding.many_drops import precode_drops
 from pdd_precoding.methods.contract import Options, Solution
 from pdd_precoding.model.design import Design
 from pdd_precoding.model.system import System
-from pdd_precoding.one_drop import precode
 
 __all__ = [
     "Channels",

@@ -13,8 +13,8 @@ from pdd import History
 from pdd.cli.shell import main
 from pdd_precoding import load_design, precode, precode_drops
 from pdd_precoding.commands import precode as command
+from pdd_precoding.commands.plots import beam_patterns, plot_design
 from pdd_precoding.model.budget import watts
-from pdd_precoding.plots import beam_patterns, plot_design
 
 H = 1e-5 * gaussian(np.random.default_rng(6), 3, 2, 2, 8)
 FILE = "h.npy --axes drop,user,rx,tx"

@@ -5,7 +5,8 @@ import pytest
 from click.testing import CliRunner
 
 from pdd.cli.shell import main
-from pdd_precoding import benchmark, geometric_channel, precode
+from pdd_precoding import geometric_channel, precode
+from pdd_precoding.studies import benchmark
 
 
 @pytest.fixture

@@ -10,9 +10,9 @@ import click
 from pdd.cli.common import progress_bar
 from pdd.errors import unknown_name, whole_number
 from pdd.outputs import require_writable
-from pdd_precoding.benchmark import PARTS, PLAIN, Measurement, measure
 from pdd_precoding.commands import display
 from pdd_precoding.commands.options import json_option
+from pdd_precoding.studies.benchmark import PARTS, PLAIN, Measurement, measure
 
 _DEFAULT_PARTS = ("methods", "antennas", "users", "subcarriers")
 
@@ -61,7 +61,7 @@ def bench_command(
             _print(part, results[part])
     if plot is not None:
         from pdd.plots import save_figure
-        from pdd_precoding.plots import plot_rate_against_time
+        from pdd_precoding.commands.plots import plot_rate_against_time
 
         save_figure(plot_rate_against_time(results["methods"]), plot)
     if as_json:

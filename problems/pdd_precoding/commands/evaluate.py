@@ -7,10 +7,10 @@ import click
 
 from pdd import Array, InputError
 from pdd.cli.common import assignments
+from pdd_precoding.api.evaluate import Evaluation, evaluate
 from pdd_precoding.channels.axes import arrange, names_role
 from pdd_precoding.commands import display
 from pdd_precoding.commands.options import file_options, json_option, link_options, split_options
-from pdd_precoding.evaluation import Evaluation, evaluate
 from pdd_precoding.files.channels import counted, load_channels
 from pdd_precoding.files.designs import read_designs
 from pdd_precoding.files.formats.opening import opened

@@ -12,13 +12,13 @@ from pdd.cli.common import assignments, progress_bar
 from pdd.engine.policies import ORDERS, RULES
 from pdd.errors import whole_number
 from pdd.outputs import require_writable
+from pdd_precoding.api.precode_drops import precode_drops
 from pdd_precoding.channels.models import geometric_channel
 from pdd_precoding.commands import display
 from pdd_precoding.commands.options import file_options, json_option, link_options, split_options
 from pdd_precoding.files.channels import Channels, counted, load_channels
 from pdd_precoding.files.designs import DESIGN_SUFFIXES, load_design, save_design
 from pdd_precoding.formulation.problem import BLOCKS
-from pdd_precoding.many_drops import precode_drops
 from pdd_precoding.methods.contract import EFFORTS
 from pdd_precoding.model.design import Design
 from pdd_precoding.model.settings import End
@@ -129,7 +129,7 @@ def _example(reading: dict[str, Any], seed: int) -> Channels:
 
 def _plot(path: str, design: Design, channels: Channels) -> None:
     from pdd.plots import save_figure
-    from pdd_precoding.plots import plot_design
+    from pdd_precoding.commands.plots import plot_design
 
     title = f"drop {channels.drops[0]}" if len(channels.drops) > 1 else ""
     save_figure(plot_design(design, title, channels.users), path)

@@ -14,6 +14,7 @@ from pdd.errors import positive_number, unknown_name
 from pdd.studies import Experiment, Outcome, Trial
 from pdd.studies.examples import keywords, solver_choices, solver_keys
 from pdd.studies.study import shown
+from pdd_precoding.api.precode import precode
 from pdd_precoding.channels.axes import arrange, names_role
 from pdd_precoding.channels.models import MODELS
 from pdd_precoding.files.channels import load_channels
@@ -21,7 +22,6 @@ from pdd_precoding.formulation.problem import BLOCKS
 from pdd_precoding.methods.contract import EFFORTS
 from pdd_precoding.model.budget import judged_elsewhere, warn_if_weak
 from pdd_precoding.model.design import Design
-from pdd_precoding.one_drop import precode
 
 _SEARCH = ("effort", "time_limit")
 _READING = keywords(load_channels, but=["path"])

@@ -13,7 +13,7 @@ from pdd.studies import Report
 from pdd.studies.plotting import COLOURS
 from pdd_blocks import least_squares
 from pdd_blocks.algebra import squared_norm
-from pdd_precoding.example import example
+from pdd_precoding.api.example import example
 from pdd_precoding.formulation.blocks import AnalogPrecoder
 from pdd_precoding.formulation.problem import random_state
 from pdd_precoding.formulation.state import State

@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 from pdd import Array, InputError
 from pdd.errors import whole_number
 from pdd.plugins.registry import adopt, registry
+from pdd_precoding.api.precode import precode
 from pdd_precoding.channels.axes import arrange, names_role
 from pdd_precoding.model.budget import judged_elsewhere, warn_if_weak
 from pdd_precoding.model.design import Design
-from pdd_precoding.one_drop import precode
 
 # Starting workers takes about a second, so less work than this is quicker without them.
 _WORTH_WORKERS_SECONDS = 3.0

@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from pdd import Array, History, RealArray
-from pdd_precoding.benchmark import Measurement
 from pdd_precoding.model.design import Design
+from pdd_precoding.studies.benchmark import Measurement
 
 _RANGE_DB = 30
 _MOST_NAMED_USERS = 10

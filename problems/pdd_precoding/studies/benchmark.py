@@ -11,10 +11,10 @@ import numpy as np
 from attrs import field, frozen
 
 from pdd import Array
+from pdd_precoding.api.precode import precode
 from pdd_precoding.channels.models import clustered_channel, geometric_channel
 from pdd_precoding.methods.contract import EFFORTS
 from pdd_precoding.model.design import Design
-from pdd_precoding.one_drop import precode
 
 PLAIN = "pdd-paper, NumPy"
 _SOLVERS: dict[str, dict[str, Any]] = {

@@ -1,0 +1,1 @@
+"""What callers use: `precode`, `precode_drops`, `evaluate`, and the seeded example."""
