@@ -1,9 +1,10 @@
 """Penalty dual decomposition: nonconvex problems with coupling constraints, block by block."""
 
 from pdd.arrays import Array, ComplexArray, RealArray
-from pdd.engine.loop import solve
+from pdd.engine.loop import Result, solve
 from pdd.engine.penalty import Penalty
 from pdd.engine.policies import (
+    Adaptive,
     Cyclic,
     Order,
     PenaltyOnly,
@@ -18,7 +19,7 @@ from pdd.engine.policies import (
 )
 from pdd.engine.problem import Block, Problem, Set, Stage
 from pdd.engine.restarts import best_of
-from pdd.engine.result import History, Result, Status
+from pdd.engine.result import History, Status
 from pdd.errors import BlockError, InputError, NotApplicable, PluginError, PluginWarning
 from pdd.plugins.hookspecs import hookimpl
 from pdd.plugins.registry import Lazy, available, lookup, register, unregister
@@ -27,6 +28,7 @@ from pdd.prototyping.checker.trials import check
 from pdd.prototyping.minimize import Minimum, formulate, minimize
 
 __all__ = [
+    "Adaptive",
     "Array",
     "Block",
     "BlockError",

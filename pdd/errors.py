@@ -1,15 +1,10 @@
 """The exceptions and warnings that callers can catch, and the checks that raise them."""
 
-from __future__ import annotations
-
 import difflib
 import math
 import numbers
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
-
-if TYPE_CHECKING:
-    from pdd.engine.result import Result
+from typing import Any
 
 
 class InputError(ValueError):
@@ -31,9 +26,7 @@ class PluginWarning(UserWarning):
 class BlockError(RuntimeError):
     """A block raised, or gave NaN. `result` is the run up to its last complete iteration."""
 
-    def __init__(
-        self, block: str, iteration: int, cause: str, result: Result[Any] | None = None
-    ) -> None:
+    def __init__(self, block: str, iteration: int, cause: str, result: Any = None) -> None:
         super().__init__(block, iteration, cause)
         self.block, self.iteration, self.cause, self.result = block, iteration, cause, result
 

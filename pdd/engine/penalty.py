@@ -52,6 +52,11 @@ def read_only(values: Array) -> Array:
     return locked
 
 
+def peak(values: Array | float) -> float:
+    """The largest modulus of any entry."""
+    return float(np.abs(values).max(initial=0.0))
+
+
 def largest(residuals: Mapping[str, Array]) -> float:
     """The constraint violation: the largest modulus of any entry of any coupling."""
-    return max((float(np.abs(h).max(initial=0.0)) for h in residuals.values()), default=0.0)
+    return max(map(peak, residuals.values()), default=0.0)

@@ -1,15 +1,17 @@
 """The swappable parts of the method: block order, dual and penalty rule, and stopping."""
 
+import itertools
 import math
 import numbers
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, Protocol
+from typing import Any, ClassVar, Protocol
 
 from attrs import Attribute, field, frozen
 from numpy.random import Generator
 
 from pdd.arrays import Array
 from pdd.engine.penalty import Penalty
+from pdd.engine.result import Row
 from pdd.errors import InputError, positive_number, unknown_name, whole_number
 
 
@@ -83,6 +85,50 @@ class Rule(Protocol):
     ) -> Penalty: ...
 
 
+class Course(list[float]):
+    """The violations that the engine gives a rule, with the whole `rows` that they come from."""
+
+    def __init__(self, rows: Sequence[Row]) -> None:
+        super().__init__([row.violation for row in rows])
+        self.rows = rows
+
+
+_FULL_LOOP = 30  # sweeps
+_LOOSEST = 1e100
+
+
+@frozen
+class Adaptive:
+    """Finds the penalty by itself: tighter while the violation stays, looser while blocks lag.
+
+    Inner loops go on until their last sweep's lag is at most `most_lag`.
+    """
+
+    most_lag: ClassVar[float] = 0.1
+
+    def __call__(
+        self, penalty: Penalty, residuals: Mapping[str, Array], violations: Sequence[float], /
+    ) -> Penalty:
+        rows = getattr(violations, "rows", None) or [
+            Row(0.0, violation, 0.0, penalty.rho, _FULL_LOOP, 0.0) for violation in violations
+        ]
+        if rows[-1].held_back and penalty.rho < _LOOSEST:
+            return penalty.tighten(3)
+        penalty = penalty.ascend(residuals)
+        return penalty.tighten(0.5) if self._violation_stays(rows) else penalty
+
+    def _violation_stays(self, rows: Sequence[Row]) -> bool:
+        """Whether it failed to halve in one inner loop that settled, or a full loop's sweeps."""
+        sweeps, last = 0, rows[-1]
+        for row, before in itertools.pairwise(reversed(rows)):
+            sweeps += row.sweeps
+            if row.rho != last.rho:
+                break
+            if row.lag <= self.most_lag or sweeps >= _FULL_LOOP:
+                return last.violation > 0.5 * before.violation
+        return False
+
+
 @frozen
 class Switch:
     """Table I: a dual step if the violation fell enough, and a tighter penalty if not.
@@ -135,6 +181,7 @@ ORDERS: dict[str, Order] = {
     "cyclic": Cyclic(),
 }
 RULES: dict[str, Rule] = {
+    "adaptive": Adaptive(),
     "switch": Switch(),
     "update-both": UpdateBoth(),
     "penalty-only": PenaltyOnly(),
@@ -169,7 +216,7 @@ class Stop:
     Attributes:
         violation: converged needs no coupling entry larger than this, and also
         optimality: the problem's own `optimality` measure no larger than this or, if it has
-            none, the objective's last change relative to max(1, |objective|).
+            none, the relative error in stationarity that its blocks show. Infinity turns it off.
         iterations: outer iterations of one call.
         seconds: wall time of one call, checked after every sweep.
         sweeps: sweeps in one outer iteration.

@@ -11,7 +11,7 @@ from numpy.random import Generator
 
 from pdd.arrays import Array
 from pdd.engine.penalty import Penalty, read_only
-from pdd.engine.policies import Order, Randomized, Rule, Stop, Switch
+from pdd.engine.policies import Adaptive, Order, Randomized, Rule, Stop
 from pdd.errors import InputError, positive_number, unknown_name, whole_number
 from pdd.plugins.registry import build
 
@@ -49,7 +49,8 @@ class Problem(Generic[S]):
         below_zero: named real functions that must be at most zero.
         sets: where each variable lives. Starts are projected there; blocks must stay there.
         finish: turns any iterate into an exactly feasible answer.
-        optimality: a measure that is zero at a solution, such as a KKT residual.
+        optimality: a measure that is zero at a solution, such as a KKT residual. Without one,
+            the engine judges stationarity by how the blocks move.
         metrics: named figures of an answer, for `pdd run` and studies.
         rho: the first penalty parameter.
         weights: positive factors on the squares of a constraint's entries, by its name, to even
@@ -73,7 +74,7 @@ class Problem(Generic[S]):
     rho: float = 1.0
     weights: Mapping[str, Array] = field(factory=dict)
     order: Order = field(factory=Randomized)
-    rule: Rule = field(factory=Switch)
+    rule: Rule = field(factory=Adaptive)
     stop: Stop = field(factory=Stop)
     extrapolation: float = 0.0
     keep_best: bool = False
@@ -98,11 +99,20 @@ class Problem(Generic[S]):
             bound = {name: _bound(block, self, name) for name, block in self.blocks.items()}
             object.__setattr__(self, "blocks", bound)
 
+    @property
+    def variables(self) -> list[str]:
+        """The fields of the state that some block updates."""
+        return list(dict.fromkeys(name for block in self.blocks for name in variables_of(block)))
+
+    def constraints(self, state: S) -> dict[str, Array]:
+        """The value of every coupling and every below_zero function."""
+        functions = {**self.couplings, **self.below_zero}
+        return {name: np.array(function(state)) for name, function in functions.items()}
+
     def first_penalty(self, start: S) -> Penalty:
         """The first `rho`, with a zero dual in the shape of each constraint."""
         duals = {}
-        for name, function in {**self.couplings, **self.below_zero}.items():
-            values = np.asarray(function(start))
+        for name, values in self.constraints(start).items():
             if not np.isfinite(values).all():
                 raise InputError(f"constraint {name!r} is not finite at the start")
             if name in self.below_zero and np.iscomplexobj(values):

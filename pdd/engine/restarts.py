@@ -5,9 +5,9 @@ import time
 from attrs import evolve
 from numpy.random import Generator
 
-from pdd.engine.loop import generator, solve
+from pdd.engine.loop import Result, generator, solve
 from pdd.engine.problem import Problem, S
-from pdd.engine.result import Result, Status
+from pdd.engine.result import Status
 from pdd.errors import whole_number
 
 

@@ -10,11 +10,17 @@ from numpy.random import Generator
 
 from pdd.engine.penalty import Penalty
 from pdd.engine.problem import Problem, S, replaced, variables_of
+from pdd.engine.stationarity import Motion, Watcher
 from pdd.errors import BlockError, InputError, unknown_name
 
 
 class Sweeper(Generic[S]):
-    """Runs a problem's blocks. Names are resolved here, once, outside the loop."""
+    """Runs a problem's blocks. Names are resolved here, once, outside the loop.
+
+    Attributes:
+        most_lag: the rule wants more sweeps while their lag is above this.
+        watches: whether the rule or the stopping test needs to know how the blocks move.
+    """
 
     def __init__(self, problem: Problem[S], state: S) -> None:
         self.problem = problem
@@ -23,16 +29,52 @@ class Sweeper(Generic[S]):
         require_fields(state, [*sorted(self._variables), *problem.sets])
         fields = attrs.fields(type(state))  # type: ignore[arg-type]
         self._aliases = {field.name: field.alias for field in fields if field.init}
+        constrained = problem.couplings or problem.below_zero
+        self.most_lag = getattr(problem.rule, "most_lag", math.inf) if constrained else math.inf
+        judged = problem.optimality is None and problem.stop.optimality < math.inf
+        self.watches = judged or self.most_lag < math.inf
 
-    def sweep(self, state: S, penalty: Penalty, rng: Generator, iteration: int) -> tuple[S, float]:
-        """The state after one sweep, and its augmented Lagrangian."""
-        before, kind = state, type(state)
+    def sweep(
+        self, state: S, level: float, penalty: Penalty, rng: Generator, iteration: int
+    ) -> tuple[S, float, Motion | None]:
+        """The state after one sweep from the Lagrangian's `level`, its new level, and the motion.
+
+        There is no motion unless it is watched and the order ran every block.
+        """
+        try:
+            positions = list(self.problem.order(len(self._blocks), rng))
+        except Exception as error:
+            raise BlockError("order", iteration, f"{type(error).__name__}: {error}") from error
+        watch = self.watches and len(set(positions)) == len(self._blocks)
+        after, value, motion = self._run(positions, state, level, penalty, iteration, watch)
+        if self.problem.extrapolation:
+            further = self._extrapolate(state, after)
+            if (lower := self.problem.lagrangian(further, penalty)) < value:
+                return further, lower, motion
+        return after, value, motion
+
+    def rehearse(self, state: S, penalty: Penalty, iteration: int) -> Motion | None:
+        """The motion that a sweep of every block would have."""
+        level = self.problem.lagrangian(state, penalty)
+        return self._run(range(len(self._blocks)), state, level, penalty, iteration, True)[2]
+
+    def _run(
+        self,
+        positions: Iterable[int],
+        state: S,
+        level: float,
+        penalty: Penalty,
+        iteration: int,
+        watch: bool,
+    ) -> tuple[S, float, Motion | None]:
+        kind, problem = type(state), self.problem
         # What attrs.evolve would work out again for every block.
         arguments = {alias: getattr(state, name) for name, alias in self._aliases.items()}
         outputs: list[tuple[str, Any]] = []
         name = "order"
         try:
-            for position in self.problem.order(len(self._blocks), rng):
+            watcher = Watcher(problem, state, penalty) if watch else None
+            for position in positions:
                 name, variables, block = self._blocks[position]
                 output = block(state, penalty)
                 for variable, values in (
@@ -45,8 +87,10 @@ class Sweeper(Generic[S]):
                         _require_alike(values, old)
                     outputs.append((name, values))
                 state = kind(**arguments)
+                if watcher:
+                    watcher.see(state)
             name = "objective"
-            value = self.problem.lagrangian(state, penalty)
+            value = problem.lagrangian(state, penalty)
         except Exception as error:
             _require_finite(outputs, iteration)
             raise BlockError(name, iteration, f"{type(error).__name__}: {error}") from error
@@ -54,11 +98,7 @@ class Sweeper(Generic[S]):
         # value, unless a block that ran twice has overwritten it.
         if not math.isfinite(value) or len(outputs) > len(self._variables):
             _require_finite(outputs, iteration)
-        if self.problem.extrapolation:
-            further = self._extrapolate(before, state)
-            if (lower := self.problem.lagrangian(further, penalty)) < value:
-                return further, lower
-        return state, value
+        return state, value, watcher and watcher.motion(level - value)
 
     def require_finite(self, state: S, iteration: int) -> None:
         """Also catch NaN in a variable that the augmented Lagrangian does not read."""

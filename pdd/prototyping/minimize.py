@@ -9,10 +9,9 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import ArrayLike
 
-from pdd.engine.loop import solve
+from pdd.engine.loop import Result, solve
 from pdd.engine.policies import Order, Rule, Stop
 from pdd.engine.problem import Block, Problem
-from pdd.engine.result import Result
 from pdd.errors import InputError, unknown_name
 
 _Function = Callable[..., Any]

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import ArrayLike
 
-from pdd import Array, Cyclic, Problem, Stop, UpdateBoth
+from pdd import Array, Cyclic, Problem
 from pdd.engine.loop import generator
 from pdd.errors import whole_number
 from pdd_blocks import Sphere
@@ -44,8 +44,6 @@ def formulate(
         # of the weakest. That smooth view passes over many poor local optima.
         rho=4.0 * len(system.h),
         order=Cyclic(),
-        rule=UpdateBoth(0.92),
-        stop=Stop(sweeps=3, iterations=300),
     )
 
 

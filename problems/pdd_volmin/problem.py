@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import ArrayLike
 
-from pdd import Array, Cyclic, Problem, RealArray, Stop, UpdateBoth
+from pdd import Array, Cyclic, Problem, RealArray
 from pdd.engine.loop import generator
 from pdd.errors import positive_number, whole_number
 from pdd_blocks import Box
@@ -26,7 +26,7 @@ def formulate(data: ArrayLike, rank: int, *, noise: float | None = None) -> Prob
 
 def problem_for(cloud: Cloud, give: RealArray) -> Problem[State]:
     """The problem in which a weight below zero in row i costs its square / (2 give[i])."""
-    weights, (rank, samples) = Weights(cloud, give), cloud.points.shape
+    weights = Weights(cloud, give)
     return Problem(
         name="volmin",
         data=cloud,
@@ -41,10 +41,7 @@ def problem_for(cloud: Cloud, give: RealArray) -> Problem[State]:
         sets={"unmixing": SumsToOne()} | ({} if give.any() else {"weights": Box(0)}),
         finish=lambda state: _exact(cloud, state.unmixing, enclose=not give.any()),
         metrics=partial(_metrics, cloud),
-        rho=0.1 * samples / rank**2,
         order=Cyclic(),
-        rule=UpdateBoth(0.3),
-        stop=Stop(violation=1e-8, optimality=1e-8, sweeps=20, inner_progress=1e-5, inner_decay=0.5),
     )
 
 

@@ -11,13 +11,16 @@ ORDERS = [pdd.Randomized(), pdd.Shuffled(), pdd.RandomBlock(), pdd.Cyclic()]
 
 
 @pytest.mark.parametrize("order", ORDERS)
-@pytest.mark.parametrize("rule", [pdd.Switch(), pdd.UpdateBoth(), pdd.PenaltyOnly()])
-def test_every_policy_reaches_the_closed_form(problem, order, rule):
+@pytest.mark.parametrize("rule", ["adaptive", "switch", "update-both", "penalty-only"])
+def test_every_policy_reaches_the_closed_form_or_says_that_it_froze(problem, order, rule):
     result = pdd.solve(problem, order=order, rule=rule)
+    if rule != "adaptive" and result.status is Status.STALLED:
+        assert "rule='adaptive'" in result.message
+        result = pdd.solve(problem, start=result, rule="adaptive")
     assert result.status is Status.CONVERGED
     assert result.violation <= 1e-6
-    assert result.state.t == pytest.approx(2, abs=1e-5)
-    assert result.state.x == pytest.approx(problem.data / np.linalg.norm(problem.data), abs=0.05)
+    assert result.state.t == pytest.approx(2, abs=1e-6)
+    assert result.state.x == pytest.approx(problem.data / np.linalg.norm(problem.data), abs=1e-6)
 
 
 def test_duals_are_the_multipliers_real_and_complex(problem):
@@ -39,6 +42,7 @@ def test_two_halves_equal_the_whole(problem, order, half):
         assert np.array_equal(rest.state.x, whole.state.x)
         assert np.array_equal(rest.duals["copy"], whole.duals["copy"])
         assert np.array_equal(rest.history.objective, whole.history.objective)
+        assert np.array_equal(rest.history.optimality, whole.history.optimality)
 
 
 def test_a_run_cut_inside_an_iteration_continues_exactly(problem):

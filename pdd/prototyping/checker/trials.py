@@ -16,10 +16,11 @@ from attrs import evolve
 from numpy.random import Generator
 
 from pdd.arrays import Array
+from pdd.engine.checkpoint import first_checkpoint
 from pdd.engine.diagnosis import ran_away
-from pdd.engine.loop import first_checkpoint, generator
+from pdd.engine.loop import generator
 from pdd.engine.penalty import Penalty, read_only
-from pdd.engine.problem import Problem, S, variables_of
+from pdd.engine.problem import Problem, S
 from pdd.engine.sweep import require_fields
 from pdd.errors import InputError, positive_number, whole_number
 from pdd.prototyping.checker.faults import CheckError, Fault
@@ -70,8 +71,7 @@ def check(
         for _ in range(whole_number("trials", trials, 1)):
             state = first_checkpoint(problem, None, rng).state
             for stage in [*(one.problem for one in problem.warm_up), problem]:
-                names = [variable for block in stage.blocks for variable in variables_of(block)]
-                require_fields(state, [*names, *stage.sets])
+                require_fields(state, [*stage.variables, *stage.sets])
                 state = checker.trial(stage, stage.project(state), problem.rho)
     if faults := checker.faults():
         raise CheckError(faults)
@@ -91,7 +91,7 @@ class _Checker(Generic[S]):
         """A few sweeps in random orders: the first without duals, the others with random ones."""
         inspectors = [Inspector(problem, name, self.tolerance) for name in problem.blocks]
         rho *= 10 ** self.rng.uniform(-1.5, 0.5)
-        seen = [_constraints(problem, state)]
+        seen = [problem.constraints(state)]
         penalty = evolve(problem.first_penalty(state), rho=rho)
         first = problem.lagrangian(state, penalty)
         self.size, start = abs(first), state
@@ -106,7 +106,7 @@ class _Checker(Generic[S]):
                         state = start
                     else:
                         state = after
-                        seen.append(_constraints(problem, state))
+                        seen.append(problem.constraints(state))
             penalty = self._random_duals(problem, penalty, seen)
         return state
 
@@ -172,11 +172,6 @@ class _Checker(Generic[S]):
         return faults
 
 
-def _constraints(problem: Problem[S], state: S) -> dict[str, Array]:
-    functions = {**problem.couplings, **problem.below_zero}
-    return {name: np.array(function(state)) for name, function in functions.items()}
-
-
 def _astray(problem: Problem[S], state: S, penalty: Penalty, first: float) -> bool:
     value = problem.lagrangian(state, penalty)
     return not math.isfinite(value) or ran_away(value, first)
@@ -207,7 +202,7 @@ def _opposed(
     problem: Problem[S], before: S, after: S, penalty: Penalty, size: float
 ) -> Penalty | None:
     """Duals under which the step just taken would go up, to catch a block that ignores them."""
-    old, new = _constraints(problem, before), _constraints(problem, after)
+    old, new = problem.constraints(before), problem.constraints(after)
     gain = problem.lagrangian(before, penalty) - problem.lagrangian(after, penalty)
     moves = {name: new[name] - old[name] for name in old}
     length = sum(np.vdot(move, move).real for move in moves.values())

@@ -7,7 +7,7 @@ import numpy as np
 from attrs import evolve
 from numpy.random import Generator
 
-from pdd import Array, Problem, Set, Stage, Stop
+from pdd import Array, Problem, Set, Stage, Stop, Switch
 from pdd_blocks import Ball, Continuous, Masked
 from pdd_blocks.algebra import squared_norm
 from pdd_blocks.kernels.compile import dense
@@ -39,6 +39,7 @@ def six_blocks(system: System) -> Problem[State]:
         finish=lambda state: consistent_state(system, state.v_rf, state.v_bb, state.u_rf),
         metrics=lambda state: {"sum_rate": float(user_rates(system, state.x, state.u_rf).sum())},
         rho=100 / system.tx,
+        rule=Switch(),
         stop=Stop(optimality=math.inf),
     )
 
