@@ -22,23 +22,30 @@ def gaussian_like(values: Array, rng: Generator) -> Array:
     return np.asarray(draw[0] + 1j * draw[1] if np.iscomplexobj(values) else draw[0])
 
 
+def independent(rng: Generator) -> Generator:
+    """A stream unlike any that a user's small seed gives, so that no draw repeats their data."""
+    return np.random.default_rng(rng.integers(2**63))
+
+
 def disagreement(
     function: Callable[[Array], float], point: Array, gradient: Array, rng: Generator
 ) -> str | None:
     """The two slopes along a random direction, if the gradient's is beyond doubt wrong."""
-    direction = gaussian_like(point, rng) * (np.abs(point).max(initial=0.0) or 1.0)
+    # Along the point itself many wrong gradients are right, and users draw points from seeds too.
+    direction = gaussian_like(point, independent(rng)) * (np.abs(point).max(initial=0.0) or 1.0)
     claimed = np.vdot(gradient, direction).real
 
     def along(step: float) -> float:
         return defined(function, point + step * direction)
 
     with np.errstate(all="ignore"):
-        here = along(0.0)
-        ahead, behind = (np.array([along(sign * step) for step in _STEPS]) for sign in (1, -1))
-        slopes = (ahead - behind) / (2 * _STEPS)
-        gaps = abs(slopes - claimed)
-        if (gaps <= 1e-4 * abs(claimed)).any():
-            return None
+        ahead, behind, slopes = np.empty((3, len(_STEPS)))
+        for index, step in enumerate(_STEPS):
+            ahead[index], behind[index] = along(step), along(-step)
+            slopes[index] = (ahead[index] - behind[index]) / (2 * step)
+            if abs(slopes[index] - claimed) <= 1e-4 * abs(claimed):
+                return None
+        here, gaps = along(0.0), abs(slopes - claimed)
         # Curvature, a kink or rounding each make a difference quotient doubtful.
         doubt = (abs(ahead + behind - 2 * here) + 1e-15 * abs(here)) / _STEPS
         sure = np.flatnonzero(doubt[1:] + abs(np.diff(slopes)) < 0.05 * gaps[1:])

@@ -17,7 +17,7 @@ from pdd.errors import InputError, unknown_name
 
 _Function = Callable[..., Any]
 _Constraints = _Function | Sequence[_Function] | Mapping[str, _Function] | None
-_Derivative = _Function | Literal["numeric"] | None
+_Derivative = _Function | Literal["numeric", "jax"] | None
 
 
 class _Options(TypedDict, total=False):

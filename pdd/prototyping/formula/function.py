@@ -1,4 +1,4 @@
-"""One of the user's functions, with its derivative from autograd, the user, or differences."""
+"""One of the user's functions, with its derivative from autograd, JAX, the user or differences."""
 
 import inspect
 from collections.abc import Callable, Iterable, Mapping
@@ -12,9 +12,10 @@ from pdd.arrays import Array
 from pdd.errors import InputError, unknown_name
 from pdd.prototyping.differences import numeric_gradient
 from pdd.prototyping.formula import tracing
+from pdd.prototyping.formula.compiled import Compiled
 
 Values = dict[str, Array]
-Derivative = Callable[..., Any] | Literal["numeric"] | None
+Derivative = Callable[..., Any] | Literal["numeric", "jax"] | None
 
 
 @frozen(eq=False)
@@ -44,9 +45,11 @@ class Function:
         if self.derivative is None:
             output, gradient = tracing.traced(self.call, _arguments(values, self.names))
             return self._typed(output), gradient
-        if self.derivative == "numeric":
-            return self(values), partial(self._by_differences, values)
-        return self(values), partial(self._by_user, self.derivative, values)
+        if callable(self.derivative):
+            return self(values), partial(self._by_user, self.derivative, values)
+        if isinstance(self.call, Compiled):
+            return self(values), partial(self.call.gradient, _arguments(values, self.names))
+        return self(values), partial(self._by_differences, values)
 
     def weighed(self, values: Values, weights: Array, name: str, point: Array) -> float:
         """Re<weights, value> with the variable `name` moved to `point`."""

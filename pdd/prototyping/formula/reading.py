@@ -11,15 +11,17 @@ from numpy.random import Generator
 
 from pdd.arrays import Array
 from pdd.errors import InputError, unknown_name
-from pdd.prototyping.differences import disagreement, gaussian_like
+from pdd.prototyping.differences import disagreement, gaussian_like, independent
+from pdd.prototyping.formula.compiled import Compiled, in_double_precision
 from pdd.prototyping.formula.formula import Formula, summed
 from pdd.prototyping.formula.function import Derivative, Function, Values, parameters
 
 _UNTRACEABLE = (
     "Write it with the common functions of `autograd.numpy` in place of `numpy`, without float(), "
     "math, SciPy or assignment into arrays; or pass its derivative as {0}; or pass "
-    "gradient='numeric' for finite differences."
+    "gradient='numeric' for finite differences, or gradient='jax' if it uses `jax.numpy`."
 )
+_SOURCES = {None: "autograd", "jax": "JAX"}
 
 
 def read(
@@ -48,14 +50,24 @@ def read(
             raise unknown_name("constraint in jacobians", name, constraints)
 
     def wrap(label: str, call: Any, derivative: Derivative, real: bool) -> Function:
-        if not (derivative is None or callable(derivative) or str(derivative) == "numeric"):
+        if not (
+            derivative is None or callable(derivative) or str(derivative) in ("numeric", "jax")
+        ):
             raise InputError(
-                f"the derivative of {label} is {derivative!r}: it must be a function or 'numeric'"
+                f"the derivative of {label} is {derivative!r}: "
+                "it must be a function or 'numeric' or 'jax'"
             )
-        return Function(label, call, parameters(label, call, values), derivative, real, units)
+        names = parameters(label, call, values)
+        if derivative == "jax":
+            call = Compiled(label, call, {name: values[name] for name in names})
+        elif gradient == "jax":
+            # Its author writes `jax.numpy`, which alone would round to single precision.
+            call = in_double_precision(call)
+            derivative = in_double_precision(derivative) if callable(derivative) else derivative
+        return Function(label, call, names, derivative, real, units)
 
     def wrap_all(functions: dict[str, Any], real: bool) -> dict[str, Function]:
-        usual: Derivative = "numeric" if isinstance(gradient, str) else None
+        usual: Derivative = gradient if isinstance(gradient, str) else None
         return {
             name: wrap(f"constraint {name!r}", call, jacobians.get(name, usual), real)
             for name, call in functions.items()
@@ -136,22 +148,26 @@ def _require_values(formula: Formula, values: Values) -> None:
 
 def require_derivatives(formula: Formula, values: Values, rng: Generator, *, given: bool) -> None:
     """Refuse derivatives that fail or are wrong here. `given` includes the user's own."""
+    rng = independent(rng)
     options = {f"jacobians={{{name!r}: function}}": f for name, f in formula.constraints.items()}
     for option, function in {"gradient=function": formula.objective, **options}.items():
-        output, automatic = function.raw(values), function.derivative is None
+        output = function.raw(values)
+        library = None if callable(function.derivative) else _SOURCES.get(function.derivative)
         if function.real and abs(output.imag).max(initial=0) > 1e-9 * abs(output).max(initial=1):
             raise InputError(f"{function.label} is complex: take its real part or its modulus")
         weights = gaussian_like(function(values), rng) if output.size > 1 else np.ones(output.shape)
         weights = weights.astype(np.result_type(function(values), float))
-        advice = _UNTRACEABLE.format(option)
+        advice = (_UNTRACEABLE if library == "autograd" else "Pass its derivative as {0}.").format(
+            option
+        )
         try:
             gradient = summed(values, [function.linearized(values)[1](weights)])
         except Exception as error:
-            if not automatic:
+            if not library:
                 raise
             cause = f"{type(error).__name__}: {error}"
             raise InputError(
-                f"autograd cannot trace {function.label} ({cause}). {advice}"
+                f"{library} cannot trace {function.label} ({cause}). {advice}"
             ) from error
         for name in function.names:
             if not np.isfinite(gradient[name]).all():
@@ -160,11 +176,11 @@ def require_derivatives(formula: Formula, values: Values, rng: Generator, *, giv
                     "start where it is smooth"
                 )
             along = partial(function.weighed, values, weights, name)
-            if (automatic or (given and callable(function.derivative))) and (
+            if (library or (given and callable(function.derivative))) and (
                 wrong := disagreement(along, values[name], gradient[name], rng)
             ):
-                source = "autograd's" if automatic else "the given"
-                hint = advice if automatic else "For a complex x it is d/dRe(x) + 1j d/dIm(x)."
+                source = f"{library}'s" if library else "the given"
+                hint = advice if library else "For a complex x it is d/dRe(x) + 1j d/dIm(x)."
                 raise InputError(
                     f"{source} derivative of {function.label} in {name} is wrong: {wrong}. {hint}"
                 )

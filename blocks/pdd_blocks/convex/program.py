@@ -1,0 +1,83 @@
+"""A model with the dual and penalty terms added, as one cvxpy problem that compiles once.
+
+Up to a constant, the terms of a constraint h are |h + rho dual|^2 / (2 rho); of an inequality,
+only the positive part counts.
+"""
+
+import warnings
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from pdd import Penalty, RealArray
+from pdd_blocks.convex.affine import coordinates
+from pdd_blocks.convex.description import Description
+from pdd_blocks.convex.model import Model, flat, real_coordinates
+
+AffineMaps = Mapping[str, tuple[RealArray, RealArray]]
+
+# The memory that cvxpy takes to compile grows with parameters times variables: 200 MB here.
+_MOST_PARAMETERS = 20_000
+# The answer's error can be the square root of the gap.
+_OPTIONS = {"CLARABEL": {"tol_gap_abs": 1e-11, "tol_gap_rel": 1e-11, "tol_feas": 1e-10}}
+
+
+class Program:
+    """For constraints with affine `maps` of these shapes, and the model's own inequalities."""
+
+    def __init__(self, model: Model, maps: AffineMaps, below_zero: Collection[str]) -> None:
+        point, cost = real_coordinates(model.variables), model.cost
+        constraints = list(model.constraints)
+        self._affine, self._convex = {}, {}
+        for name, (matrix, offset) in maps.items():
+            slope, shift = self._affine[name] = (
+                cp.Parameter(matrix.shape),
+                cp.Parameter(len(offset)),
+            )
+            residual = slope @ point + shift
+            cost = cost + cp.sum_squares(cp.pos(residual) if name in below_zero else residual)
+        for name, g in model.inequalities.items():
+            # A factor on g itself would multiply parameters, which cvxpy cannot compile once.
+            width, shift = self._convex[name] = cp.Parameter(g.size), cp.Parameter(g.size)
+            excess = cp.Variable(g.size)
+            constraints.append(flat(g) + shift <= cp.multiply(width, excess))
+            cost = cost + cp.sum_squares(excess)
+        self.problem = cp.Problem(cp.Minimize(cost), constraints)
+
+    def read(self, maps: AffineMaps, penalty: Penalty) -> None:
+        """Give the added parameters their values."""
+        for name, (slope, shift) in self._affine.items():
+            (matrix, offset), (width, pull) = maps[name], _width_and_pull(penalty, name)
+            slope.value = matrix / width[:, None]
+            # Entries that the block cannot move would only blunt the solver's relative tolerance.
+            shift.value = np.where(matrix.any(1), (offset + pull) / width, 0.0)
+        for name, (width, shift) in self._convex.items():
+            width.value, shift.value = _width_and_pull(penalty, name)
+
+
+def _width_and_pull(penalty: Penalty, name: str) -> tuple[RealArray, RealArray]:
+    """sqrt(2 rho) and rho dual, for each real coordinate of the constraint."""
+    dual = penalty.duals[name]
+    rho = np.broadcast_to(penalty.rho_of(name), dual.shape)
+    width = np.tile(np.sqrt(2 * rho).ravel(), 2 if np.iscomplexobj(dual) else 1)
+    return width, coordinates([rho * dual])
+
+
+def solve(problem: Any, description: Description, block: str) -> None:
+    """Leave the answer in the problem's variables, or say why there is none."""
+    solver = description.solver
+    large = sum(parameter.size for parameter in problem.parameters()) > _MOST_PARAMETERS
+    # A warm start would make the answer depend on earlier calls.
+    options = {"warm_start": False, "ignore_dpp": large, **_OPTIONS.get(solver, {})}
+    failure = f"the convex block {block!r} has no answer: {solver} ended with the status"
+    try:
+        with warnings.catch_warnings():
+            # The caller tests the answer.
+            warnings.filterwarnings("ignore", "Solution may be inaccurate")
+            problem.solve(solver=solver, **options | dict(description.options))
+    except cp.SolverError as error:
+        raise RuntimeError(f"{failure} 'solver_error' ({error})") from error
+    if problem.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
+        raise RuntimeError(f"{failure} {problem.status!r}")

@@ -1,0 +1,78 @@
+"""Derivatives from JAX, in double precision whatever JAX's own setting is."""
+
+import re
+from collections.abc import Callable
+from functools import partial, wraps
+from typing import Any
+
+import numpy as np
+
+from pdd.arrays import Array
+from pdd.errors import InputError
+from pdd.prototyping.formula.tracing import joined
+
+_SHORT_FLOATS = re.compile(r"\b(f16|bf16|f32|c64)\[")
+
+
+def _jax() -> Any:
+    try:
+        import jax
+    except ImportError as error:
+        raise InputError("derivatives from 'jax' need JAX: pip install 'pdd-opt[jax]'") from error
+    return jax
+
+
+def in_double_precision(function: Callable[..., Any]) -> Callable[..., Any]:
+    """The function with JAX's 64-bit types on, for its own thread and duration only."""
+    jax = _jax()
+    enable_x64 = (jax if hasattr(jax, "enable_x64") else jax.experimental).enable_x64
+
+    @wraps(function)
+    def call(*args: Any, **kwargs: Any) -> Any:
+        with enable_x64(True):
+            return function(*args, **kwargs)
+
+    return call
+
+
+class Compiled:
+    """A function in `jax.numpy` and its gradient, compiled for arguments like the `example`."""
+
+    def __init__(self, label: str, function: Callable[..., Any], example: dict[str, Any]) -> None:
+        jax = _jax()
+
+        def value(arguments: dict[str, Any]) -> Any:
+            return jax.numpy.asarray(joined(function(**arguments), jax.numpy))
+
+        def weighed(arguments: dict[str, Any], weights: Any) -> Any:
+            return jax.numpy.vdot(weights, value(arguments)).real
+
+        _require_sound(label, partial(in_double_precision(jax.make_jaxpr(value)), example))
+        self._value = in_double_precision(jax.jit(value))
+        self._gradient = in_double_precision(jax.jit(jax.grad(weighed)))
+
+    def __call__(self, /, **arguments: Any) -> Array:
+        return np.array(self._value(arguments))
+
+    def gradient(self, arguments: dict[str, Any], weights: Array) -> dict[str, Array]:
+        """Of Re<weights, value>. JAX's own is the conjugate, as autograd's is."""
+        parts = self._gradient(arguments, weights)
+        return {name: np.conj(np.asarray(part)) for name, part in parts.items()}
+
+
+def _require_sound(label: str, trace: Callable[[], Any]) -> None:
+    try:
+        program = trace()
+    except InputError:
+        raise
+    except Exception as error:
+        cause = f"{type(error).__name__}: {str(error).partition(chr(10))[0]}"
+        raise InputError(
+            f"JAX cannot trace {label} ({cause}). Write it with `jax.numpy`, without float(), "
+            "assignment into arrays, or an `if` on a variable, for which there is `where`."
+        ) from error
+    if _SHORT_FLOATS.search(str(program)):
+        raise InputError(
+            f"{label} uses single-precision numbers, which would spoil the answer. `jax.numpy` "
+            "makes those outside a formula: keep your data in NumPy, as float64 or complex128."
+        )
