@@ -25,13 +25,16 @@ class Description:
             raise InputError("Convex needs cvxpy: pip install 'pdd-opt[cvxpy]'")
         if not callable(self.model):
             raise InputError(f"model={self.model!r}: must be a function that gives a cvxpy.Problem")
-        for name, given, kind, words in (
-            ("data", self.data, Callable, "a dict of functions"),
-            ("below_zero", self.below_zero, Callable, "a dict of functions"),
-            ("attributes", self.attributes, Mapping, "a dict of dicts"),
-            ("options", self.options, object, "a dict"),
-        ):
-            if not (
-                isinstance(given, Mapping) and all(isinstance(x, kind) for x in given.values())
-            ):  # type: ignore[arg-type]
-                raise InputError(f"{name}={given!r}: must be {words}, by name")
+        _require_dict("data", self.data, callable, "a dict of functions")
+        _require_dict("below_zero", self.below_zero, callable, "a dict of functions")
+        _require_dict("attributes", self.attributes, _is_dict, "a dict of dicts")
+        _require_dict("options", self.options, lambda _: True, "a dict")
+
+
+def _is_dict(given: object) -> bool:
+    return isinstance(given, Mapping)
+
+
+def _require_dict(name: str, given: Any, fits: Callable[[Any], bool], words: str) -> None:
+    if not (_is_dict(given) and all(map(fits, given.values()))):
+        raise InputError(f"{name}={given!r}: must be {words}, by name")

@@ -20,8 +20,9 @@ AffineMaps = Mapping[str, tuple[RealArray, RealArray]]
 
 # The memory that cvxpy takes to compile grows with parameters times variables: 200 MB here.
 _MOST_PARAMETERS = 20_000
-# The answer's error can be the square root of the gap.
-_OPTIONS = {"CLARABEL": {"tol_gap_abs": 1e-11, "tol_gap_rel": 1e-11, "tol_feas": 1e-10}}
+# Tight at first, since the answer's error can be the square root of the gap; then the usual ones.
+_TOLERANCES = {"CLARABEL": [{"tol_gap_abs": 1e-11, "tol_gap_rel": 1e-11, "tol_feas": 1e-10}, {}]}
+_SOLVED = (cp.OPTIMAL, cp.OPTIMAL_INACCURATE)
 
 
 class Program:
@@ -70,14 +71,22 @@ def solve(problem: Any, description: Description, block: str) -> None:
     solver = description.solver
     large = sum(parameter.size for parameter in problem.parameters()) > _MOST_PARAMETERS
     # A warm start would make the answer depend on earlier calls.
-    options = {"warm_start": False, "ignore_dpp": large, **_OPTIONS.get(solver, {})}
-    failure = f"the convex block {block!r} has no answer: {solver} ended with the status"
+    options = {"solver": solver, "warm_start": False, "ignore_dpp": large, **description.options}
+    for tolerances in _TOLERANCES.get(solver, [{}]):
+        if (status := _status(problem, tolerances | options)) in _SOLVED:
+            return
+    raise RuntimeError(
+        f"the convex block {block!r} has no answer: {solver} ended with the status {status!r}. "
+        "If it should have one, choose units in which the variables and the data are near 1."
+    )
+
+
+def _status(problem: Any, options: Mapping[str, Any]) -> str:
     try:
         with warnings.catch_warnings():
-            # The caller tests the answer.
+            # The block tests the answer itself.
             warnings.filterwarnings("ignore", "Solution may be inaccurate")
-            problem.solve(solver=solver, **options | dict(description.options))
+            problem.solve(**options)
     except cp.SolverError as error:
-        raise RuntimeError(f"{failure} 'solver_error' ({error})") from error
-    if problem.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
-        raise RuntimeError(f"{failure} {problem.status!r}")
+        return f"solver_error: {error}"
+    return str(problem.status)

@@ -16,11 +16,13 @@ def _transpose(array: Any, *axes: Any, **named: Any) -> Any:
     return anp.transpose(array, axes) if spread else anp.transpose(array, *axes, **named)
 
 
-def _field(name: str) -> property:
-    return property(lambda result: result[result._value._fields.index(name)])
+def _field(result: Any, name: str) -> Any:
+    """Such as `eigenvalues`, of what `eigh` gives."""
+    if name not in (fields := getattr(result._value, "_fields", ())):
+        raise AttributeError(name)
+    return result[fields.index(name)]
 
 
-_FIELDS = ("eigenvalues", "eigenvectors", "sign", "logabsdet", "U", "S", "Vh")
 _MEMBERS = {
     (ArrayBox, "conj"): anp.conj,
     (ArrayBox, "conjugate"): anp.conj,
@@ -30,7 +32,7 @@ _MEMBERS = {
     (ArrayBox, "real"): property(anp.real),
     (ArrayBox, "imag"): property(anp.imag),
     (ArrayBox, "mT"): property(lambda array: anp.swapaxes(array, -1, -2)),
-    **{(SequenceBox, name): _field(name) for name in _FIELDS},
+    (SequenceBox, "__getattr__"): _field,
 }
 
 

@@ -68,8 +68,6 @@ def _recorded(function: Callable[..., Any], values: tuple[Any, ...]) -> tuple[An
 class _Node(VJPNode):  # type: ignore[misc]
     """One recorded call. `vjp` maps weights on its result to those on its traced arguments."""
 
-    __slots__ = ()
-
     def __init__(
         self, result: Any, function: Any, args: Any, kwargs: Any, positions: Any, parents: Any
     ) -> None:
