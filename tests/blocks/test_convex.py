@@ -206,6 +206,11 @@ SQUARE = {"g": lambda s: s.x @ s.x - 1}
         (Convex(FIT), {"couplings": {"g": lambda s: np.log(1 + s.x)}}, "'g' is not affine"),
         (Convex(FIT, below_zero={"g": lambda x: cp.norm(x)}), {"below_zero": SQUARE}, "agree"),
         (Convex(FIT, below_zero={"g": lambda x: -cp.norm(x)}), {"below_zero": SQUARE}, "convex"),
+        (
+            Convex(FIT, below_zero={"g": lambda x: 0 * x[0] - 1}),
+            {"below_zero": SQUARE, "rho": 0.01},
+            "no less elsewhere",
+        ),
         (Convex(FIT, below_zero={"h": FIT}), {}, "unknown below_zero constraint"),
         (Convex(nearest_to(np.full(2, 3))), {"sets": {"x": Continuous()}}, "set, Continuous"),
         (Convex(nearest_to(-np.ones(2))), {}, "must be that objective or a tight upper bound"),

@@ -45,7 +45,7 @@ class ConvexUpdate:
         key = (model, *((name, matrix.shape) for name, (matrix, _) in maps.items()))
         if key not in self._programs:
             self._programs[key] = Program(model, maps, self._problem.below_zero)
-        self._require_tight(model, state)
+        self._require_inequalities(model, state, tight=True)
         self._programs[key].read(maps, penalty)
         after = self._solved(self._programs[key].problem, model, state)
         height = partial(self._problem.lagrangian, penalty=penalty)
@@ -130,20 +130,25 @@ class ConvexUpdate:
         nearest = self._point(self._nearest(model, state))
         return bool(abs(nearest - point).max() <= allowed)
 
-    def _require_tight(self, model: Model, state: Any) -> None:
-        """The user's inequalities must equal the problem's here."""
+    def _require_inequalities(self, model: Model, state: Any, *, tight: bool) -> None:
+        """The user's expressions must be no less than the problem's, and equal if `tight`."""
         for name, expression in model.inequalities.items():
             true = np.ravel(self._problem.below_zero[name](model.place(state)))
             given = np.ravel(expression.value)
-            size = abs(np.concatenate([true, *(np.ravel(x.value) for x in expression.args)]))
-            if true.size != given.size or np.any(abs(given - true) > 1e-3 * size.max(initial=1e-3)):
+            terms = np.concatenate([true, *(np.ravel(x.value) for x in expression.args)])
+            # Loose, since `place` may move a start that lacks its attributes.
+            allowed = 1e-3 * abs(terms).max(initial=1e-3)
+            if true.size != given.size or np.any(
+                (abs(true - given) if tight else true - given) > allowed
+            ):
                 raise InputError(
                     f"below_zero[{name!r}] is {given} where the problem's constraint is {true}: "
-                    "they must agree at the current point"
+                    "it must agree at the current point, and be no less elsewhere"
                 )
 
     def _require_upper_bound(self, model: Model, before: Any, after: Any) -> None:
         """A rise that the solver cannot have caused must not pass for a block that has settled."""
+        self._require_inequalities(model, after, tight=False)
         if not model.is_closed(model.cost):
             return
         objective = self._problem.objective
