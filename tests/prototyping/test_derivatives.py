@@ -28,6 +28,7 @@ def rebuilt(u, s, vh):
 # Both a and b are 3 x 4 matrices, or stacks of them.
 FORMULAS = {
     "vdot": lambda a, b: anp.vdot(a, b.mT) + anp.vdot(a, a),
+    "dot with a list": lambda a: anp.dot(a, [1, 2, 3, 4]),
     "vecdot": lambda a, b: [anp.vecdot(a, b), linalg.vecdot(a, b, axis=-2)],
     "eigvalsh": lambda a: linalg.eigvalsh(gram(a)),
     "eigvalsh of a triangle": lambda a: [linalg.eigvalsh(a[..., :3], side) for side in "LU"],

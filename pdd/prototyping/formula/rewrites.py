@@ -60,8 +60,12 @@ def _einsum(*operands: Any, **options: Any) -> Any:
 
 
 def _dot(a: Any, b: Any) -> Any:
-    """autograd warns about a real array times a complex one."""
-    return None if anp.iscomplexobj(a) == anp.iscomplexobj(b) else anp.dot(a + 0j, b + 0j)
+    """autograd fails on a list, and warns about a real array times a complex one."""
+    if isinstance(a, list | tuple) or isinstance(b, list | tuple):
+        return anp.dot(anp.array(a), anp.array(b))
+    if anp.iscomplexobj(a) == anp.iscomplexobj(b):
+        return None
+    return anp.dot(a + 0j, b + 0j)
 
 
 def _kron(a: Any, b: Any) -> Any:
