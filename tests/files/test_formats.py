@@ -12,9 +12,9 @@ from hypothesis.extra import numpy as arrays
 
 from channel_files import cell, octave_text, save_hdf5, save_npy, save_npz, save_v73
 from draws import gaussian
+from pdd.files import open_arrays
+from pdd.files.formats import streams
 from pdd_precoding import load_channels, precode
-from pdd_precoding.files.formats import streams
-from pdd_precoding.files.formats.opening import opened
 
 SAMPLES = Path(__file__).parent / "samples"
 # Exact in single precision, so that every form must agree to the last bit.
@@ -93,7 +93,7 @@ def test_matlabs_own_files_agree_with_scipy():
     compared = 0
     for path in files:
         twin = path.with_name(path.name.replace("hdf5", "double"))
-        with opened(path) as contents:
+        with open_arrays(path) as contents:
             for found in contents.variables:
                 if found.is_numeric and not found.cells and "." not in found.name:
                     assert np.array_equal(found.read(), scipy.io.loadmat(twin)[found.name])
@@ -124,6 +124,6 @@ def test_any_part_of_any_array_round_trips(save, tmp_path_factory, data):
     ]
     path = tmp_path_factory.getbasetemp() / "any"
     save(path, {"H": data.draw(st.sampled_from([np.ascontiguousarray, np.asfortranarray]))(values)})
-    with pytest.MonkeyPatch.context() as patch, opened(path) as contents:
+    with pytest.MonkeyPatch.context() as patch, open_arrays(path) as contents:
         patch.setattr(streams, "_STEP_BYTES", data.draw(st.sampled_from([1, 40, 200, 2**20])))
         assert np.array_equal(contents.variables[0].read(picks), values[np.ix_(*picks)])

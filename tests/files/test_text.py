@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 
 from pdd import InputError
+from pdd.files.formats.table import matrix
 from pdd_precoding import load_channels
-from pdd_precoding.files.formats.table import matrix
 
 CLEAN = "1.5+2i,3-4e-07i,-0.5,1e3+1i\n2i,-1-1i,0.25+0.5i,7.5-8i\n"
 VALUES = [[1.5 + 2j, 3 - 4e-7j, -0.5, 1e3 + 1j], [2j, -1 - 1j, 0.25 + 0.5j, 7.5 - 8j]]

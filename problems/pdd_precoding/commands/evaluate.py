@@ -7,15 +7,17 @@ import click
 
 from pdd import Array, InputError
 from pdd.cli.common import assignments
+from pdd.files import (
+    open_arrays,
+    parse_indices,
+)
 from pdd_precoding.api.evaluate import Evaluation, evaluate
 from pdd_precoding.channels.axes import arrange, names_role
 from pdd_precoding.commands import display
 from pdd_precoding.commands.options import file_options, json_option, link_options, split_options
 from pdd_precoding.files.channels import counted, load_channels
 from pdd_precoding.files.designs import read_designs
-from pdd_precoding.files.formats.opening import opened
 from pdd_precoding.files.matrices import bare_matrices
-from pdd_precoding.files.selection import indices
 from pdd_precoding.model.budget import warn_if_weak
 from pdd_precoding.model.design import Design
 
@@ -74,13 +76,13 @@ def _designs(
     path: str, names: Mapping[str, str], drops: str | None
 ) -> tuple[list[Design] | list[dict[str, Array]], str]:
     """The designs of a file, and a line on how it was understood."""
-    with opened(path) as contents:
+    with open_arrays(path) as contents:
         by_name = {variable.name: variable for variable in contents.variables}
         if "format_version" in by_name and not names:
             designs = read_designs(by_name, drops)
             made = f"{counted(len(designs), 'design')} by {designs[0].settings.method}"
             return designs, f"{path} ({contents.format}): {made}"
-        found = bare_matrices(contents.variables, names)
+        found = bare_matrices(contents, names)
         matrices = {name: variable.read() for name, variable in found.items()}
         source = ", ".join(f"{name} is {variable}" for name, variable in found.items())
         # Only an analog precoder with a third axis shows beyond doubt that there are drops.
@@ -88,7 +90,7 @@ def _designs(
         if stacked and len({values.shape[:1] for values in matrices.values()}) > 1:
             raise InputError(f"for several drops, each matrix needs a leading drop axis: {source}")
         count = len(matrices["v_rf"]) if stacked else 1
-        chosen = indices("drop", drops, count)
+        chosen = parse_indices("drop", drops, count)
     bare = [
         {name: values[n] if stacked else values for name, values in matrices.items()}
         for n in (range(count) if chosen is None else chosen)

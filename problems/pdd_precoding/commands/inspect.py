@@ -8,14 +8,15 @@ import click
 import numpy as np
 
 from pdd import Array
+from pdd.files import (
+    format_indices,
+    open_arrays,
+)
 from pdd_precoding.commands import display
 from pdd_precoding.commands.options import file_options, json_option
 from pdd_precoding.files import channels
-from pdd_precoding.files.choosing import candidates, choose, named
-from pdd_precoding.files.formats.opening import opened
+from pdd_precoding.files.choosing import choose
 from pdd_precoding.files.layouts import likely_axes
-from pdd_precoding.files.selection import in_short
-from pdd_precoding.files.variables import COMPLEX
 
 _MOST_ROWS = 32
 _RANK_TOLERANCE = 1e-6
@@ -37,13 +38,15 @@ def inspect_command(
     as_json: bool,
 ) -> None:
     """Show the variables of FILE and, given its axes, each user's gain and rank."""
-    with opened(file) as contents:
-        variables = (
-            contents.variables if variable is None else [named(contents.variables, variable)]
-        )
-        options = {found.name: found for found in candidates(variables)}
+    with open_arrays(file, if_large=channels.IF_LARGE) as contents:
+        variables = contents.variables if variable is None else [contents.named(variable)]
+        options = {
+            found.name: found
+            for found in (contents.candidates() if variable is None else variables)
+            if found.is_numeric
+        }
         pairs = [found for name, found in options.items() if "," in name and variable is None]
-        complexes = [name for name, found in options.items() if found.kind == COMPLEX]
+        complexes = [name for name, found in options.items() if found.is_complex]
         report: dict[str, Any] = {
             "format": ", ".join((contents.format, *contents.notes)),
             "variables": [
@@ -59,7 +62,7 @@ def inspect_command(
             ],
         }
         if any(option is not None for option in (axes, layout, shape, drops, users)):
-            fit = choose(contents.variables, variable, axes, layout, shape)
+            fit = choose(contents, variable, axes, layout, shape)
             chosen = channels.select(fit, drops, users)
             report["channels"] = channels.describe(file, contents, fit, chosen)
             h = channels.read(fit, chosen)
@@ -114,5 +117,5 @@ def _print(file: str, report: dict[str, Any]) -> None:
     if len(shown) < len(users):
         click.echo(f"{len(shown)} of {len(users)} users are shown: --users or --json shows others.")
     if len(live) < len(users):
-        others = f"; the others are {in_short(user['user'] for user in live)}" if live else ""
+        others = f"; the others are {format_indices(user['user'] for user in live)}" if live else ""
         click.echo(f"All zero: {len(users) - len(live)} of {len(users)} users{others}")

@@ -9,13 +9,19 @@ from attrs import field, frozen
 
 from pdd import Array, ComplexArray, InputError
 from pdd.errors import unknown_name
-from pdd.outputs import PathLike
+from pdd.files import (
+    ArrayFile,
+    PathLike,
+    Selection,
+    format_indices,
+    open_arrays,
+    parse_indices,
+)
 from pdd_precoding.channels.axes import ROLES, Axis, arrange, require_finite, spelled
 from pdd_precoding.files.choosing import Fit, choose
-from pdd_precoding.files.formats.opening import Contents, opened
-from pdd_precoding.files.selection import Selection, in_short, indices
 
 MOST_ANTENNAS = 16_384
+IF_LARGE = "choose part of it with --drops, --users or subcarrier=0"
 NORMALIZATIONS = ("drop", "user")
 
 
@@ -71,8 +77,8 @@ def load_channels(
     scaling = "drop" if normalize is True else normalize or None
     if scaling is not None and scaling not in NORMALIZATIONS:
         raise unknown_name("normalize", normalize, NORMALIZATIONS)
-    with opened(path) as contents:
-        fit = choose(contents.variables, variable, axes, layout, shape)
+    with open_arrays(path, if_large=IF_LARGE) as contents:
+        fit = choose(contents, variable, axes, layout, shape)
         chosen = select(fit, drops, users)
         h = read(fit, chosen)
         if not h.any():
@@ -109,7 +115,7 @@ def select(fit: Fit, drops: Selection, users: Selection) -> Chosen:
     for role, pick in fit.axes:
         if pick is not None and given.get(role) is not None:
             raise InputError(f"{role}s={given[role]!r}, but the axes pick {role}={pick} already")
-    return {role: indices(role, some, length(fit, role)) for role, some in given.items()}
+    return {role: parse_indices(role, some, length(fit, role)) for role, some in given.items()}
 
 
 def numbering(fit: Fit, role: str, chosen: Chosen) -> Sequence[int]:
@@ -141,7 +147,7 @@ def read(fit: Fit, chosen: Chosen) -> ComplexArray:
     return np.ascontiguousarray(arrange(numbers, rest), dtype=complex)
 
 
-def describe(path: PathLike, contents: Contents, fit: Fit, chosen: Chosen) -> str:
+def describe(path: PathLike, contents: ArrayFile, fit: Fit, chosen: Chosen) -> str:
     """One line on how the file was understood."""
     counts = []
     for role, noun in zip(
@@ -149,7 +155,7 @@ def describe(path: PathLike, contents: Contents, fit: Fit, chosen: Chosen) -> st
     ):
         some, size = chosen.get(role), length(fit, role)
         if some is not None and len(some) < size:
-            counts.append(f"{len(some)} of {size} {noun}s ({in_short(some.tolist())})")
+            counts.append(f"{len(some)} of {size} {noun}s ({format_indices(some.tolist())})")
         elif size > 1 or role in ROLES[2:]:
             counts.append(counted(size, noun))
     for axis, ((role, pick), size) in enumerate(zip(fit.axes, fit.variable.shape, strict=True)):

@@ -10,13 +10,18 @@ import numpy as np
 
 from pdd import Array, History, InputError, Status
 from pdd.errors import positive_number, whole_number
-from pdd.outputs import PathLike, atomic_output, require_writable
+from pdd.files import (
+    PathLike,
+    Selection,
+    Variable,
+    atomic_output,
+    open_arrays,
+    parse_indices,
+    require_writable,
+)
 from pdd_blocks import Discrete
 from pdd_blocks.inputs import resolution
 from pdd_precoding.channels.axes import numeric
-from pdd_precoding.files.formats.opening import opened
-from pdd_precoding.files.selection import Selection, indices
-from pdd_precoding.files.variables import Variable
 from pdd_precoding.model import settings as checks
 from pdd_precoding.model.budget import link_budget
 from pdd_precoding.model.design import Design
@@ -90,7 +95,7 @@ def load_design(path: PathLike, *, drops: Selection = None) -> Design | list[Des
     Args:
         drops: the indices to read, as for `load_channels`.
     """
-    with opened(path) as contents:
+    with open_arrays(path) as contents:
         designs = read_designs({found.name: found for found in contents.variables}, drops)
     return designs if len(designs) > 1 else designs[0]
 
@@ -116,7 +121,7 @@ def read_designs(file: Mapping[str, Variable], drops: Selection) -> list[Design]
             f"its format version is {version:g}, and this release reads {FORMAT_VERSION}{advice}"
         )
     statuses, wideband = stored("status").strings(), bool(flat("wideband", 1)[0])
-    count, chosen = len(statuses), indices("drop", drops, len(statuses))
+    count, chosen = len(statuses), parse_indices("drop", drops, len(statuses))
     order = np.arange(count) if chosen is None else chosen
     matrices = {}
     for name, ndim in zip(_MATRICES, (3, 4 + wideband, 4, 4 + wideband), strict=True):

@@ -3,7 +3,7 @@
 from itertools import product
 
 from pdd.errors import unknown_name
-from pdd_precoding.files.variables import COMPLEX, Variable
+from pdd.files import Variable
 
 _SIONNA_RT = "user,rx,_,tx,_=0,subcarrier"
 
@@ -39,7 +39,7 @@ def layout_orders(layout: str, variable: Variable) -> tuple[str, ...]:
 def likely_axes(variable: Variable) -> list[str]:
     """Common orders that suit the shape, the likeliest first. They are only ever suggested."""
     shape, whole = variable.shape, [""] * len(variable.shape)
-    if variable.kind != COMPLEX and 2 in shape and len(shape) > 2:
+    if not variable.is_complex and 2 in shape and len(shape) > 2:
         whole[-1 if shape[-1] == 2 else shape.index(2)] = "reim"
     squeezed = ["_" if size == 1 else name for size, name in zip(shape, whole, strict=True)]
     orders = (_MATLAB_ORDERS if variable.matlab else ()) + _NUMPY_ORDERS

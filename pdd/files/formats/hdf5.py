@@ -8,8 +8,9 @@ import h5py
 import numpy as np
 from attrs import evolve
 
-from pdd import Array
-from pdd_precoding.files.variables import (
+from pdd.arrays import Array
+from pdd.files.cells import stacked
+from pdd.files.variables import (
     REAL,
     TEXT,
     Budget,
@@ -19,7 +20,6 @@ from pdd_precoding.files.variables import (
     kind_of,
     plain,
     require_loadable,
-    stacked,
     within,
 )
 
@@ -106,12 +106,15 @@ def _dataset(dataset: Any, reversed_axes: bool, is_text: bool) -> Variable:
     if any(offset + size > end for (offset, size), end in zip(fields, ends, strict=False)):
         raise ValueError(f"the type of {dataset.name} has overlapping fields")
 
+    # Never ask for `dataset.name` here: for a cell, HDF5 searches the whole file to find it.
     def fetch(picks: Picks) -> Array:
         # HDF5 inflates a whole chunk to reach any entry of it.
         for shape in (dataset.chunks or (), tuple(map(len, picks))):
-            require_loadable(dataset.name, shape, dataset.dtype.itemsize)
+            require_loadable("a dataset", shape, dataset.dtype.itemsize)
         if dataset.id.get_storage_size() == 0:
-            raise EOFError(f"{dataset.name} has a shape, but no data was ever written to it")
+            raise EOFError(
+                f"a dataset has the shape {dataset.shape}, but no data was ever written to it"
+            )
         return plain(_picked(dataset.__getitem__, [_as_slice(pick) for pick in picks]))
 
     kind = kind_of(dataset.dtype)

@@ -7,7 +7,8 @@ from functools import partial
 import numpy as np
 from attrs import evolve, field, frozen
 
-from pdd import Array, InputError
+from pdd.arrays import Array
+from pdd.errors import InputError, whole_number
 
 MOST_BYTES = 2**31
 """Of one array in memory, counted as double-precision complex numbers."""
@@ -39,6 +40,7 @@ class Variable:
     fetch: Callable[[Picks], Array] | None = field(default=None, repr=False)
     cells: int = 0
     matlab: bool = False
+    restack: Callable[[Sequence[int]], "Variable"] | None = field(default=None, repr=False)
 
     def __attrs_post_init__(self) -> None:
         if len(self.shape) > MOST_AXES or min(self.shape, default=0) < 0:
@@ -47,6 +49,10 @@ class Variable:
     @property
     def is_numeric(self) -> bool:
         return self.kind in (REAL, COMPLEX)
+
+    @property
+    def is_complex(self) -> bool:
+        return self.kind == COMPLEX
 
     @property
     def label(self) -> str:
@@ -86,16 +92,40 @@ class Variable:
         def fetch(picks: Picks) -> Array:
             return self.read(picks[: len(self.shape)]).reshape([len(pick) for pick in picks])
 
-        return evolve(self, shape=self.shape + missing, fetch=fetch)
+        return evolve(self, shape=self.shape + missing, fetch=fetch, restack=None)
+
+    def shaped_like(self, index: Sequence[int]) -> "Variable":
+        """With the shape of the cell at this index, not of the first: cells can differ."""
+        inside = [0 <= at < size for at, size in zip(index, self.shape[: self.cells], strict=False)]
+        if self.restack is None or sum(inside) < self.cells:
+            return self
+        return evolve(self.restack(index), name=self.name)
+
+    def split(self, shape: Sequence[int], *, column_major: bool = False) -> "Variable":
+        """With its axes split into several. The last counts fastest, or column-major the first."""
+        sizes = tuple(whole_number("shape", size, 1) for size in np.ravel(shape).tolist())
+
+        def ends(lengths: tuple[int, ...]) -> set[int]:
+            return {math.prod(lengths[:n]) for n in range(len(lengths) + 1)}
+
+        if math.prod(sizes) != math.prod(self.shape) or not ends(self.shape) <= ends(sizes):
+            raise InputError(
+                f"shape={sizes} must split the axes of {self.label}, {self.shape}, in order"
+            )
+        return in_memory(self.name, self.read().reshape(sizes, order="F" if column_major else "C"))
+
+
+class TooLarge(InputError):
+    """More was asked for than may be held in memory."""
 
 
 def require_loadable(name: str, shape: tuple[int, ...], itemsize: int = 16) -> None:
     """Refuse a size that a header claims, before anything is allocated for it."""
     size = math.prod(max(length, 1) for length in shape) * itemsize
     if size > MOST_BYTES:
-        raise InputError(
+        raise TooLarge(
             f"{name} with shape {shape} would take {size / 2**30:.3g} GiB, above the limit of "
-            f"{MOST_BYTES // 2**30} GiB: choose part of it with --drops, --users or subcarrier=0"
+            f"{MOST_BYTES // 2**30} GiB"
         )
 
 
@@ -148,47 +178,6 @@ def within(name: str, members: Sequence[Variable]) -> list[Variable]:
     return [evolve(member, name=f"{name}.{member.name}".strip(".")) for member in members]
 
 
-def stacked(shape: tuple[int, ...], cell: Callable[[int], list[Variable]]) -> list[Variable]:
-    """A cell or struct array as one variable for each array in its first cell.
-
-    The cells' axes come first, without those of length one. `cell(n)` gives what the n-th cell
-    holds, counted down the columns; it is called only for a sample and for those that are read.
-    """
-    count = math.prod(shape)
-    if count == 0:
-        return [Variable("", (), "no cells")]
-    outer = tuple(size for size in shape if size != 1) or (1,)
-    # MATLAB stores a user with no path as real zeros, so one cell does not tell the kind.
-    sample = [cell(n) for n in range(0, count, count // 16 + 1)]
-    complexes = {part.name for parts in sample for part in parts if part.kind == COMPLEX}
-
-    def fetch(first: Variable, picks: Picks) -> Array:
-        chosen, inner = picks[: len(outer)], picks[len(outer) :]
-        numbers = np.ravel_multi_index(np.ix_(*chosen), outer, order="F")
-        values = {}
-        for n in sorted(numbers.ravel().tolist()):
-            part = next((part for part in cell(n) if part.name == first.name), None)
-            if part is None or part.shape != first.shape or part.is_numeric != first.is_numeric:
-                raise InputError(
-                    f"the cells differ: cell {n + 1} holds {part or 'something else'}, and cell 1 "
-                    f"holds {first}; every user needs the same number of antennas"
-                )
-            values[n] = part.read(inner)
-        stack = np.stack([values[n] for n in numbers.ravel().tolist()])
-        return stack.reshape(numbers.shape + stack.shape[1:])
-
-    return [
-        evolve(
-            first,
-            shape=outer + first.shape,
-            kind=COMPLEX if first.is_numeric and first.name in complexes else first.kind,
-            fetch=first.fetch and partial(fetch, first),
-            cells=len(outer) + first.cells,
-        )
-        for first in sample[0]
-    ]
-
-
 class Budget:
     """Bounds the walk through a file's nested parts, which a damaged file can make endless."""
 
@@ -197,7 +186,11 @@ class Budget:
 
     def spend(self, depth: int) -> None:
         self.parts += 1
-        if depth > MOST_DEPTH or self.parts > MOST_PARTS:
+        self.expect(0, depth)
+
+    def expect(self, parts: int, depth: int) -> None:
+        """Refuse as soon as a header announces too many, which would take minutes to walk."""
+        if depth > MOST_DEPTH or self.parts + parts > MOST_PARTS:
             raise InputError(
                 f"it has more than {MOST_PARTS:,} arrays, or nests them more than {MOST_DEPTH} deep"
             )

@@ -5,8 +5,10 @@ import re
 
 import numpy as np
 
-from pdd import Array, InputError
-from pdd_precoding.files.variables import Budget, Variable, in_memory, stacked, within
+from pdd.arrays import Array
+from pdd.errors import InputError
+from pdd.files.cells import stacked
+from pdd.files.variables import Budget, Variable, in_memory, within
 
 _START = re.compile(r"^[#%] name: .*\n\s*[#%] type: ", re.M)
 _KEYWORD = re.compile(r"[#%] *(\w+): *(.*)")
@@ -93,6 +95,8 @@ class _Parser:
             ]
         if kind == "cell":
             shape = self.shape()[0]
+            # A count beyond the file's lines is damage, which the walk names better.
+            self.budget.expect(min(math.prod(shape), len(self.lines)), depth)
             cells = [self.variable(depth) for _ in range(math.prod(shape))]
             return stacked(shape, cells.__getitem__)
         if kind in ("struct", "scalar struct"):

@@ -11,9 +11,10 @@ from typing import IO
 from attrs import evolve
 from numpy.lib import format as npy_format
 
-from pdd import Array, InputError
-from pdd_precoding.files.formats.streams import read_block
-from pdd_precoding.files.variables import (
+from pdd.arrays import Array
+from pdd.errors import InputError
+from pdd.files.formats.streams import read_block
+from pdd.files.variables import (
     COMPLEX,
     REAL,
     TEXT,
@@ -24,6 +25,11 @@ from pdd_precoding.files.variables import (
     require_loadable,
 )
 
+PICKLE_REFUSAL = (
+    "it is a pickle, as from torch.save, which could run any code and is never unpickled: save "
+    'an array with numpy.save("h.npy", h), and a tensor with '
+    'numpy.save("h.npy", h.numpy(force=True))'
+)
 _MOST_HEADER_BYTES = 2**14
 
 
@@ -61,7 +67,7 @@ def archive(zipped: zipfile.ZipFile) -> list[Variable]:
     """The arrays of a .npz file."""
     names = zipped.namelist()
     if any(name.endswith(".pkl") for name in names):
-        raise InputError("it holds a pickle, as from torch.save, which is never unpickled")
+        raise InputError(PICKLE_REFUSAL)
     if "[Content_Types].xml" in names or "mimetype" in names:
         raise InputError("it is a spreadsheet or a document: save it as CSV")
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdd import InputError
-from pdd_precoding.files.variables import Variable, in_memory
+from pdd.errors import InputError
+from pdd.files.variables import Variable, in_memory
 
 _REAL = r"(?:(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?|inf(?:inity)?|nan)"
 _UNIT = r" *\*? *(?:im|[ij])"

@@ -5,8 +5,8 @@ from typing import Protocol
 
 import numpy as np
 
-from pdd import Array
-from pdd_precoding.files.variables import Picks, taken
+from pdd.arrays import Array
+from pdd.files.variables import Picks, taken
 
 _STEP_BYTES = 2**20
 

@@ -4,7 +4,7 @@ import codecs
 import re
 from typing import BinaryIO
 
-from pdd import InputError
+from pdd.errors import InputError
 
 MOST_TEXT_BYTES = 2**28
 

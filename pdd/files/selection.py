@@ -1,4 +1,4 @@
-"""Choosing some of a file's drops or users."""
+"""Choosing some indices of an axis."""
 
 import numbers
 import re
@@ -7,19 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from pdd import Array, InputError
-from pdd_precoding.files.variables import require_loadable
+from pdd.arrays import Array
+from pdd.errors import InputError
+from pdd.files.variables import require_loadable
 
 Selection = int | str | slice | Iterable[int] | None
 
 _FORMS = "indices from 0, such as 3, '0,5,8', '10-13' (both ends) or '10:14' (as in Python)"
 
 
-def indices(role: str, selection: Selection, size: int) -> Array | None:
-    """The chosen indices in the order given, or None for all."""
+def parse_indices(noun: str, selection: Selection, size: int) -> Array | None:
+    """The chosen indices in the order given, or None for all. `noun` is what the axis counts."""
     if selection is None:
         return None
-    shown = f"{role}s={selection!r}" if len(repr(selection)) < 60 else f"{role}s"
+    shown = f"{noun}s={selection!r}" if len(repr(selection)) < 60 else f"{noun}s"
     if isinstance(selection, str):
         parts: list[Any] = [_parsed(word.strip()) for word in selection.split(",")]
     elif isinstance(selection, Iterable) and not isinstance(selection, range):
@@ -32,12 +33,12 @@ def indices(role: str, selection: Selection, size: int) -> Array | None:
         if run is None:
             raise InputError(f"{shown}: must be {_FORMS}")
         if not run or min(run[0], run[-1]) < 0 or max(run[0], run[-1]) >= size:
-            raise InputError(f"{shown}: the file has {size} {role}s, numbered 0 to {size - 1}")
+            raise InputError(f"{shown}: the file has {size} {noun}s, numbered 0 to {size - 1}")
         require_loadable(shown, (len(run),))
         runs.append(np.arange(run.start, run.stop, run.step))
     chosen = np.concatenate(runs or [np.arange(0)])
     if not 0 < len(np.unique(chosen)) == len(chosen):
-        raise InputError(f"{shown}: must choose at least one {role}, and none twice")
+        raise InputError(f"{shown}: must choose at least one {noun}, and none twice")
     return chosen
 
 
@@ -58,9 +59,9 @@ def _run(part: Any, size: int) -> range | None:
     return part if isinstance(part, range) else None
 
 
-def in_short(chosen: Iterable[int], most: int = 8) -> str:
-    """Indices as `indices` reads them back, such as "0-3,7", cut off after `most` runs."""
+def format_indices(chosen: Iterable[int], most: int | None = 8) -> str:
+    """Indices as `parse_indices` reads them back, such as "0-3,7", cut off after `most` runs."""
     values = np.array(list(chosen))
     runs = np.split(values, np.flatnonzero(np.diff(values) != 1) + 1)
     words = [f"{run[0]}" + f"-{run[-1]}" * (len(run) > 1) for run in runs[:most]]
-    return ",".join(words + ["..."] * (len(runs) > most))
+    return ",".join(words + ["..."] * (len(runs) > len(words)))

@@ -12,9 +12,10 @@ from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
-from pdd import Array
-from pdd_precoding.files.formats.streams import Stream, exactly, read_block
-from pdd_precoding.files.variables import (
+from pdd.arrays import Array
+from pdd.files.cells import stacked
+from pdd.files.formats.streams import Stream, exactly, read_block
+from pdd.files.variables import (
     COMPLEX,
     MOST_BYTES,
     REAL,
@@ -23,7 +24,6 @@ from pdd_precoding.files.variables import (
     Picks,
     Variable,
     joined,
-    stacked,
     within,
 )
 
@@ -153,6 +153,7 @@ class _Reader:
         count = math.prod(shape) if fields else 0
         if not 0 <= count * len(fields) * 8 <= whole.size:
             raise EOFError(f"{name} claims the shape {shape}, and has {whole.size:,} bytes")
+        self.budget.expect(count * len(fields), depth)
         cells = [
             [part for key in fields for part in within(key, self.matrix(following(), depth + 1))]
             for _ in range(count)
