@@ -1,5 +1,7 @@
 """Writers for the files that other tools make, built from each format's description."""
 
+import itertools
+
 import h5py
 import numpy as np
 
@@ -14,6 +16,8 @@ def cell(matrices):
 def save_v73(path, variables):
     """MATLAB v7.3. A dict is a struct, and an object array is a cell array."""
 
+    numbers = itertools.count()
+
     def put(group, name, value):
         if isinstance(value, dict):
             node, kind = group.create_group(name), "struct"
@@ -21,7 +25,7 @@ def save_v73(path, variables):
                 put(node, key, member)
         elif value.dtype == object:
             store = group.file.require_group("#refs#")
-            refs = [put(store, str(len(store)), member).ref for member in value.T.flat]
+            refs = [put(store, str(next(numbers)), member).ref for member in value.T.flat]
             refs = np.array(refs, h5py.ref_dtype).reshape(value.T.shape)
             node, kind = group.create_dataset(name, data=refs), "cell"
         else:

@@ -11,7 +11,8 @@ from channel_files import cell
 from draws import gaussian
 from pdd import History
 from pdd.cli.shell import main
-from pdd_precoding import load_design, precode, precode_drops
+from pdd.studies import sweep
+from pdd_precoding import evaluate, load_channels, load_design, precode, precode_drops
 from pdd_precoding.commands import precode as command
 from pdd_precoding.commands.plots import beam_patterns, plot_design
 from pdd_precoding.model.budget import watts
@@ -158,6 +159,58 @@ def test_evaluate_reads_another_tools_file():
     drops = report(f"evaluate many.npz {FILE} --noise 1e-10")["drops"]
     assert drops[0]["sum_rate"] == pytest.approx(design.sum_rate)
     assert "design file first" in pdd(f"evaluate h.npy {FILE}", 2).stderr
+
+
+@pytest.mark.parametrize(
+    ("options", "difference"),
+    [
+        ("--drops 1-2 --users 0 --normalize", None),
+        ("--drops 0-1 --users 0 --normalize", "drops 1-2, and these have drops 0-1"),
+        ("--drops 1-2 --users 1 --normalize", "users 0, and these have users 1"),
+        ("--drops 1-2 --users 0", "normalize drop, and these have normalize off"),
+        ("--drops 1-2 --users 0 --normalize --conjugate", "conjugate off, and"),
+        ("--drops 1-2 --axes drop,user=0,rx,tx --normalize", None),
+        ("--drops 1-2 --users 0 --normalize --axes drop,rx,user,tx", "axes drop,user,rx,tx, and"),
+    ],
+)
+def test_evaluate_says_when_the_channels_are_not_the_designs(options, difference):
+    pdd(f"precode {FILE} --drops 1-2 --users 0 --normalize --effort quick --out d.mat")
+    result = pdd(f"evaluate d.mat {FILE} {options} --json")
+    found = json.loads(result.stdout)["warnings"]
+    assert [difference in warning for warning in found] == [True] * bool(difference)
+    assert result.stderr.count("made for other channels") == len(found)
+
+
+def test_a_loaded_design_warns_in_python_too():
+    pdd(f"{QUICK} --drops 2 --out d.npz")
+    with pytest.warns(UserWarning, match="drops 2, and these have drops 0"):
+        evaluate(load_design("d.npz"), load_channels("h.npy", axes="drop=0,user,rx,tx"))
+
+
+def test_a_study_can_conjugate():
+    channel = {"file": "h.npy", "axes": "drop,user,rx,tx", "conjugate": True}
+    study = {"methods": "pdd-paper", "drops": 1, "channel": channel, "system": {"noise": 1e-10}}
+    (run,) = sweep(study, "run.db", jobs=1).runs()
+    rates = [
+        precode(h, noise=1e-10, method="pdd-paper", seed=run.seed).sum_rate
+        for h in (H[0].conj(), H[0])
+    ]
+    assert run.metrics["sum_rate"] == rates[0] != rates[1]
+
+
+def test_inspect_offers_no_paths_or_positions():
+    paths = cell([{"p": np.ones((8, 2))}] * 5)
+    lists = {"channels": paths, "rx_locs": np.ones((5, 5)), "inter_pos": np.ones((5, 2, 3))}
+    scipy.io.savemat("paths.mat", lists)
+    assert [found["likely_axes"] for found in report("inspect paths.mat")["variables"]] == [[]] * 3
+    assert "compute the channels first" in pdd("inspect paths.mat").stdout
+
+
+def test_plots_of_one_user_with_one_antenna():
+    figure = plot_design(precode(1e5 * H[0, :1, :1], effort="quick"), users=(7,))
+    (rates,) = [axes for axes in figure.axes if axes.get_xlabel() == "user"]
+    assert [label.get_text() for label in rates.get_xticklabels()] == ["7"]
+    assert [axes.get_title() for axes in figure.axes if axes.get_title()] == ["Transmit beams"]
 
 
 def test_inspect():

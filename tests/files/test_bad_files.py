@@ -104,10 +104,27 @@ def test_claims_of_a_compressed_matlab_variable(kind, path):
     refused(path, "claims the shape")
 
 
+def test_too_many_cells_are_refused_from_the_header(path):
+    count = 2_000_001
+    head = struct.pack("<4I2I2i2H4s", 6, 8, 1, 0, 5, 8, 1, count, 1, 1, b"H")
+    start = b"MATLAB 5.0 MAT-file".ljust(124) + b"\x00\x01IM"
+    # The zeros are no cells, so reading even the first would give another message.
+    path.write_bytes(
+        start + struct.pack("<2I", 14, len(head) + 8 * count) + head + bytes(8 * count)
+    )
+    refused(path, "more than 2,000,000 arrays")
+
+
+def test_a_torch_file_says_how_to_save_an_array(path):
+    with zipfile.ZipFile(path, "w") as archive:
+        archive.writestr("h/data.pkl", b"")
+    refused(path, r'numpy.save\("h.npy", h.numpy')
+
+
 def test_claims_of_hdf5_and_octave(path):
     with h5py.File(path, "w") as file:
         file.create_dataset("h", (16, 64, 10**9), complex, chunks=(16, 64, 1))
-    refused(path, "above the limit")
+    refused(path, "above the limit .* --drops")
     refused(path, "no data was ever written", users=0)
     path.write_text(octave_text("H", M).replace(" 2 4 3", " 9999 9999 9999"))
     refused(path, "H has 24 values")

@@ -62,7 +62,7 @@ def test_plain_readers_see_matrices_codes_and_settings(suffix, designs, tmp_path
     assert np.allclose(np.exp(2j * np.pi * codes / 8) * (codes >= 0), file["v_rf"])
     assert np.array_equal(codes[0] >= 0, MASK)
     assert "u_rf_codes" not in file
-    assert (file["format_version"], file["seed"], file["v_bb"].shape) == (1, 0, (1, 2, 2, 1))
+    assert (file["format_version"], file["seed"], file["v_bb"].shape) == (2, 0, (1, 2, 2, 1))
     assert json.loads(file["settings"].item())["tx"]["bits"] == 3
 
 
@@ -76,16 +76,32 @@ def test_format_1_files_still_open(suffix):
     assert precode(h, noise=[1, 2], bits=2, start=first, effort="quick").sum_rate > 0
 
 
+@each_suffix
+def test_format_2_files_still_open(suffix):
+    first, second = load_design(SAMPLES / f"design_format_2{suffix}")
+    assert (first.origin["drop"], second.origin["drop"]) == ("2", "0")
+    assert (first.origin["normalize"], first.settings.tx.bits) == ("drop", 2)
+    h = np.exp(1j * np.arange(48).reshape(3, 2, 2, 4) ** 2)
+    assert evaluate(first, h[2]).sum_rate == pytest.approx(first.sum_rate)
+
+
+def test_a_format_2_file_without_its_identity_still_opens():
+    design = load_design(SAMPLES / "design_format_2_digital.npz")
+    assert np.array_equal(design.v_rf, np.eye(1025))
+    assert evaluate(design, np.full(1025, 1j), axes="tx").sum_rate == pytest.approx(np.log2(1026))
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format_version": 2}, "format version is 2, .* upgrade"),
+        ({"format_version": 3}, "format version is 3, .* upgrade"),
         ({"format_version": None}, "not a whole design file"),
         ({"u_bb": None}, "it has no u_bb"),
         ({"v_rf": np.ones((1, 4, 3))}, "do not fit together"),
         ({"v_rf": np.full((1, 4, 2), np.nan)}, "v_rf .* NaN"),
         ({"user_rates": np.ones(5)}, "user_rates must hold 2"),
         ({"settings": "{"}, "damaged"),
+        ({"origin": "[{}]"}, "damaged"),
         ({"status": ["fine"]}, "damaged"),
     ],
 )

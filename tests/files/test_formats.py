@@ -3,6 +3,7 @@
 from functools import partial
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 import scipy.io
@@ -109,6 +110,12 @@ def test_two_dimensional_cells_and_real_zero_users(save, tmp_path):
     cells[0, 0] = np.zeros((2, 8))
     save(tmp_path / "h", {"H": cells})
     assert np.array_equal(load_channels(tmp_path / "h", axes="drop,user,rx,tx").h, drops)
+
+
+def test_v73_cells_are_read_without_searching_for_their_names(tmp_path, monkeypatch):
+    save_v73(tmp_path / "h", {"H": cell(H)})
+    monkeypatch.setattr(h5py.Dataset, "name", property(lambda _: pytest.fail("a search a cell")))
+    assert np.array_equal(load_channels(tmp_path / "h", axes="user,rx,tx").h, H)
 
 
 @settings(max_examples=25, deadline=None, derandomize=True)

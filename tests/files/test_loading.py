@@ -89,6 +89,7 @@ def test_a_few_users_of_a_large_file_take_little_memory(save, path):
         load_channels(path, layout="deepmimo", users="0-3")
 
 
+@pytest.mark.filterwarnings("ignore:.*looks like an impulse response")
 def test_layouts(path):
     def same(layout, expected):
         return np.array_equal(load_channels(path, layout=layout).h, expected)

@@ -112,9 +112,7 @@ def _dataset(dataset: Any, reversed_axes: bool, is_text: bool) -> Variable:
         for shape in (dataset.chunks or (), tuple(map(len, picks))):
             require_loadable("a dataset", shape, dataset.dtype.itemsize)
         if dataset.id.get_storage_size() == 0:
-            raise EOFError(
-                f"a dataset has the shape {dataset.shape}, but no data was ever written to it"
-            )
+            raise EOFError(f"no data was ever written to a dataset of shape {dataset.shape}")
         return plain(_picked(dataset.__getitem__, [_as_slice(pick) for pick in picks]))
 
     kind = kind_of(dataset.dtype)

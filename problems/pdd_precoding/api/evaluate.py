@@ -1,6 +1,7 @@
 """`evaluate`: the feasibility and the rate of any design on any channels."""
 
-from collections.abc import Mapping
+import warnings
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,17 +13,19 @@ from pdd import Array, InputError, RealArray
 from pdd_blocks import Continuous, Masked
 from pdd_blocks.algebra import squared_norm
 from pdd_blocks.inputs import Bits, resolution
-from pdd_precoding.channels.axes import arrange, names_role, numeric
-from pdd_precoding.files.designs import is_identity
+from pdd_precoding.channels.axes import arrange, names_role
+from pdd_precoding.files.origins import differences
 from pdd_precoding.model import settings as checks
 from pdd_precoding.model.budget import link_budget
 from pdd_precoding.model.design import Design
 from pdd_precoding.model.rate import user_rates
 from pdd_precoding.model.settings import End
-from pdd_precoding.model.system import System, by_user, side_by_side
+from pdd_precoding.model.shapes import fitted_matrices
+from pdd_precoding.model.system import System
 
 _TOLERANCE = 1e-6
 """Wide enough for matrices that were saved in single precision."""
+_FAR_HIGHER_FACTOR, _FAR_HIGHER_BITS = 1.5, 2.0
 
 
 @frozen(eq=False, kw_only=True)
@@ -34,6 +37,7 @@ class Evaluation:
         violations: one sentence for each constraint that the design breaks.
         notes: what was assumed, or could not be checked.
         power, budget: spent and allowed, for one subcarrier.
+        conjugate_rate: the sum rate on the conjugated channels, which exposes a design for h^H x.
     """
 
     user_rates: RealArray
@@ -43,6 +47,7 @@ class Evaluation:
     budget: float
     noise: tuple[float, ...]
     weights: tuple[float, ...]
+    conjugate_rate: float = 0.0
 
     @property
     def feasible(self) -> bool:
@@ -74,11 +79,13 @@ def evaluate(
 ) -> Evaluation:
     """Score a design on one drop of channels, which need not be those it was made for.
 
+    It warns if they were chosen or scaled otherwise, or if their conjugates suit it far better.
+
     Args:
         design: a Design, or another tool's matrices as {"v_rf": ..., "v_bb": ..., "u_rf": ...}.
             Without `v_rf` or `u_rf`, that end is fully digital. The user axis can come first, as
             in a Design, or last, as in MATLAB; the users' `v_bb` can also stand side by side.
-        snr_db: for a Design it sets the noise against the design's own power budget.
+        snr_db: sets the noise against a Design's own budget, or the power that matrices spend.
 
     The other arguments are those of `precode`. Each defaults to the Design's own setting, and
     for bare matrices to `precode`'s default.
@@ -87,7 +94,7 @@ def evaluate(
     if len(drops) != 1:
         raise InputError(f"h has {len(drops)} drops: evaluate takes one, so pick it with drop=0")
     tones, users, rx, tx = drops[0].shape
-    v_rf, v_bb, u_rf = _matrices(design, drops[0].shape, names_role(axes, "subcarrier"))
+    v_rf, v_bb, u_rf = fitted_matrices(design, drops[0].shape, names_role(axes, "subcarrier"))
     budget, levels = link_budget(snr_db, power, noise, users)
     ends = [End(rf=v_bb.shape[-2]), End(rf=rx if u_rf is None else u_rf.shape[-1])]
     if isinstance(design, Design):
@@ -105,6 +112,9 @@ def evaluate(
     if not spent < 1e100 * budget:
         raise InputError("the design's power overflows: check the units of v_bb")
     violations, notes = [], []
+    if snr_db is not None and not isinstance(design, Design) and spent > 0:
+        budget, levels = spent, (spent / budget,) * users
+        notes.append("The design records no budget, so the SNR refers to the power that it spends.")
     if spent > budget * (1 + _TOLERANCE):
         violations.append(f"it spends a power of {spent:.7g}, above the budget of {budget:.7g}")
     elif spent < 0.99 * budget:
@@ -130,7 +140,7 @@ def evaluate(
         weights=np.ones(users),
     )
     x = np.broadcast_to(x / np.sqrt(budget), (tones, *x.shape[1:]))
-    return Evaluation(
+    result = Evaluation(
         user_rates=user_rates(system, x, u_rf),
         violations=tuple(violations),
         notes=tuple(notes),
@@ -138,13 +148,35 @@ def evaluate(
         budget=budget,
         noise=levels,
         weights=checks.user_weights(weights, users),
+        conjugate_rate=float(user_rates(evolve(system, h=system.h.conj()), x, u_rf).sum()),
     )
+    for doubt in doubts([design], h, [result]):
+        warnings.warn(doubt, MismatchWarning, stacklevel=2)
+    return result
+
+
+class MismatchWarning(UserWarning):
+    """A design seems to be meant for other channels."""
+
+
+def doubts(designs: Sequence[Any], h: Any, results: Sequence[Evaluation]) -> list[str]:
+    """Signs that the designs, one for each drop of `h`, were meant for other channels."""
+    if known := differences(designs, h):
+        return known
+    rate, conjugate = np.mean([(one.sum_rate, one.conjugate_rate) for one in results], 0)
+    if conjugate <= min(_FAR_HIGHER_FACTOR * rate, rate + _FAR_HIGHER_BITS):
+        return []
+    return [
+        f"the conjugated channels would give {conjugate:.4g} bit/s/Hz, not {rate:.4g}. The model "
+        "here is y = H x: if the design's users receive h^H x, switch --conjugate (in Python: "
+        "conjugate= of load_channels, or h.conj())"
+    ]
 
 
 def _check_analog(side: str, analog: Array | None, end: End) -> tuple[list[str], list[str]]:
     """The violations and the notes of one end."""
     name, who = ("v_rf", "transmitter is") if side == "tx" else ("u_rf", "receivers are")
-    if analog is None or is_identity(analog):
+    if analog is None:
         return [], [f"The {who} fully digital: there is no {name} with phase shifters to check."]
     known = end.handler is None or end.handler in pdd.available("handler")
     handler = checks.handler_for(end, analog.shape[-2], side, end.handler if known else None)
@@ -172,53 +204,3 @@ def _check_analog(side: str, analog: Array | None, end: End) -> tuple[list[str],
         if where.any()
     ]
     return violations, [f"The rules of the handler {end.handler} were not checked."] * (not known)
-
-
-def _matrices(
-    design: Design | Mapping[str, Any], shape: tuple[int, ...], wideband: bool
-) -> tuple[Array | None, Array, Array | None]:
-    """v_rf, v_bb as (subcarrier, tx_rf, users * streams) and u_rf, checked against the channels."""
-    tones, users, rx, tx = shape
-    if isinstance(design, Design):
-        design = {"v_rf": design.v_rf, "v_bb": design.v_bb, "u_rf": design.u_rf}
-    if not isinstance(design, Mapping) or design.get("v_bb") is None:
-        raise InputError("design must be one Design, or a mapping with v_bb and any v_rf and u_rf")
-    # A misspelt name would otherwise pass for a fully digital end, at a higher rate.
-    strangers = {*design} - {"v_rf", "v_bb", "u_rf", "u_bb"}
-    if strangers and not {"v_rf", "u_rf"} <= {*design}:
-        raise InputError(f"design has {sorted(strangers)}: name its matrices v_rf, v_bb and u_rf")
-
-    def fitted(name: str, forms: Mapping[tuple[int | None, ...], Any], rule: str) -> Any:
-        """The matrix in the first form that its shape allows. None in a form is any length."""
-        if design.get(name) is None:
-            return None
-        values = numeric(name, design[name]).astype(complex)
-        if not np.isfinite(values).all():
-            raise InputError(f"{name} has NaN or infinite entries")
-        for form, to_ours in forms.items():
-            sizes = zip(form, values.shape, strict=False)
-            if values.size and len(form) == values.ndim and all(n in (None, m) for n, m in sizes):
-                return to_ours(values)
-        raise InputError(
-            f"{name} has shape {values.shape}: for {users} users with {rx} antennas and {tx} "
-            f"transmit antennas it must be {rule}"
-        )
-
-    v_rf = fitted("v_rf", {(tx, None): lambda v: v}, f"({tx}, RF chains)")
-    chains = tx if v_rf is None else v_rf.shape[1]
-    forms: dict[tuple[int | None, ...], Any] = {
-        (users, chains, None): lambda v: v[None],
-        (chains, None, users): lambda v: np.moveaxis(v, 2, 0)[None],
-        (tones, users, chains, None): lambda v: v,
-        (chains, None, users, tones): lambda v: v.transpose(3, 2, 0, 1),
-    }
-    forms |= {
-        (chains, users * streams): lambda v: by_user(v, users)[None]
-        for streams in range(1, chains + 1)
-    }
-    rule = f"({f'{tones}, ' * wideband}{users}, {chains}, streams)"
-    v_bb = side_by_side(fitted("v_bb", forms, rule))
-    forms = {(users, rx, None): lambda u: u, (rx, None, users): lambda u: np.moveaxis(u, 2, 0)}
-    if users == 1:
-        forms[rx, None] = lambda u: u[None]
-    return v_rf, v_bb, fitted("u_rf", forms, f"({users}, {rx}, RF chains)")

@@ -1,5 +1,6 @@
 """Naming the axes of a channel array, and bringing them into one order."""
 
+import math
 import os
 from collections.abc import Sequence
 from functools import lru_cache
@@ -12,6 +13,7 @@ from pdd.errors import unknown_name
 
 ROLES = ("drop", "subcarrier", "user", "rx", "tx")
 _NAMES = (*ROLES, "reim", "_")
+_REPEATABLE = ("rx", "tx", "_")
 
 
 class Axis(NamedTuple):
@@ -41,7 +43,7 @@ def _parse(axes: str) -> Axes:
         role, equals, pick = (part.strip() for part in word.partition("="))
         if role not in _NAMES:
             raise InputError(f"axes={axes!r}: {unknown_name('axis', role, _NAMES)}")
-        if role != "_" and any(axis.role == role for axis in parsed):
+        if role not in _REPEATABLE and any(axis.role == role for axis in parsed):
             raise InputError(f"axes={axes!r} names {role} twice")
         if equals and not (pick.isdecimal() and len(pick) < 19):
             raise InputError(f"axes={axes!r}: {role}={pick} must pick an index, counted from 0")
@@ -103,7 +105,7 @@ def require_finite(
 def numeric(name: str, values: Any) -> Array:
     """`values` as an array of numbers, refused by name if it is anything else."""
     try:
-        array = np.asarray(values)
+        array = _as_array(values)
     except ValueError as error:
         raise InputError(f"{name} is ragged: {_unevenness(name, values) or error}") from None
     if array.dtype.kind not in "iufc":
@@ -112,19 +114,36 @@ def numeric(name: str, values: Any) -> Array:
     return array
 
 
+def _as_array(values: Any) -> Array:
+    try:
+        return np.asarray(values)
+    except (RuntimeError, TypeError):
+        # PyTorch refuses a tensor that is conjugated, needs gradients or lies on a GPU.
+        if hasattr(values, "resolve_conj"):
+            return np.asarray(values.numpy(force=True))
+        if isinstance(values, list | tuple):
+            return np.asarray([_as_array(part) for part in values])
+        raise
+
+
 def _unevenness(name: str, parts: Any) -> str | None:
+    first: tuple[int, ...] = ()
     for n, part in enumerate(parts if isinstance(parts, Sequence) else ()):
         try:
-            shape = np.shape(part)
+            shape = _as_array(part).shape
         except ValueError:
             return _unevenness(f"{name}[{n}]", part)
-        if shape != np.shape(parts[0]):
-            return f"{name}[{n}] has shape {shape}, and {name}[0] has shape {np.shape(parts[0])}"
+        first = first if n else shape
+        if shape != first:
+            return f"{name}[{n}] has shape {shape}, and {name}[0] has shape {first}"
     return None
 
 
 def arrange(h: Any, axes: str) -> Array:
-    """Finite channels as (drop, subcarrier, user, rx, tx). A role left out has length one."""
+    """Finite channels as (drop, subcarrier, user, rx, tx).
+
+    A role left out has length one. Several rx or tx axes are joined, the last counting fastest.
+    """
     named = parse(axes)
     if isinstance(own := getattr(h, "axes", None), str):
         # Loaded channels know their axes, and a default must not turn subcarriers into drops.
@@ -145,6 +164,7 @@ def arrange(h: Any, axes: str) -> Array:
         real, imaginary = np.split(array, 2, roles.index("reim"))
         array = real + 1j * imaginary
     # Every axis without a role now has length one, so it can stand anywhere.
-    order = [roles.index(role) for role in ROLES if role in roles]
-    shape = [array.shape[roles.index(role)] if role in roles else 1 for role in ROLES]
+    places = [[n for n, own in enumerate(roles) if own == role] for role in ROLES]
+    order = [n for some in places for n in some]
+    shape = [math.prod(array.shape[n] for n in some) for some in places]
     return array.transpose(order + [n for n in range(array.ndim) if n not in order]).reshape(shape)

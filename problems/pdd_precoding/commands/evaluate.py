@@ -1,5 +1,6 @@
 """`pdd evaluate`."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,7 +12,7 @@ from pdd.files import (
     open_arrays,
     parse_indices,
 )
-from pdd_precoding.api.evaluate import Evaluation, evaluate
+from pdd_precoding.api.evaluate import Evaluation, MismatchWarning, doubts, evaluate
 from pdd_precoding.channels.axes import arrange, names_role
 from pdd_precoding.commands import display
 from pdd_precoding.commands.options import file_options, json_option, link_options, split_options
@@ -59,16 +60,23 @@ def evaluate_command(
             f"{counted(count, 'drop')}: match them with --design-drops or --drops"
         )
     axes = ("subcarrier" if names_role(channels.axes, "subcarrier") else "_") + ",user,rx,tx"
-    results = [
-        evaluate(designs[n % len(designs)], h, axes=axes, **settings)
-        for n, h in enumerate(arrange(channels, channels.axes))
-    ]
+    each = [designs[n % len(designs)] for n in range(count)]
+    # The drops are doubted together, in one warning.
+    with warnings.catch_warnings(action="ignore", category=MismatchWarning):
+        results = [
+            evaluate(one, h, axes=axes, **settings)
+            for one, h in zip(each, arrange(channels, channels.axes), strict=True)
+        ]
+    doubted = doubts(each, channels, results)
     click.echo(f"{source}\n{channels.description}", err=as_json)
     by_drop = dict(zip(channels.drops, results, strict=True))
     if as_json:
-        display.print_json(_report(by_drop) | {"design": source, "channels": channels.description})
+        about = {"design": source, "channels": channels.description, "warnings": doubted}
+        display.print_json(_report(by_drop) | about)
     else:
         _print(by_drop)
+    for doubt in doubted:
+        warnings.warn(doubt, MismatchWarning, stacklevel=1)
     warn_if_weak(arrange(channels, channels.axes), results[0].budget, results[0].noise)
 
 

@@ -13,9 +13,9 @@ from pdd.files import (
     open_arrays,
 )
 from pdd_precoding.commands import display
-from pdd_precoding.commands.options import file_options, json_option
+from pdd_precoding.commands.options import file_options, json_option, split_options
 from pdd_precoding.files import channels
-from pdd_precoding.files.choosing import choose
+from pdd_precoding.files.choosing import Request, choose
 from pdd_precoding.files.layouts import likely_axes
 
 _MOST_ROWS = 32
@@ -27,26 +27,20 @@ _RANK_TOLERANCE = 1e-6
 @click.argument("file")
 @file_options
 @json_option
-def inspect_command(
-    file: str,
-    variable: str | None,
-    axes: str | None,
-    layout: str | None,
-    shape: list[int] | None,
-    drops: str | None,
-    users: str | None,
-    as_json: bool,
-) -> None:
+def inspect_command(file: str, as_json: bool, **options: Any) -> None:
     """Show the variables of FILE and, given its axes, each user's gain and rank."""
+    given = split_options(options)[0]
+    conjugate = given.pop("conjugate", False)
+    request = Request(**given)
     with open_arrays(file, if_large=channels.IF_LARGE) as contents:
-        variables = contents.variables if variable is None else [contents.named(variable)]
-        options = {
-            found.name: found
-            for found in (contents.candidates() if variable is None else variables)
-            if found.is_numeric
-        }
-        pairs = [found for name, found in options.items() if "," in name and variable is None]
-        complexes = [name for name, found in options.items() if found.is_complex]
+        if request.variable is None:
+            candidates = {found.name: found for found in contents.candidates()}
+            pairs = [found for name, found in candidates.items() if "," in name]
+            variables = [*contents.variables, *pairs]
+        else:
+            variables = [contents.named(request.variable)]
+            candidates = {found.name: found for found in variables if found.is_numeric}
+        offered = [name for name, found in candidates.items() if found.is_complex] or candidates
         report: dict[str, Any] = {
             "format": ", ".join((contents.format, *contents.notes)),
             "variables": [
@@ -54,20 +48,18 @@ def inspect_command(
                     "name": found.name,
                     "shape": found.shape,
                     "kind": found.kind + ", in cells" * bool(found.cells),
-                    "likely_axes": likely_axes(found)
-                    if found.name in (complexes or options)
-                    else [],
+                    "likely_axes": likely_axes(found) if found.name in offered else [],
                 }
-                for found in (*variables, *pairs)
+                for found in variables
             ],
         }
-        if any(option is not None for option in (axes, layout, shape, drops, users)):
-            fit = choose(contents, variable, axes, layout, shape)
-            chosen = channels.select(fit, drops, users)
-            report["channels"] = channels.describe(file, contents, fit, chosen)
+        if given.keys() - {"variable"}:
+            fit = choose(contents, request)
+            chosen = channels.select(fit, request)
+            report["channels"] = channels.describe(file, contents, request, fit, chosen, conjugate)
             h = channels.read(fit, chosen)
             report["users"] = _survey(h, channels.numbering(fit, "user", chosen))
-            channels.warn_if_misread(file, h)
+            channels.warn_if_misread(file, h, request, fit)
     if as_json:
         display.print_json(report)
     else:
@@ -98,6 +90,11 @@ def _print(file: str, report: dict[str, Any]) -> None:
     ]
     display.print_table(heads, rows, text=heads)
     if "users" not in report:
+        if not any(found["likely_axes"] for found in report["variables"]):
+            click.echo(
+                "\nNothing here looks like complex channels. If it lists paths (angles, delays, "
+                "positions), let the tool that made it compute the channels first."
+            )
         click.echo("\nGive --axes or --layout to see each user's gain and rank.")
         return
     click.echo(f"\n{report['channels']}\n")

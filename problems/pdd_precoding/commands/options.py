@@ -14,7 +14,17 @@ from pdd_precoding.model.budget import POWER_RULE, watts
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-FILE_OPTIONS = ("variable", "axes", "layout", "shape", "drops", "users", "normalize")
+FILE_OPTIONS = (
+    "variable",
+    "axes",
+    "layout",
+    "shape",
+    "column_major",
+    "drops",
+    "users",
+    "conjugate",
+    "normalize",
+)
 
 
 class Parsed(click.ParamType):  # type: ignore[type-arg]
@@ -73,7 +83,7 @@ file_options = _together(
         "--axes",
         metavar="NAMES",
         help="The file's axes in order, from drop, subcarrier, user, rx, tx and reim. "
-        "_ is an axis of length one; drop=3 or _=0 picks an index.",
+        "_ is an axis of length one; drop=3 or _=0 picks an index; tx,tx joins two axes.",
     ),
     click.option("--layout", metavar="TOOL", help=f"Instead of --axes: {', '.join(LAYOUTS)}."),
     click.option(
@@ -81,8 +91,20 @@ file_options = _together(
         type=Parsed("sizes", _each(int), "lengths such as 4,16,64"),
         help="Split the array's axes first, as for users stacked in one text matrix.",
     ),
+    click.option(
+        "--column-major",
+        is_flag=True,
+        default=None,
+        help="Split as MATLAB's reshape does, the first axis counting fastest.",
+    ),
     click.option("--drops", metavar="INDICES", help="Counted from 0, such as 0,5,10-13."),
     click.option("--users", metavar="INDICES", help="Likewise."),
+    click.option(
+        "--conjugate",
+        is_flag=True,
+        default=None,
+        help="For a file whose users receive h^H x. The model is y = H x.",
+    ),
 )
 
 link_options = _together(

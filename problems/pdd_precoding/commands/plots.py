@@ -1,5 +1,6 @@
 """Drawing a design's convergence and beams, and a benchmark."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,6 +14,7 @@ from pdd_precoding.model.design import Design
 from pdd_precoding.studies.benchmark import Measurement
 
 _RANGE_DB = 30
+_MOST_TICKS = 8
 _MOST_NAMED_USERS = 10
 
 
@@ -34,24 +36,24 @@ def plot_design(design: Design, title: str = "", users: tuple[int, ...] = ()) ->
     numbers = users or tuple(range(len(design.user_rates)))
     top: list[Any] = ["objective", "violation", "rates"] if len(design.history) else ["rates"] * 3
     figure = Figure(figsize=(11, 6.5), layout="constrained")
-    panels = figure.subplot_mosaic([top, ["tx", "tx", "rx"]], height_ratios=(2, 3))
+    # One antenna has no beam to draw.
+    bottom: list[Any] = ["tx", "tx", "rx" if design.u_rf.shape[1] > 1 else "tx"]
+    panels = figure.subplot_mosaic([top, bottom], height_ratios=(2, 3))
     summary = f"{design.settings.method}: {design.sum_rate:.2f} bit/s/Hz, {design.status.value}"
     figure.suptitle(f"{summary} ({title})" if title else summary)
     if len(design.history):
         _convergence(panels["objective"], panels["violation"], design.history)
     colours = [f"C{n}" for n in range(len(numbers))]
-    panels["rates"].bar(list(map(str, numbers)), design.user_rates, color=colours)
-    panels["rates"].xaxis.set_major_locator(MaxNLocator(8, integer=True))
-    panels["rates"].set(xlabel="user", ylabel="rate (bit/s/Hz)")
+    panels["rates"].bar(range(len(numbers)), design.user_rates, color=colours)
+    ticks = range(0, len(numbers), math.ceil(len(numbers) / _MOST_TICKS))
+    panels["rates"].set_xticks(ticks, [str(numbers[tick]) for tick in ticks])
+    panels["rates"].set(xlim=(-1, len(numbers)), xlabel="user", ylabel="rate (bit/s/Hz)")
 
     angles, sent = beam_patterns(design.v_rf, design.v_bb)
     _beams(panels["tx"], angles, sent / (sent.mean(1).sum() or 1), numbers)
     panels["tx"].set(title="Transmit beams", ylabel="gain (dBi, of the total power)")
-    angles, heard = beam_patterns(design.u_rf, design.u_bb)
-    # A user who is sent nothing has a combiner of rounding errors, which is not worth drawing.
-    heard[design.user_rates <= 1e-9 * design.sum_rate] = 0
-    _beams(panels["rx"], angles, heard / np.maximum(heard.mean(1, keepdims=True), 1e-300), numbers)
-    panels["rx"].set(title="Receive beams", ylabel="gain (dBi)")
+    if "rx" in panels:
+        _receive_beams(panels["rx"], design, numbers)
     if len(numbers) <= _MOST_NAMED_USERS:
         lines = panels["tx"].get_lines()
         figure.legend(handles=lines, loc="outside lower center", ncols=len(lines), frameon=False)
@@ -69,6 +71,14 @@ def _convergence(objective: Axes, violation: Axes, history: History) -> None:
         panel.grid(alpha=0.3)
     if (history.violation > 0).any():
         violation.set_yscale("log", nonpositive="mask")
+
+
+def _receive_beams(panel: Axes, design: Design, users: tuple[int, ...]) -> None:
+    angles, heard = beam_patterns(design.u_rf, design.u_bb)
+    # A user who is sent nothing has a combiner of rounding errors, which is not worth drawing.
+    heard[design.user_rates <= 1e-9 * design.sum_rate] = 0
+    _beams(panel, angles, heard / np.maximum(heard.mean(1, keepdims=True), 1e-300), users)
+    panel.set(title="Receive beams", ylabel="gain (dBi)")
 
 
 def _beams(panel: Axes, angles: Array, gains: Array, users: tuple[int, ...]) -> None:

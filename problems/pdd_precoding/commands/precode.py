@@ -20,6 +20,7 @@ from pdd_precoding.commands import display
 from pdd_precoding.commands.options import file_options, json_option, link_options, split_options
 from pdd_precoding.files.channels import Channels, counted, load_channels
 from pdd_precoding.files.designs import DESIGN_SUFFIXES, load_design, save_design
+from pdd_precoding.files.origins import with_origin
 from pdd_precoding.formulation.problem import BLOCKS
 from pdd_precoding.methods.contract import EFFORTS
 from pdd_precoding.model.design import Design
@@ -87,7 +88,7 @@ def precode_command(
         designs = precode_drops(channels.h, streams, axes=channels.axes, progress=step, **settings)
     seconds = time.perf_counter() - began
     if out is not None:
-        save_design(out, designs)
+        save_design(out, [with_origin(one, channels, n) for n, one in enumerate(designs)])
     if plot is not None:
         _plot(plot, designs[0], channels)
     if as_json:
@@ -119,7 +120,8 @@ def _blocks(choices: tuple[str, ...]) -> dict[str, str]:
 
 def _example(reading: dict[str, Any], seed: int) -> Channels:
     if reading:
-        raise InputError(f"--{next(iter(reading))} is about a channel file, and none was given")
+        option = next(iter(reading)).replace("_", "-")
+        raise InputError(f"--{option} is about a channel file, and none was given")
     h = geometric_channel(seed=whole_number("seed", seed, 0))
     users, rx, tx = h.shape
     description = (

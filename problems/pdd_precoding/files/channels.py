@@ -1,7 +1,9 @@
 """`load_channels`: from any supported file to checked channels."""
 
+import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,11 +20,12 @@ from pdd.files import (
     parse_indices,
 )
 from pdd_precoding.channels.axes import ROLES, Axis, arrange, require_finite, spelled
-from pdd_precoding.files.choosing import Fit, choose
+from pdd_precoding.channels.scaling import NORMALIZATIONS, normalize_in_place
+from pdd_precoding.files.choosing import Fit, Request, choose
+from pdd_precoding.files.layouts import doubt
 
 MOST_ANTENNAS = 16_384
 IF_LARGE = "choose part of it with --drops, --users or subcarrier=0"
-NORMALIZATIONS = ("drop", "user")
 
 
 @frozen(eq=False)
@@ -35,6 +38,7 @@ class Channels:
         axes: the names of the axes of `h`.
         description: how the file was understood.
         drops, users: the index in the file of each drop and of each user.
+        reading: how they were chosen and scaled, which a design keeps as its `origin`.
     """
 
     h: ComplexArray = field(repr=False)
@@ -42,6 +46,7 @@ class Channels:
     description: str
     drops: tuple[int, ...] = field(repr=False)
     users: tuple[int, ...] = field(repr=False)
+    reading: Mapping[str, str] = field(factory=dict, repr=False)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         return np.array(self.h, dtype=dtype, copy=copy)
@@ -57,8 +62,12 @@ def load_channels(
     drops: Selection = None,
     users: Selection = None,
     normalize: bool | str | None = False,
+    conjugate: bool = False,
+    column_major: bool = False,
 ) -> Channels:
     """Read channels from .npy, .npz, MATLAB v5 to v7.3, Octave text, HDF5 or CSV.
+
+    A user receives y = H x.
 
     Args:
         variable: such as "H", "data.H", "Hr,Hi" for two parts, or "H*" to stack H1, H2, ... like
@@ -70,6 +79,8 @@ def load_channels(
         drops, users: the indices to read, from 0: a number, a list, a slice, or "0,5,10-13".
         normalize: True or "drop" scales each drop to a mean squared entry of 1, which keeps the
             users' relative gains; "user" scales each user so.
+        conjugate: for a file whose users receive h^H x. It does not reorder the axes.
+        column_major: `shape` splits as MATLAB's reshape does, the first axis counting fastest.
 
     Raises:
         pdd.InputError: names the file and the cause.
@@ -77,16 +88,31 @@ def load_channels(
     scaling = "drop" if normalize is True else normalize or None
     if scaling is not None and scaling not in NORMALIZATIONS:
         raise unknown_name("normalize", normalize, NORMALIZATIONS)
+    for name, switch in (("conjugate", conjugate), ("column_major", column_major)):
+        if not isinstance(switch, bool | np.bool_):
+            raise InputError(f"{name}={switch!r}: must be true or false")
+    request = Request(
+        variable=variable,
+        axes=axes,
+        layout=layout,
+        shape=shape,
+        column_major=column_major,
+        drops=drops,
+        users=users,
+    )
     with open_arrays(path, if_large=IF_LARGE) as contents:
-        fit = choose(contents, variable, axes, layout, shape)
-        chosen = select(fit, drops, users)
+        fit = choose(contents, request)
+        chosen = select(fit, request)
         h = read(fit, chosen)
         if not h.any():
             raise InputError("every chosen channel is zero; `pdd inspect` lists users that are not")
-    warn_if_misread(path, h)
-    description = describe(path, contents, fit, chosen)
+        if conjugate:
+            np.conjugate(h, out=h)
+        if scaling:
+            normalize_in_place(h, scaling)
+    warn_if_misread(path, h, request, fit)
+    description = describe(path, contents, request, fit, chosen, conjugate)
     if scaling:
-        h = _normalized(h, scaling)
         description += f"; each {scaling} scaled to a mean squared entry of 1"
     # A tool's layout always has a subcarrier axis, which alone does not ask for a wideband design.
     wideband = h.shape[1] > 1 or (layout is None and Axis("subcarrier") in fit.axes)
@@ -97,6 +123,8 @@ def load_channels(
         description=description,
         drops=tuple(numbering(fit, "drop", chosen)),
         users=tuple(numbering(fit, "user", chosen)),
+        reading=_reading(path, request, fit, chosen)
+        | {"normalize": scaling or "off", "conjugate": "on" if conjugate else "off"},
     )
 
 
@@ -105,13 +133,14 @@ Chosen = dict[str, Array | None]
 
 
 def length(fit: Fit, role: str) -> int:
-    """The length of a role's axis, which is one if it is left out or picked from."""
-    return fit.variable.shape[fit.axes.index(Axis(role))] if Axis(role) in fit.axes else 1
+    """The length of a role's axes together, which is one if it is left out or picked from."""
+    sizes = zip(fit.axes, fit.variable.shape, strict=True)
+    return math.prod(size for axis, size in sizes if axis == Axis(role))
 
 
-def select(fit: Fit, drops: Selection, users: Selection) -> Chosen:
+def select(fit: Fit, request: Request) -> Chosen:
     """The checked indices of some drops and users."""
-    given = {"drop": drops, "user": users}
+    given = request.selections
     for role, pick in fit.axes:
         if pick is not None and given.get(role) is not None:
             raise InputError(f"{role}s={given[role]!r}, but the axes pick {role}={pick} already")
@@ -147,7 +176,9 @@ def read(fit: Fit, chosen: Chosen) -> ComplexArray:
     return np.ascontiguousarray(arrange(numbers, rest), dtype=complex)
 
 
-def describe(path: PathLike, contents: ArrayFile, fit: Fit, chosen: Chosen) -> str:
+def describe(
+    path: PathLike, contents: ArrayFile, request: Request, fit: Fit, chosen: Chosen, conjugate: bool
+) -> str:
     """One line on how the file was understood."""
     counts = []
     for role, noun in zip(
@@ -161,10 +192,30 @@ def describe(path: PathLike, contents: ArrayFile, fit: Fit, chosen: Chosen) -> s
     for axis, ((role, pick), size) in enumerate(zip(fit.axes, fit.variable.shape, strict=True)):
         if pick is not None and size > 1:
             counts.append(f"only index {pick} of {size} on axis {axis if role == '_' else role}")
+    if request.shape is not None and request.column_major:
+        counts.append("split column-major (first axis fastest)")
+    elif request.shape is not None:
+        counts.append("split row-major (last axis fastest; MATLAB's order is --column-major)")
     return (
         f"{path} ({', '.join((contents.format, *contents.notes))}): {fit.variable} "
-        f"read as {spelled(fit.axes)}: {', '.join(counts)}"
+        f"read as {spelled(fit.axes)}: {', '.join(counts)}; "
+        + ("conjugated, then y = H x" if conjugate else "y = H x")
     )
+
+
+def _reading(path: PathLike, request: Request, fit: Fit, chosen: Chosen) -> dict[str, str]:
+    """Spelled so that two ways to ask for the same channels come out the same."""
+    long = [axis for axis, size in zip(fit.axes, fit.variable.shape, strict=True) if size > 1]
+    picks = [axis for axis in long if axis.pick is not None and axis.role not in chosen]
+    order = "column-major" if request.column_major else "row-major"
+    return {
+        "file": Path(path).name,
+        "variable": fit.variable.name,
+        "axes": ",".join(axis.role for axis in long),
+        "shape": "" if request.shape is None else f"{fit.variable.shape} {order}",
+        "users": format_indices(numbering(fit, "user", chosen), most=None),
+        "picks": spelled(tuple(picks)),
+    }
 
 
 def counted(count: int, noun: str) -> str:
@@ -172,7 +223,7 @@ def counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'s' * (count != 1)}"
 
 
-def warn_if_misread(path: PathLike, h: Array) -> None:
+def warn_if_misread(path: PathLike, h: Array, request: Request, fit: Fit) -> None:
     """Warn of channels that are possible, but more likely a slip."""
     rx, tx = h.shape[-2:]
     if h.any() and not h.imag.any():
@@ -182,20 +233,11 @@ def warn_if_misread(path: PathLike, h: Array) -> None:
             "columns, split them off with --shape",
             stacklevel=3,
         )
+    if reason := doubt(request.layout, fit.variable):
+        warnings.warn(f"{path}: {reason}", stacklevel=3)
     if rx > tx:
         warnings.warn(
             f"{path}: each user has more antennas ({rx}) than the transmitter "
             f"({tx}). If that is not so, swap rx and tx in --axes",
             stacklevel=3,
         )
-
-
-def _normalized(h: ComplexArray, scaling: str) -> ComplexArray:
-    """Users with no channel stay zero, and do not count towards a drop's mean."""
-    over = (1, 3, 4) if scaling == "user" else (1, 2, 3, 4)
-    peak = abs(h).max(over, keepdims=True)
-    h = h / np.where(peak > 0, peak, 1)  # So that squares neither overflow nor vanish.
-    gain = (abs(h) ** 2).mean((1, 3, 4), keepdims=True)
-    if scaling == "drop":
-        gain = gain.sum(2, keepdims=True) / np.maximum((gain > 0).sum(2, keepdims=True), 1)
-    return np.asarray(h / np.sqrt(np.where(gain > 0, gain, 1)))

@@ -1,50 +1,76 @@
 """Which variable of a file holds the channels, and which of its axes is which."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from typing import NamedTuple
+
+from attrs import field, frozen
 
 from pdd import InputError
 from pdd.files import (
     ArrayFile,
+    Selection,
     Variable,
     format_variables,
+    parse_indices,
 )
 from pdd_precoding.channels.axes import Axes, Axis, misfit, parse
-from pdd_precoding.files.layouts import layout_orders, likely_axes
+from pdd_precoding.files.layouts import layout_orders, likely_axes, objection
 
 
 class Fit(NamedTuple):
-    """A variable with a name for each axis. `restored` counts those that MATLAB had dropped."""
+    """A variable with a name for each axis. `as_saved` lacks those that MATLAB had dropped."""
 
     variable: Variable
     axes: Axes
-    restored: int
+    as_saved: Variable
+
+    @property
+    def restored(self) -> int:
+        return len(self.variable.shape) - len(self.as_saved.shape)
 
 
-def choose(
-    contents: ArrayFile,
-    name: str | None,
-    axes: str | None,
-    layout: str | None,
-    shape: Sequence[int] | None,
-) -> Fit:
+def _reusable(selection: Selection) -> Selection:
+    return list(selection) if isinstance(selection, Iterator) else selection
+
+
+@frozen(kw_only=True)
+class Request:
+    """What to read from a file: the arguments of `load_channels` that choose."""
+
+    variable: str | None = None
+    axes: str | None = None
+    layout: str | None = None
+    shape: Sequence[int] | None = None
+    column_major: bool = False
+    drops: Selection = field(default=None, converter=_reusable)
+    users: Selection = field(default=None, converter=_reusable)
+
+    @property
+    def selections(self) -> dict[str, Selection]:
+        return {"drop": self.drops, "user": self.users}
+
+
+def choose(contents: ArrayFile, request: Request) -> Fit:
     """The named variable, or else the only one that fits the axes."""
+    name, axes, layout = request.variable, request.axes, request.layout
     if axes is not None and layout is not None:
         raise InputError(f"axes={axes!r} with layout={layout!r}: give one or the other")
+    if request.column_major and request.shape is None:
+        raise InputError("--column-major says how --shape splits the array: give --shape too")
     options = contents.candidates() if name is None else [contents.named(name)]
     if not options or not options[0].is_numeric:
         held = format_variables(options or contents.variables) or "nothing"
         raise InputError(f"no array of numbers to read, only: {held}")
     if axes is None and layout is None:
         raise InputError(_ask_for_axes(options))
-    if shape is not None:
+    if request.shape is not None:
         if len(options) > 1:
-            raise InputError(
-                f"choose the array to reshape with --variable: {format_variables(options)}"
-            )
-        options = [options[0].split(shape)]
-    tried = [_fitted(option, axes, layout) for option in options]
+            held = format_variables(options)
+            raise InputError(f"choose the array to reshape with --variable: {held}")
+        options = [options[0].split(request.shape, column_major=request.column_major)]
+    tried = [_fitted(option, request) for option in options]
     fits = [fit for fit in tried if isinstance(fit, Fit)]
     if not fits and len(options) == 1:
         likely = f"; {_suggestion(options[0])}" if likely_axes(options[0]) else ""
@@ -64,6 +90,9 @@ def choose(
         names = {fit.variable.name for fit in best}
         rivals = format_variables([option for option in options if option.name in names])
         raise InputError(f"several variables fit {wanted}; choose with --variable: {rivals}")
+    saved = best[0].as_saved
+    if layout is not None and (reason := objection(layout, saved, contents)):
+        raise InputError(f"{saved.label} has shape {saved.shape}, but {reason}")
     return best[0]
 
 
@@ -73,7 +102,7 @@ def _suggestion(variable: Variable) -> str:
 
 
 def _ask_for_axes(options: list[Variable]) -> str:
-    largest = max(options, key=lambda variable: math.prod(variable.shape))
+    largest = max(options, key=lambda one: (bool(likely_axes(one)), math.prod(one.shape)))
     others = [option for option in options if option is not largest]
     return (
         f"say which axis is which with --axes or --layout: {largest.label} has shape "
@@ -83,24 +112,37 @@ def _ask_for_axes(options: list[Variable]) -> str:
     )
 
 
-def _fitted(variable: Variable, axes: str | None, layout: str | None) -> Fit | str:
+def _fitted(variable: Variable, request: Request) -> Fit | str:
     """The variable with its axes, or why it cannot have them."""
-    if layout is None:
-        orders = [_cells_first(variable, parse(axes or ""))]
+    if request.layout is None:
+        orders = [_cells_first(variable, parse(request.axes or ""))]
     else:
-        orders = [parse(order) for order in layout_orders(layout, variable)]
+        orders = [parse(order) for order in layout_orders(request.layout, variable)]
     reasons = {}
     for order in orders:
         if variable.cells and order[0].role in ("rx", "tx"):
             return "its cells come first, so the axes must start with what the cells count"
+        saved = variable.shaped_like(_first_cell(variable, order, request))
         # One transmit antenna leaves nothing to precode, so a missing tx axis is a miscount.
-        dropped = [axis.role for axis in order[len(variable.shape) :]]
-        padded = variable if "tx" in dropped else variable.padded(len(order))
-        reason = misfit(padded.shape, order, variable.is_complex)
+        dropped = [axis.role for axis in order[len(saved.shape) :]]
+        padded = saved if "tx" in dropped else saved.padded(len(order))
+        reason = misfit(padded.shape, order, saved.is_complex)
         if reason is None:
-            return Fit(padded, order, len(padded.shape) - len(variable.shape))
+            return Fit(padded, order, saved)
         reasons[len(order)] = reason
     return reasons.get(len(variable.shape), reasons[len(orders[0])])
+
+
+def _first_cell(variable: Variable, axes: Axes, request: Request) -> list[int]:
+    """The index of the first chosen cell, since only the chosen ones need one shape."""
+    index = []
+    for (role, pick), size in zip(axes, variable.shape[: variable.cells], strict=False):
+        some = None
+        # A selection is refused later, once this variable has proved to be the right one.
+        with suppress(InputError):
+            some = parse_indices(role, request.selections.get(role), size)
+        index.append((pick or 0) if some is None else int(some.min()))
+    return index
 
 
 def _cells_first(variable: Variable, axes: Axes) -> Axes:

@@ -25,12 +25,19 @@ from pdd_precoding.channels.axes import numeric
 from pdd_precoding.model import settings as checks
 from pdd_precoding.model.budget import link_budget
 from pdd_precoding.model.design import Design
+from pdd_precoding.model.identity import identity, is_identity
 from pdd_precoding.model.settings import End, Settings
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 DESIGN_SUFFIXES = (".npz", ".mat")
 
 _MATRICES = ("v_rf", "v_bb", "u_rf", "u_bb")
+_DIGITAL = ("v_bb", "u_bb")
+_ANALOG = {"v_rf": "tx", "u_rf": "rx"}
+_MOST_WRITTEN_ANTENNAS, _MOST_IDENTITY_BYTES = 1024, 2**27
+_MOST_BYTES = 2**31
+"""Of a .mat variable, and of what the readers hand over at once."""
+_BATCH_ENTRIES = 2**24
 _HISTORY = tuple(attrs.fields_dict(History))
 
 
@@ -46,7 +53,7 @@ def save_design(path: PathLike, design: Design | Sequence[Design]) -> None:
             return
         from scipy.io import savemat
 
-        if max(values.nbytes for values in arrays.values()) >= 2**31:
+        if max(values.nbytes for values in arrays.values()) >= _MOST_BYTES:
             raise InputError(f"cannot write {path}: a .mat variable holds under 2 GiB; use .npz")
         savemat(file, arrays, oned_as="column")
 
@@ -57,7 +64,9 @@ def _arrays(designs: list[Design]) -> dict[str, Any]:
 
     settings = [attrs.asdict(design.settings) for design in designs]
     gains = [design.single_change_gain for design in designs]
-    arrays = {name: each(name) for name in (*_MATRICES, "user_rates", "sum_rate", "kkt_residual")}
+    arrays = {name: each(name) for name in ("user_rates", "sum_rate", "kkt_residual")}
+    for name in _MATRICES:
+        arrays |= _stacked(name, [np.asanyarray(getattr(design, name)) for design in designs])
     arrays |= {
         "format_version": np.array(FORMAT_VERSION),
         "wideband": np.array(designs[0].v_bb.ndim == 4),
@@ -71,20 +80,28 @@ def _arrays(designs: list[Design]) -> dict[str, Any]:
         arrays["seed"] = np.array(seeds)
     if any(gain is not None for gain in gains):
         arrays["single_change_gain"] = np.array(gains, dtype=float)
+    if any(origins := [design.origin and dict(design.origin) for design in designs]):
+        arrays["origin"] = np.array(json.dumps(origins))
     for name in _HISTORY:
         arrays[f"history_{name}"] = np.concatenate([getattr(d.history, name) for d in designs])
-    for name, side in (("v_rf", "tx"), ("u_rf", "rx")):
+    for name, side in _ANALOG.items():
         bits, *others = {one[side]["bits"] for one in settings}
-        if bits is not None and not others and not is_identity(arrays[name]):
+        if bits is not None and not others and name in arrays and not is_identity(arrays[name]):
             codes = np.where(arrays[name] == 0, -1, Discrete(bits).codes(arrays[name]))
             arrays[f"{name}_codes"] = codes.astype(np.int32)
     return arrays
 
 
-def is_identity(analog: Array) -> bool:
-    """Whether these analog matrices stand for a fully digital end."""
-    rows, columns = analog.shape[-2:]
-    return rows == columns > 1 and bool((analog == np.eye(rows, dtype=bool)).all())
+def _stacked(name: str, matrices: list[Array]) -> dict[str, Any]:
+    """One matrix of every drop. In place of large identities, `NAME_identity` has their size."""
+    first = matrices[0]
+    if name in _ANALOG and all(one.shape == first.shape and is_identity(one) for one in matrices):
+        size = first.shape[-1]
+        if size > _MOST_WRITTEN_ANTENNAS or first.nbytes * len(matrices) > _MOST_IDENTITY_BYTES:
+            return {f"{name}_identity": np.array(size)}
+    if first.nbytes > _MOST_BYTES:
+        raise InputError(f"one drop's {name} is above 2 GiB, which load_design could not read")
+    return {name: numeric(name, matrices)}
 
 
 def load_design(path: PathLike, *, drops: Selection = None) -> Design | list[Design]:
@@ -114,24 +131,27 @@ def read_designs(file: Mapping[str, Variable], drops: Selection) -> list[Design]
             raise InputError(f"{name} must hold {size} real numbers, and has {values.size} entries")
         return values
 
+    def from_json(name: str) -> Any:
+        return json.loads("".join(stored(name).strings()))
+
     (version,) = flat("format_version", 1)
-    if version != FORMAT_VERSION:
+    if version not in range(1, FORMAT_VERSION + 1):
         advice = ": upgrade pdd-opt" if version > FORMAT_VERSION else ""
         raise InputError(
-            f"its format version is {version:g}, and this release reads {FORMAT_VERSION}{advice}"
+            f"its format version is {version:g}, "
+            f"and this release reads 1 to {FORMAT_VERSION}{advice}"
         )
     statuses, wideband = stored("status").strings(), bool(flat("wideband", 1)[0])
     count, chosen = len(statuses), parse_indices("drop", drops, len(statuses))
     order = np.arange(count) if chosen is None else chosen
-    matrices = {}
-    for name, ndim in zip(_MATRICES, (3, 4 + wideband, 4, 4 + wideband), strict=True):
-        variable = stored(name).padded(ndim)
-        if not variable.is_numeric or len(variable.shape) != ndim or variable.shape[0] != count:
-            raise InputError(f"{variable} must have {ndim} axes, the first of length {count}")
-        values = variable.read([np.sort(order), *[None] * (ndim - 1)])
-        if not (values.size and np.isfinite(values).all()):
-            raise InputError(f"{name} is empty, or has NaN or infinite entries")
-        matrices[name] = np.ascontiguousarray(values[order.argsort().argsort()], dtype=complex)
+    matrices = {name: _by_drop(stored(name), 4 + wideband, count, order) for name in _DIGITAL}
+    for name, digital, ndim in (("v_rf", "v_bb", 3), ("u_rf", "u_bb", 4)):
+        if f"{name}_identity" not in file:
+            matrices[name] = _by_drop(stored(name), ndim, count, order)
+            continue
+        # The digital matrix has the same size, and unlike a bare number it is backed by data.
+        users, size, _ = matrices[digital][0].shape[-3:]
+        matrices[name] = [identity((users, size, size)[4 - ndim :]) for _ in order]
     users = _require_matching(matrices)
     rates = flat("user_rates", count * users).reshape(count, users).astype(float)
     residuals, name = flat("kkt_residual", count), "single_change_gain"
@@ -139,7 +159,8 @@ def read_designs(file: Mapping[str, Variable], drops: Selection) -> list[Design]
     ends = flat("history_length", count).astype(int).cumsum()
     history = {name: np.split(flat(f"history_{name}", ends[-1]), ends[:-1]) for name in _HISTORY}
     history["sweeps"] = [sweeps.astype(int) for sweeps in history["sweeps"]]
-    given = json.loads("".join(stored("settings").strings()))
+    given = from_json("settings")
+    origins = from_json("origin") if "origin" in file else [None] * count
     return [
         Design(
             **{name: values[position] for name, values in matrices.items()},
@@ -149,14 +170,39 @@ def read_designs(file: Mapping[str, Variable], drops: Selection) -> list[Design]
             single_change_gain=None if math.isnan(gains[drop]) else float(gains[drop]),
             settings=_settings(given[drop] if isinstance(given, list) else given, users),
             history=History(**{name: column[drop] for name, column in history.items()}),
+            origin=_origin(origins[drop]),
         )
         for position, drop in enumerate(order.tolist())
     ]
 
 
-def _require_matching(matrices: Mapping[str, Array]) -> int:
+def _by_drop(variable: Variable, ndim: int, count: int, order: Array) -> list[Array]:
+    """The matrices of these drops. Together they may exceed what one read is allowed."""
+    variable = variable.padded(ndim)
+    if not variable.is_numeric or len(variable.shape) != ndim or variable.shape[0] != count:
+        raise InputError(f"{variable} must have {ndim} axes, the first of length {count}")
+    step = max(_BATCH_ENTRIES // max(math.prod(variable.shape[1:]), 1), 1)
+    found = {}
+    for drops in np.split(np.sort(order), range(step, len(order), step)):
+        values = variable.read([drops, *[None] * (ndim - 1)])
+        if not (values.size and np.isfinite(values).all()):
+            raise InputError(f"{variable.name} is empty, or has NaN or infinite entries")
+        for drop, one in zip(drops.tolist(), values, strict=True):
+            digital = variable.name in _ANALOG and is_identity(one)
+            found[drop] = identity(one.shape) if digital else np.array(one, complex, order="C")
+    return [found[drop] for drop in order.tolist()]
+
+
+def _origin(stored: Any) -> dict[str, str] | None:
+    if stored is None:
+        return None
+    origin = {key: str(value) for key, value in dict(stored).items()}
+    return origin | {"drop": str(int(origin["drop"]))}
+
+
+def _require_matching(matrices: Mapping[str, list[Array]]) -> int:
     """The number of users, once the four matrices agree on every size."""
-    v_rf, v_bb, u_rf, u_bb = (matrices[name].shape[1:] for name in _MATRICES)
+    v_rf, v_bb, u_rf, u_bb = (matrices[name][0].shape for name in _MATRICES)
     users, tones, streams = u_rf[0], v_bb[:-3], v_bb[-1]
     if (v_bb, u_bb) != ((*tones, users, v_rf[1], streams), (*tones, users, u_rf[2], streams)):
         raise InputError(

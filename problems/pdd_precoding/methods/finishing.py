@@ -9,6 +9,7 @@ from pdd_blocks.kernels.compile import dense
 from pdd_precoding.formulation.problem import at_full_power
 from pdd_precoding.methods.contract import Solution
 from pdd_precoding.model.design import Design
+from pdd_precoding.model.identity import identity, is_identity
 from pdd_precoding.model.optimality import kkt_residual
 from pdd_precoding.model.rate import mmse_combiners, user_rates
 from pdd_precoding.model.settings import Settings
@@ -27,9 +28,9 @@ def design_from(system: System, solution: Solution, settings: Settings, wideband
     gain = single_change_gain(system, v_rf, v_bb, u_rf)
     tones = slice(None) if wideband else 0
     return Design(
-        v_rf=np.eye(system.tx, dtype=complex) if v_rf is None else v_rf,
+        v_rf=identity((system.tx, system.tx)) if v_rf is None else v_rf,
         v_bb=dense(by_user(v_bb, system.users)[tones] * math.sqrt(settings.power)),
-        u_rf=np.tile(np.eye(system.rx) + 0j, (system.users, 1, 1)) if u_rf is None else u_rf,
+        u_rf=identity((system.users, system.rx, system.rx)) if u_rf is None else u_rf,
         u_bb=u_bb[tones] / np.sqrt(settings.noise)[:, None, None],
         user_rates=user_rates(system, x, u_rf),
         status=solution.status,
@@ -91,7 +92,8 @@ def start_from(system: System, design: Design, method: str) -> Solution:
     for what, (has, needs) in sizes.items():
         if has != needs:
             raise InputError(f"start has {has} {what}: it must have this system's {needs}")
-    if not all(np.isfinite(part).all() for part in (design.v_rf, v_bb, design.u_rf)):
+    parts = (design.v_rf, v_bb, design.u_rf)
+    if not all(is_identity(part) or np.isfinite(part).all() for part in parts):
         raise InputError("start has NaN or infinite entries")
     v_bb = np.broadcast_to(v_bb, (system.subcarriers, *v_bb.shape[1:]))
     if method == "digital":

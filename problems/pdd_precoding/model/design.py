@@ -1,5 +1,7 @@
 """A finished design."""
 
+from collections.abc import Mapping
+
 import numpy as np
 from attrs import field, frozen
 
@@ -12,7 +14,7 @@ class Design:
     """Feasible precoders and combiners, in the caller's units.
 
     Wideband designs have a leading subcarrier axis on `v_bb` and `u_bb`. Fully digital designs
-    have identities for `v_rf` and `u_rf`.
+    have identities for `v_rf` and `u_rf`, which are read-only above 64 antennas.
 
     Attributes:
         v_rf: (tx, tx_rf).
@@ -25,6 +27,7 @@ class Design:
         single_change_gain: the most bit/s/Hz of weighted rate that moving one phase shifter to
             another grid value would add; zero if none helps, and None if there is no grid.
         history: of the method's PDD run; empty for methods that make none.
+        origin: how its channels were chosen and scaled, if they came from `load_channels`.
     """
 
     v_rf: ComplexArray
@@ -37,6 +40,7 @@ class Design:
     single_change_gain: float | None
     settings: Settings
     history: History = field(factory=lambda: History.of([]))
+    origin: Mapping[str, str] | None = None
 
     @property
     def sum_rate(self) -> float:

@@ -1,0 +1,23 @@
+"""Writes the stored designs of the current format. Run it only until that format is released:
+
+python tests/files/samples/make_designs.py
+"""
+
+import tempfile
+from contextlib import chdir
+from pathlib import Path
+
+import numpy as np
+
+from pdd.cli.shell import main
+from pdd_precoding.files.designs import FORMAT_VERSION
+
+STEM = Path(__file__).resolve().parent / f"design_format_{FORMAT_VERSION}"
+HYBRID = "h.npy --axes drop,user,rx,tx --drops 2,0 --normalize --bits 2 --noise 1,2 --effort quick"
+DIGITAL = "wide.npy --axes tx --method digital"
+
+with tempfile.TemporaryDirectory() as folder, chdir(folder):
+    np.save("h.npy", np.exp(1j * np.arange(48).reshape(3, 2, 2, 4) ** 2))
+    np.save("wide.npy", np.full(1025, 1j))
+    for line, ending in ((HYBRID, ".npz"), (HYBRID, ".mat"), (DIGITAL, "_digital.npz")):
+        main(["precode", *line.split(), "--out", f"{STEM}{ending}"], standalone_mode=False)
