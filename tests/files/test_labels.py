@@ -66,6 +66,13 @@ def test_labels_that_were_saved_as_complex_numbers(column, read):
         read(spelled(np.column_stack([column, H])))
 
 
+def test_the_marks_in_labels_do_not_matter(read):
+    remarks = ["note", "left; far", "a|b", "roof; wet"]
+    assert np.array_equal(read(beside([NAMES, *spelled(H)], remarks, 6)).h[:, 0], H)
+    ranges = ["range", "35,2", "0,81", "120,5"]
+    assert np.array_equal(read(beside([NAMES, *spelled(H)], ranges, 0), ";").h[:, 0], H)
+
+
 def test_labels_in_a_row(read):
     with pytest.raises(InputError, match=r"row 1 \(12, 340, 871\) .* could be labels"):
         read([NUMBERS["user_idx"], *spelled(H.T)], axes="tx,user")
@@ -78,6 +85,12 @@ def test_labels_beside_real_and_imaginary_parts(read):
     assert np.array_equal(read(rows, axes="user,tx,reim", shape=(3, 6, 2)).h[:, 0], H)
     with pytest.raises(InputError, match=r"column 1 .* whole numbers"):
         read(beside(parts, NUMBERS["user_idx"], 0))
+
+
+def test_a_long_remark_does_not_make_its_row_a_heading(read):
+    parts = [list(map(str, row)) for row in H[:, :2].copy().view(float)]
+    rows = beside(parts, ["measured near the northern window", "roof", "hall"], 4)
+    assert np.array_equal(read(rows, axes="user,tx,reim", shape=(3, 2, 2)).h[:, 0], H[:, :2])
 
 
 def test_a_numbered_header_with_names_beside_it(read):

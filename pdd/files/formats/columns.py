@@ -49,7 +49,7 @@ def columns_of_numbers(rows: list[Row], text_columns: set[int]) -> list[int]:
 def data_of(
     rows: list[Row], header: Row | None, numeric: list[int], text: set[int], decimal_comma: bool
 ) -> tuple[Array, list[str]]:
-    """The values without their labels, and a note on each column and row that is left out."""
+    """The values without their labels, and notes. `decimal_comma` says if one is possible."""
     names = header.cells if header else []
     # A title is no header, but a header may name remarks that no row has.
     fits = max([*numeric, *text]) < len(names) and all(
@@ -76,13 +76,27 @@ def data_of(
         where = f"{line}, from row {rows[0].number}"
         if labels.stem(line.name) not in series and labels.is_numbering(where, line.cells, others):
             notes[n] = f"{columns.pop(n)} skipped as numbering"
+    has_commas = decimal_comma and _has_decimal_commas(rows, list(columns))
     values = np.stack([line.values for line in columns.values()], 1)
     _require_numbers(rows, list(columns), values, decimal_comma)
     labels.require_one_series(list(columns.values()), series)
     labels.require_alike(list(columns.values()), series)
     if values.imag.any():
         _require_rows_alike(rows, list(columns), values, min(text, default=None))
-    return values, [notes[n] for n in sorted(notes)]
+    return values, [notes[n] for n in sorted(notes)] + ["decimal commas"] * has_commas
+
+
+def _has_decimal_commas(rows: list[Row], columns: list[int]) -> bool:
+    comma, point = (
+        next((row.number for row in rows for n in columns if mark in row.cells[n]), None)
+        for mark in ",."
+    )
+    if comma and point:
+        raise InputError(
+            f"row {comma} has a comma inside a value and row {point} has a point: "
+            "use one decimal mark, and no thousands separator"
+        )
+    return comma is not None
 
 
 def _require_numbers(rows: list[Row], columns: list[int], values: Array, comma: bool) -> None:

@@ -39,19 +39,19 @@ def matrix(text: str) -> tuple[Variable, tuple[str, ...]]:
         written = lines[rows[0].number].count(separator) + 1
         _require_header_fits(header, rows[0], written, text_columns)
     numeric = columns_of_numbers(rows, text_columns)
-    decimal_comma = separator in ";|\t" and _has_decimal_commas(rows, numeric)
     if not text.rstrip(" \x1a").endswith("\n"):
         _require_whole_end(rows, numeric)
-    values, skipped = data_of(rows, header, numeric, text_columns, decimal_comma)
-    notes += skipped + ["decimal commas"] * decimal_comma
-    return in_memory("", values if values.imag.any() else values.real), tuple(notes)
+    values, remarks = data_of(rows, header, numeric, text_columns, separator in ";|\t")
+    return in_memory("", values if values.imag.any() else values.real), (*notes, *remarks)
 
 
 def _separator(lines: list[str]) -> str:
     """Judged on rows of numbers alone, since a title can hold any character."""
-    rows = [line for line in lines[:20] + lines[-20:] if _ONLY_NUMBERS.fullmatch(line)] or lines[
-        -1:
-    ]
+    ends = lines[:20] + lines[-20:]
+    rows = [line for line in ends if _ONLY_NUMBERS.fullmatch(line)]
+    # If every row has a remark, the run of complex numbers beside it shows the separator.
+    runs = (run for line in ends for run in _ONLY_NUMBERS.findall(line[:1000]))
+    rows = rows or [run for run in runs if len(re.findall(r"\d[ij]", run)) > 2] or lines[-1:]
     sample = "\n".join(re.sub('"[^"]*"', "0", row).strip(" \t;]") for row in rows)
     sample = re.sub(r"\t*,\t+|\t+,", ",", sample)
     return next((separator for separator in _SEPARATORS if separator in sample), " ")
@@ -91,6 +91,8 @@ def _is_heading(row: Row, width: int) -> bool:
         return True
     if any(re.search(r"\d[ij]\b", cell) for cell in values):
         return False
+    if sum(bool(re.fullmatch(r"[-+]?\d*[.,]\d+(e[-+]?\d+)?", cell, re.I)) for cell in values) > 3:
+        return False  # However long its remark is.
     words = re.findall(r"[^\W\d_]{3,}", re.sub(MISSING, "", " ".join(cells), flags=re.I))
     if len(row.cells) == width:
         return len(words) > len(values)
@@ -123,19 +125,6 @@ def _require_header_fits(header: Row, row: Row, written: int, text: set[int]) ->
             f"row {row.number} has twice the columns of its header, as if commas were both "
             "separators and decimal marks: separate the columns with semicolons"
         )
-
-
-def _has_decimal_commas(rows: list[Row], columns: list[int]) -> bool:
-    comma, point = (
-        next((row.number for row in rows for n in columns if mark in row.cells[n]), None)
-        for mark in ",."
-    )
-    if comma and point:
-        raise InputError(
-            f"row {comma} has a comma inside a value and row {point} has a point: "
-            "use one decimal mark, and no thousands separator"
-        )
-    return comma is not None
 
 
 def _require_whole_end(rows: list[Row], columns: list[int]) -> None:

@@ -14,6 +14,8 @@ def normalize_in_place(h: ComplexArray, each: str) -> None:
     `h` is contiguous, (drop, subcarrier, user, rx, tx). Users with no channel stay zero, and do
     not count towards a drop's mean.
     """
+    if h.shape[2] == 1:  # Keeps the order of the sums, on which a study's digest depends.
+        h = h.reshape(len(h), 1, 1, -1, h.shape[4])
     # A few matrices at a time, since the channels may fill most of the memory.
     matrices = h.reshape(-1, h.shape[3] * h.shape[4])
     step = max(_STEP_ENTRIES // matrices.shape[1], 1)

@@ -8,10 +8,7 @@ import click
 
 from pdd import Array, InputError
 from pdd.cli.common import assignments
-from pdd.files import (
-    open_arrays,
-    parse_indices,
-)
+from pdd.files import open_arrays, parse_indices
 from pdd_precoding.api.evaluate import Evaluation, MismatchWarning, doubts, evaluate
 from pdd_precoding.channels.axes import arrange, names_role
 from pdd_precoding.commands import display

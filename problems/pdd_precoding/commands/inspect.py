@@ -8,10 +8,7 @@ import click
 import numpy as np
 
 from pdd import Array
-from pdd.files import (
-    format_indices,
-    open_arrays,
-)
+from pdd.files import format_indices, open_arrays
 from pdd_precoding.commands import display
 from pdd_precoding.commands.options import file_options, json_option, split_options
 from pdd_precoding.files import channels

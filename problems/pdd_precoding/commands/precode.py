@@ -11,9 +11,7 @@ from pdd import InputError, Status
 from pdd.cli.common import assignments, progress_bar
 from pdd.engine.policies import ORDERS, RULES
 from pdd.errors import whole_number
-from pdd.files import (
-    require_writable,
-)
+from pdd.files import require_writable
 from pdd_precoding.api.precode_drops import precode_drops
 from pdd_precoding.channels.models import geometric_channel
 from pdd_precoding.commands import display

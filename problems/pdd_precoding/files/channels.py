@@ -11,14 +11,7 @@ from attrs import field, frozen
 
 from pdd import Array, ComplexArray, InputError
 from pdd.errors import unknown_name
-from pdd.files import (
-    ArrayFile,
-    PathLike,
-    Selection,
-    format_indices,
-    open_arrays,
-    parse_indices,
-)
+from pdd.files import ArrayFile, PathLike, Selection, format_indices, open_arrays, parse_indices
 from pdd_precoding.channels.axes import ROLES, Axis, arrange, require_finite, spelled
 from pdd_precoding.channels.scaling import NORMALIZATIONS, normalize_in_place
 from pdd_precoding.files.choosing import Fit, Request, choose

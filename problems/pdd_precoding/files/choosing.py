@@ -8,13 +8,7 @@ from typing import NamedTuple
 from attrs import field, frozen
 
 from pdd import InputError
-from pdd.files import (
-    ArrayFile,
-    Selection,
-    Variable,
-    format_variables,
-    parse_indices,
-)
+from pdd.files import ArrayFile, Selection, Variable, format_variables, parse_indices
 from pdd_precoding.channels.axes import Axes, Axis, misfit, parse
 from pdd_precoding.files.layouts import layout_orders, likely_axes, objection
 
