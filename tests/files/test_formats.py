@@ -3,6 +3,7 @@
 from functools import partial
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 import scipy.io
@@ -12,9 +13,9 @@ from hypothesis.extra import numpy as arrays
 
 from channel_files import cell, octave_text, save_hdf5, save_npy, save_npz, save_v73
 from draws import gaussian
+from pdd.files import open_arrays
+from pdd.files.formats import streams
 from pdd_precoding import load_channels, precode
-from pdd_precoding.files.formats import streams
-from pdd_precoding.files.formats.opening import opened
 
 SAMPLES = Path(__file__).parent / "samples"
 # Exact in single precision, so that every form must agree to the last bit.
@@ -93,7 +94,7 @@ def test_matlabs_own_files_agree_with_scipy():
     compared = 0
     for path in files:
         twin = path.with_name(path.name.replace("hdf5", "double"))
-        with opened(path) as contents:
+        with open_arrays(path) as contents:
             for found in contents.variables:
                 if found.is_numeric and not found.cells and "." not in found.name:
                     assert np.array_equal(found.read(), scipy.io.loadmat(twin)[found.name])
@@ -111,6 +112,12 @@ def test_two_dimensional_cells_and_real_zero_users(save, tmp_path):
     assert np.array_equal(load_channels(tmp_path / "h", axes="drop,user,rx,tx").h, drops)
 
 
+def test_v73_cells_are_read_without_searching_for_their_names(tmp_path, monkeypatch):
+    save_v73(tmp_path / "h", {"H": cell(H)})
+    monkeypatch.setattr(h5py.Dataset, "name", property(lambda _: pytest.fail("a search a cell")))
+    assert np.array_equal(load_channels(tmp_path / "h", axes="user,rx,tx").h, H)
+
+
 @settings(max_examples=25, deadline=None, derandomize=True)
 @given(data=st.data())
 @pytest.mark.parametrize("save", [save_npz, save_zipped, save_v6, save_v7, save_v73, save_octave])
@@ -124,6 +131,6 @@ def test_any_part_of_any_array_round_trips(save, tmp_path_factory, data):
     ]
     path = tmp_path_factory.getbasetemp() / "any"
     save(path, {"H": data.draw(st.sampled_from([np.ascontiguousarray, np.asfortranarray]))(values)})
-    with pytest.MonkeyPatch.context() as patch, opened(path) as contents:
+    with pytest.MonkeyPatch.context() as patch, open_arrays(path) as contents:
         patch.setattr(streams, "_STEP_BYTES", data.draw(st.sampled_from([1, 40, 200, 2**20])))
         assert np.array_equal(contents.variables[0].read(picks), values[np.ix_(*picks)])

@@ -1,5 +1,6 @@
 """`pdd evaluate`."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -7,15 +8,14 @@ import click
 
 from pdd import Array, InputError
 from pdd.cli.common import assignments
-from pdd_precoding.api.evaluate import Evaluation, evaluate
+from pdd.files import open_arrays, parse_indices
+from pdd_precoding.api.evaluate import Evaluation, MismatchWarning, doubts, evaluate
 from pdd_precoding.channels.axes import arrange, names_role
 from pdd_precoding.commands import display
 from pdd_precoding.commands.options import file_options, json_option, link_options, split_options
 from pdd_precoding.files.channels import counted, load_channels
 from pdd_precoding.files.designs import read_designs
-from pdd_precoding.files.formats.opening import opened
 from pdd_precoding.files.matrices import bare_matrices
-from pdd_precoding.files.selection import indices
 from pdd_precoding.model.budget import warn_if_weak
 from pdd_precoding.model.design import Design
 
@@ -57,16 +57,23 @@ def evaluate_command(
             f"{counted(count, 'drop')}: match them with --design-drops or --drops"
         )
     axes = ("subcarrier" if names_role(channels.axes, "subcarrier") else "_") + ",user,rx,tx"
-    results = [
-        evaluate(designs[n % len(designs)], h, axes=axes, **settings)
-        for n, h in enumerate(arrange(channels, channels.axes))
-    ]
+    each = [designs[n % len(designs)] for n in range(count)]
+    # The drops are doubted together, in one warning.
+    with warnings.catch_warnings(action="ignore", category=MismatchWarning):
+        results = [
+            evaluate(one, h, axes=axes, **settings)
+            for one, h in zip(each, arrange(channels, channels.axes), strict=True)
+        ]
+    doubted = doubts(each, channels, results)
     click.echo(f"{source}\n{channels.description}", err=as_json)
     by_drop = dict(zip(channels.drops, results, strict=True))
     if as_json:
-        display.print_json(_report(by_drop) | {"design": source, "channels": channels.description})
+        about = {"design": source, "channels": channels.description, "warnings": doubted}
+        display.print_json(_report(by_drop) | about)
     else:
         _print(by_drop)
+    for doubt in doubted:
+        warnings.warn(doubt, MismatchWarning, stacklevel=1)
     warn_if_weak(arrange(channels, channels.axes), results[0].budget, results[0].noise)
 
 
@@ -74,13 +81,13 @@ def _designs(
     path: str, names: Mapping[str, str], drops: str | None
 ) -> tuple[list[Design] | list[dict[str, Array]], str]:
     """The designs of a file, and a line on how it was understood."""
-    with opened(path) as contents:
+    with open_arrays(path) as contents:
         by_name = {variable.name: variable for variable in contents.variables}
         if "format_version" in by_name and not names:
             designs = read_designs(by_name, drops)
             made = f"{counted(len(designs), 'design')} by {designs[0].settings.method}"
             return designs, f"{path} ({contents.format}): {made}"
-        found = bare_matrices(contents.variables, names)
+        found = bare_matrices(contents, names)
         matrices = {name: variable.read() for name, variable in found.items()}
         source = ", ".join(f"{name} is {variable}" for name, variable in found.items())
         # Only an analog precoder with a third axis shows beyond doubt that there are drops.
@@ -88,7 +95,7 @@ def _designs(
         if stacked and len({values.shape[:1] for values in matrices.values()}) > 1:
             raise InputError(f"for several drops, each matrix needs a leading drop axis: {source}")
         count = len(matrices["v_rf"]) if stacked else 1
-        chosen = indices("drop", drops, count)
+        chosen = parse_indices("drop", drops, count)
     bare = [
         {name: values[n] if stacked else values for name, values in matrices.items()}
         for n in (range(count) if chosen is None else chosen)

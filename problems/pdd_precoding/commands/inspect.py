@@ -8,14 +8,12 @@ import click
 import numpy as np
 
 from pdd import Array
+from pdd.files import format_indices, open_arrays
 from pdd_precoding.commands import display
-from pdd_precoding.commands.options import file_options, json_option
+from pdd_precoding.commands.options import file_options, json_option, split_options
 from pdd_precoding.files import channels
-from pdd_precoding.files.choosing import candidates, choose, named
-from pdd_precoding.files.formats.opening import opened
+from pdd_precoding.files.choosing import Request, choose
 from pdd_precoding.files.layouts import likely_axes
-from pdd_precoding.files.selection import in_short
-from pdd_precoding.files.variables import COMPLEX
 
 _MOST_ROWS = 32
 _RANK_TOLERANCE = 1e-6
@@ -26,24 +24,20 @@ _RANK_TOLERANCE = 1e-6
 @click.argument("file")
 @file_options
 @json_option
-def inspect_command(
-    file: str,
-    variable: str | None,
-    axes: str | None,
-    layout: str | None,
-    shape: list[int] | None,
-    drops: str | None,
-    users: str | None,
-    as_json: bool,
-) -> None:
+def inspect_command(file: str, as_json: bool, **options: Any) -> None:
     """Show the variables of FILE and, given its axes, each user's gain and rank."""
-    with opened(file) as contents:
-        variables = (
-            contents.variables if variable is None else [named(contents.variables, variable)]
-        )
-        options = {found.name: found for found in candidates(variables)}
-        pairs = [found for name, found in options.items() if "," in name and variable is None]
-        complexes = [name for name, found in options.items() if found.kind == COMPLEX]
+    given = split_options(options)[0]
+    conjugate = given.pop("conjugate", False)
+    request = Request(**given)
+    with open_arrays(file, if_large=channels.IF_LARGE) as contents:
+        if request.variable is None:
+            candidates = {found.name: found for found in contents.candidates()}
+            pairs = [found for name, found in candidates.items() if "," in name]
+            variables = [*contents.variables, *pairs]
+        else:
+            variables = [contents.named(request.variable)]
+            candidates = {found.name: found for found in variables if found.is_numeric}
+        offered = [name for name, found in candidates.items() if found.is_complex] or candidates
         report: dict[str, Any] = {
             "format": ", ".join((contents.format, *contents.notes)),
             "variables": [
@@ -51,20 +45,18 @@ def inspect_command(
                     "name": found.name,
                     "shape": found.shape,
                     "kind": found.kind + ", in cells" * bool(found.cells),
-                    "likely_axes": likely_axes(found)
-                    if found.name in (complexes or options)
-                    else [],
+                    "likely_axes": likely_axes(found) if found.name in offered else [],
                 }
-                for found in (*variables, *pairs)
+                for found in variables
             ],
         }
-        if any(option is not None for option in (axes, layout, shape, drops, users)):
-            fit = choose(contents.variables, variable, axes, layout, shape)
-            chosen = channels.select(fit, drops, users)
-            report["channels"] = channels.describe(file, contents, fit, chosen)
+        if given.keys() - {"variable"}:
+            fit = choose(contents, request)
+            chosen = channels.select(fit, request)
+            report["channels"] = channels.describe(file, contents, request, fit, chosen, conjugate)
             h = channels.read(fit, chosen)
             report["users"] = _survey(h, channels.numbering(fit, "user", chosen))
-            channels.warn_if_misread(file, h)
+            channels.warn_if_misread(file, h, request, fit)
     if as_json:
         display.print_json(report)
     else:
@@ -95,6 +87,11 @@ def _print(file: str, report: dict[str, Any]) -> None:
     ]
     display.print_table(heads, rows, text=heads)
     if "users" not in report:
+        if not any(found["likely_axes"] for found in report["variables"]):
+            click.echo(
+                "\nNothing here looks like complex channels. If it lists paths (angles, delays, "
+                "positions), let the tool that made it compute the channels first."
+            )
         click.echo("\nGive --axes or --layout to see each user's gain and rank.")
         return
     click.echo(f"\n{report['channels']}\n")
@@ -114,5 +111,5 @@ def _print(file: str, report: dict[str, Any]) -> None:
     if len(shown) < len(users):
         click.echo(f"{len(shown)} of {len(users)} users are shown: --users or --json shows others.")
     if len(live) < len(users):
-        others = f"; the others are {in_short(user['user'] for user in live)}" if live else ""
+        others = f"; the others are {format_indices(user['user'] for user in live)}" if live else ""
         click.echo(f"All zero: {len(users) - len(live)} of {len(users)} users{others}")
