@@ -1,8 +1,9 @@
 """Monte Carlo studies of any registered problem: run them, resume them and report on them."""
 
 from pdd.studies.experiment import Experiment, Outcome, Trial
-from pdd.studies.results import Report, Summary, report
+from pdd.studies.results import Report, report
 from pdd.studies.runner import sweep
 from pdd.studies.store import Run
+from pdd.studies.summary import Summary
 
 __all__ = ["Experiment", "Outcome", "Report", "Run", "Summary", "Trial", "report", "sweep"]

@@ -12,8 +12,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pdd.errors import InputError
-from pdd.studies.results import Summary
 from pdd.studies.study import brief, shown
+from pdd.studies.summary import Summary
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart, and three of Tol's.
 COLOURS = (

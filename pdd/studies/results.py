@@ -6,18 +6,15 @@ import csv
 import json
 import re
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-from attrs import frozen
-
-from pdd.arrays import RealArray
 from pdd.errors import InputError, unknown_name
 from pdd.outputs import PathLike, atomic_output
-from pdd.studies.store import FAILED, SKIPPED, Run, Store, opened
+from pdd.studies.store import FAILED, SKIPPED, Run, opened
 from pdd.studies.study import brief, shown
+from pdd.studies.summary import Summary, summarise
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -27,30 +24,6 @@ _SHOWS = ("mean", "share", "both")
 _OWN_COLUMNS = ("method", "drop", "seed", "status", "seconds", "note")
 # What a spreadsheet would run as a formula, or turn into a number or a date.
 _NOT_KEPT_AS_TEXT = re.compile(r"\s*[=+\-@]|[\t\r]|[\d.][\d\s.,:/%eE+\-]*$")
-
-
-@frozen(kw_only=True)
-class Summary:
-    """One metric of one method at one combination of settings, over the drops that gave it.
-
-    Attributes:
-        runs: how many drops gave the metric. If none did, the figures below are None.
-        interval: the half-width of Student's 95% confidence interval; None for one drop.
-        share: the metric's sum over the reference method's, on the drops that both finished.
-        share_interval: the same half-width for the share, from the paired drops.
-        seconds: the median time of a run.
-    """
-
-    method: str
-    settings: Mapping[str, Any]
-    runs: int
-    skipped: int
-    failed: int
-    mean: float | None = None
-    interval: float | None = None
-    share: float | None = None
-    share_interval: float | None = None
-    seconds: float | None = None
 
 
 class Report:
@@ -105,7 +78,7 @@ class Report:
                 if point.method == self._reference
             }
             return [
-                _summarise(store, number, references.get(place), metric)
+                summarise(store, number, references.get(place), metric)
                 for number, place in enumerate(places)
             ]
 
@@ -225,45 +198,6 @@ class Report:
 def report(path: PathLike) -> Report:
     """Open the file that `sweep` wrote. It needs none of the study's plugins or data."""
     return Report(path)
-
-
-def _summarise(store: Store, number: int, reference: int | None, metric: str) -> Summary:
-    statuses: Counter[str] = Counter()
-    values, seconds = {}, []
-    for run in store.runs(number):
-        statuses[run.status] += 1
-        if metric in run.metrics:
-            values[run.drop] = run.metrics[metric]
-            seconds.append(run.seconds)
-    pairs = [
-        (values[run.drop], run.metrics[metric])
-        for run in (() if reference is None else store.runs(reference))
-        if run.drop in values and metric in run.metrics
-    ]
-    own, whole = np.array(pairs, float).reshape(-1, 2).T
-    share = float(own.sum() / whole.sum()) if whole.sum() else None
-    sample = np.fromiter(values.values(), float)
-    return Summary(
-        method=store.points[number].method,
-        settings=store.points[number].settings,
-        runs=len(sample),
-        skipped=statuses[SKIPPED],
-        failed=statuses[FAILED],
-        mean=float(sample.mean()) if values else None,
-        interval=_interval(sample),
-        share=share,
-        # The delta method for a ratio of means.
-        share_interval=None if share is None else _interval((own - share * whole) / whole.mean()),
-        seconds=float(np.median(seconds)) if values else None,
-    )
-
-
-def _interval(sample: RealArray) -> float | None:
-    from scipy.special import stdtrit
-
-    if (count := len(sample)) < 2:
-        return None
-    return float(stdtrit(count - 1, 0.975) * sample.std(ddof=1) / count**0.5)
 
 
 def _figure(value: float | None, form: str) -> str:
