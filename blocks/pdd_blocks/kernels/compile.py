@@ -10,6 +10,8 @@ import numpy as np
 from numba.core import event
 
 from pdd import Array, ComplexArray
+from pdd_blocks.kernels.cache import KernelCache
+from pdd_blocks.kernels.fingerprint import file_digest, with_source
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -21,19 +23,20 @@ _OPTIONS = {
     "error_model": "numpy",
     "no_cfunc_wrapper": True,
 }
+_THIS_FILE = file_digest(__file__)
 
 
 def kernel(function: F) -> F:
     """Compile on first use, and keep the result on disk if there is a writable place for it."""
-    try:
-        return cast(F, numba.jit(nopython=True, cache=True, **_OPTIONS)(function))
-    except RuntimeError:
-        return cast(F, numba.jit(nopython=True, **_OPTIONS)(function))
+    compiled = numba.jit(nopython=True, **_OPTIONS)(with_source(function))
+    compiled._cache = KernelCache(function, _THIS_FILE)
+    return cast(F, compiled)
 
 
 def routine(function: F) -> F:
     """A function that only kernels may call. Having no entry from Python, it compiles sooner."""
-    return cast(F, numba.jit(nopython=True, no_cpython_wrapper=True, **_OPTIONS)(function))
+    jit = numba.jit(nopython=True, no_cpython_wrapper=True, **_OPTIONS)
+    return cast(F, jit(with_source(function)))
 
 
 def dense(values: Array) -> ComplexArray:
@@ -48,16 +51,16 @@ class _Compilations(event.Listener):  # type: ignore[misc]
     outermost: object = None
 
     def on_start(self, started: Any) -> None:
-        module = started.data["dispatcher"].py_func.__module__
-        if not (module or "").startswith("pdd_") or self.outermost is not None:
+        cache = getattr(started.data["dispatcher"], "_cache", None)
+        if not isinstance(cache, KernelCache) or self.outermost is not None:
             return
         self.outermost, self.collecting = started.data, gc.isenabled()
         gc.disable()
         if not self.told:
-            self.told = True
+            _Compilations.told = True
+            promise = " Later runs load them from the cache." if cache.cache_path else ""
             logging.getLogger("pdd").info(
-                "Compiling kernels for this machine, which takes some seconds. "
-                "Later runs load them from the cache."
+                "Compiling kernels for this machine, which takes some seconds.%s", promise
             )
 
     def on_end(self, ended: Any) -> None:
