@@ -1,6 +1,8 @@
 """The `pdd` command: finds subcommands in the registry and turns errors into messages."""
 
+import io
 import logging
+import sys
 import warnings
 from typing import Any
 
@@ -41,6 +43,11 @@ class _Shell(click.Group):
             formatter.write_dl([(name, claims[0].summary) for name, claims in entries])
 
     def main(self, *args: Any, **kwargs: Any) -> Any:
+        # A pipe on Windows has a code page, which lacks most of the letters that names can have.
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(errors="backslashreplace")
+        # On Windows, click would turn a pattern such as --variable 'H*' into file names.
+        kwargs.setdefault("windows_expand_args", False)
         log, notes = logging.getLogger("pdd"), _Notes()
         level = log.level
         log.addHandler(notes)

@@ -147,10 +147,9 @@ def opened(path: Path) -> Iterator[Store]:
     if not path.is_file():
         raise InputError(f"cannot read {path}: there is no such file")
     # Even a reader may have to roll back a killed writer's journal. If the file is read-only,
-    # SQLite opens it so.
-    address = f"{path.resolve().as_uri()}?mode=rw"
+    # SQLite opens it so. It gets a path, because it rejects the URI of a Windows share.
     try:
-        with closing(sqlite3.connect(address, uri=True, timeout=60, isolation_level=None)) as db:
+        with closing(sqlite3.connect(path.resolve(), timeout=60, isolation_level=None)) as db:
             if db.execute("PRAGMA application_id").fetchone()[0] != _APPLICATION:
                 raise InputError(f"{path} is not the result of a pdd sweep")
             if (version := db.execute("PRAGMA user_version").fetchone()[0]) > FORMAT:
