@@ -1,7 +1,7 @@
 """Every hook that a plugin can implement.
 
-A plugin is a module or an object with some of these functions, each marked `@pdd.hookimpl`. It is
-found through the entry-point group `pdd`, or given to `pdd.register`. Each hook takes no
+A plugin is a module, class or object with some of these functions, each marked `@pdd.hookimpl`. It
+is found through the entry-point group `pdd`, or given to `pdd.register`. Each hook takes no
 arguments and returns a mapping from names to objects. An object can be a `pdd.Lazy`, which keeps
 its module unimported until the name is used.
 """

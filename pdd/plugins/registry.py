@@ -2,19 +2,17 @@
 
 import importlib
 import inspect
-import os
-import warnings
 from collections.abc import Mapping
 from functools import cache
-from importlib.metadata import entry_points
 from types import SimpleNamespace
 from typing import Any
 
 import pluggy
 from attrs import frozen
 
-from pdd.errors import InputError, PluginError, PluginWarning, unknown_name
+from pdd.errors import InputError, PluginError, unknown_name
 from pdd.plugins import hookspecs
+from pdd.plugins.discovery import Discovery
 
 HOOKS = {
     "problem": "pdd_problems",
@@ -61,70 +59,80 @@ class Entry:
             ) from error
 
 
+_Offers = dict[str, dict[str, Any]]
+
+
+def _offers_of(plugin: object, name: str) -> _Offers:
+    """Call a plugin's hooks: each kind's names and objects."""
+    manager = pluggy.PluginManager("pdd")
+    manager.add_hookspecs(hookspecs)
+    manager.register(plugin() if isinstance(plugin, type) else plugin, name)
+    manager.check_pending()
+    offers: _Offers = {kind: {} for kind in HOOKS}
+    for kind, hook in HOOKS.items():
+        form = _NAME_FORMS.get(kind, "name")
+        for answer in getattr(manager.hook, hook)():
+            if not isinstance(answer, Mapping):
+                raise PluginError(f"{hook} must return a mapping from names to objects")
+            for key in answer:
+                if not isinstance(key, str) or key.count(".") < form.count("."):
+                    raise PluginError(f"{kind} name {key!r} must have the form {form!r}")
+            offers[kind].update(answer)
+    return offers
+
+
+@frozen
+class Changes:
+    """How a process's plugins differ from the installed ones: what its workers must follow."""
+
+    added: Mapping[str, object]
+    removed: frozenset[str]
+
+
 class Registry:
-    """The plugins of one process. Hooks are called once, when a plugin is added."""
+    """The plugins of one process. Hooks are called when a plugin is added, not at each look-up."""
 
     def __init__(self) -> None:
-        self._manager = pluggy.PluginManager("pdd")
-        self._manager.add_hookspecs(hookspecs)
-        self._offers: dict[str, dict[str, dict[str, Any]]] = {}
+        self._discovery = Discovery()
+        self._installed: dict[str, _Offers] = {}
+        self._offers: dict[str, _Offers] = {}
         self.in_process: dict[str, object] = {}
 
     def discover(self) -> None:
-        """Add installed plugins. With PDD_NO_PLUGINS set, only those that ship with pdd."""
-        for point in sorted(entry_points(group="pdd"), key=lambda point: point.name):
-            if os.environ.get("PDD_NO_PLUGINS") and not point.module.startswith("pdd_builtins."):
-                continue
-            taken = point.name in self._offers
-            try:
-                self.add(point.load(), f"{point.name} ({point.value})" if taken else point.name)
-            except Exception as error:
-                warnings.warn(
-                    f"plugin {point.name!r} ({point.value}) is broken and was left out: "
-                    f"{type(error).__name__}: {error}",
-                    PluginWarning,
-                    stacklevel=2,
-                )
+        """Add the installed plugins that are still to load."""
+        self._discovery.load(self._add_installed)
+
+    def _add_installed(self, plugin: object, name: str) -> None:
+        self._offers[name] = self._installed[name] = _offers_of(plugin, name)
 
     def add(self, plugin: object, name: str) -> None:
         """Add a plugin whole or not at all."""
         if name in self._offers:
             raise PluginError(f"a plugin named {name!r} is registered already")
-        try:
-            self._manager.register(plugin, name)
-            self._manager.check_pending()
-            others = [other for other in self._manager.get_plugins() if other is not plugin]
-            self._offers[name] = {kind: self._ask(kind, others) for kind in HOOKS}
-        except Exception:
-            if self._manager.has_plugin(name):
-                self._manager.unregister(name=name)
-            raise
-
-    def _ask(self, kind: str, others: list[object]) -> dict[str, Any]:
-        offers: dict[str, Any] = {}
-        form = _NAME_FORMS.get(kind, "name")
-        for answer in self._manager.subset_hook_caller(HOOKS[kind], others)():
-            if not isinstance(answer, Mapping):
-                raise PluginError(f"{HOOKS[kind]} must return a mapping from names to objects")
-            for key in answer:
-                if not isinstance(key, str) or key.count(".") < form.count("."):
-                    raise PluginError(f"{kind} name {key!r} must have the form {form!r}")
-            offers.update(answer)
-        return offers
+        self._offers[name] = _offers_of(plugin, name)
 
     def remove(self, name: str) -> None:
         if name not in self._offers:
             raise unknown_name("plugin", name, self._offers)
-        self._manager.unregister(name=name)
         del self._offers[name]
         self.in_process.pop(name, None)
+
+    def changes(self) -> Changes:
+        return Changes(dict(self.in_process), frozenset(self._installed.keys() - self._offers))
+
+    def follow(self, changes: Changes) -> None:
+        """In a worker, have exactly its caller's plugins, whatever an earlier caller had."""
+        offers = {name: its for name, its in self._installed.items() if name not in changes.removed}
+        offers |= {name: _offers_of(plugin, name) for name, plugin in changes.added.items()}
+        # In one step, since the worker's other threads may be looking names up.
+        self._offers, self.in_process = offers, dict(changes.added)
 
     def entries(self, kind: str) -> dict[str, list[Entry]]:
         """Each name of this kind with every plugin's claim to it."""
         if kind not in HOOKS:
             raise unknown_name("kind", kind, HOOKS)
         found: dict[str, list[Entry]] = {}
-        for plugin, offers in self._offers.items():
+        for plugin, offers in self._offers.copy().items():
             for name, offered in offers[kind].items():
                 found.setdefault(name, []).append(Entry(plugin, offered))
         return found
@@ -144,10 +152,12 @@ def _only(kind: str, name: str, claims: list[Entry]) -> Entry:
     return claims[0]
 
 
-@cache
+_the_registry = cache(Registry)
+
+
 def registry() -> Registry:
     """This process's registry, with the installed plugins."""
-    found = Registry()
+    found = _the_registry()
     found.discover()
     return found
 
@@ -189,7 +199,7 @@ def build(kind: str, name: str, scope: str = "", **arguments: Any) -> Any:
 def register(plugin: object = None, *, name: str | None = None, **offers: Mapping[str, Any]) -> str:
     """Add a plugin to this process, and return its name.
 
-    Give a module or an object with hooks, or give the mappings as keywords: `problems`,
+    Give a module, class or object with hooks, or give the mappings as keywords: `problems`,
     `methods`, `block_solvers`, `handlers`, `experiments`, `commands`. Registering again with the
     same `name=` replaces the plugin, so a notebook cell can be rerun.
     """
@@ -240,10 +250,3 @@ def _plugin_offering(offers: Mapping[str, Mapping[str, Any]]) -> object:
             raise unknown_name("keyword", keyword, keywords)
         hooks[f"pdd_{keyword}"] = hookspecs.hookimpl(lambda offered=offered: offered)
     return _Hooks(**hooks)
-
-
-def adopt(plugins: Mapping[str, object]) -> None:
-    """In a worker, register the plugins that its parent's `registry().in_process` held."""
-    for name, plugin in plugins.items():
-        if registry().in_process.get(name) is not plugin:
-            register(plugin, name=name)

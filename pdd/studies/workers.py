@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import multiprocessing
 import os
 import pickle
 import signal
@@ -9,9 +10,9 @@ import sys
 import threading
 import time
 import warnings
-from collections.abc import Callable, Generator, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterator
 from concurrent import futures
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from functools import lru_cache
 from typing import Any
 
@@ -19,16 +20,16 @@ from attrs import asdict, frozen
 from threadpoolctl import ThreadpoolController
 
 from pdd.errors import InputError, NotApplicable
-from pdd.plugins.registry import adopt, registry, unregister
+from pdd.plugins.registry import Changes, registry
 from pdd.studies.experiment import Outcome, Trial
 from pdd.studies.store import FAILED, SKIPPED, Run
+from pdd.threads import one_thread
 
 _AHEAD = 3
 """Tasks submitted for each worker, so that none waits while results are written."""
 
 _CONNECT_SECONDS = 15
 _MOST_NOTE = 1000
-_adopting = threading.Lock()
 
 
 @frozen(eq=False)
@@ -54,7 +55,7 @@ class Task:
         began = time.perf_counter()
         try:
             # One BLAS thread everywhere, or the last digits would depend on where a run is made.
-            with _thread_pools(len(sys.modules)).limit(limits=1):
+            with one_thread(_thread_pools(len(sys.modules))):
                 outcome = self.work()
             metrics = {
                 str(name): value if isinstance(value, int) else float(value)
@@ -86,12 +87,8 @@ def _thread_pools(modules: int) -> Any:
     return ThreadpoolController()
 
 
-def _in_worker(task: Task, plugins: Mapping[str, object]) -> Run:
-    with _adopting:
-        # A cluster's worker outlives a study, and an earlier one's plugins may claim these names.
-        for name in registry().in_process.keys() - plugins.keys():
-            unregister(name)
-        adopt(plugins)
+def _in_worker(task: Task, plugins: Changes) -> Run:
+    registry().follow(plugins)
     return task.run()
 
 
@@ -114,15 +111,16 @@ def _in_pool(tasks: Iterator[Task], jobs: int, ahead: int) -> Generator[Batch, N
     """Keeps `ahead` tasks submitted. Returns those left unfinished by a worker's death."""
     from joblib.externals.loky.process_executor import ProcessPoolExecutor, TerminatedWorkerError
 
-    one_thread = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")}
-    pool = ProcessPoolExecutor(jobs, initializer=_follow, initargs=[os.getpid()], env=one_thread)
+    threads = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")}
+    lifeline, held_here = multiprocessing.Pipe(duplex=False)
+    pool = ProcessPoolExecutor(jobs, initializer=_follow, initargs=[lifeline], env=threads)
     unfinished: list[Task] = []
     running: dict[futures.Future[Run], Task] = {}
     try:
         while True:
             for task in itertools.islice(tasks, ahead - len(running)):
                 unfinished.append(task)
-                running[pool.submit(_in_worker, task, registry().in_process)] = task
+                running[pool.submit(_in_worker, task, registry().changes())] = task
             if not running:
                 return []
             done = futures.wait(running, return_when=futures.FIRST_COMPLETED).done
@@ -136,14 +134,17 @@ def _in_pool(tasks: Iterator[Task], jobs: int, ahead: int) -> Generator[Batch, N
         raise _unsendable(error) from error
     finally:
         pool.shutdown(kill_workers=bool(unfinished))
+        lifeline.close()
+        held_here.close()
 
 
-def _follow(parent: int) -> None:
+def _follow(lifeline: Any) -> None:
     """Leave Ctrl-C to the parent, and end when it does, even if it is killed."""
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.2)
+        # Every system closes a dead process's pipes, but on Windows a parent's id never changes.
+        with suppress(EOFError, OSError):
+            lifeline.recv_bytes()
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
@@ -172,9 +173,24 @@ def connect(scheduler: str, cleanup: ExitStack) -> Any:
     return cleanup.enter_context(client)
 
 
+@frozen(eq=False)
+class _RunsWhenUnpickled:
+    """Lets a task travel as bytes for `pickle.loads`, which every Dask process knows.
+
+    A worker that lacks a package then gives an error. If Dask unpickles the task, it exits.
+    """
+
+    task: Task
+    plugins: Changes
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _in_worker, (self.task, self.plugins)
+
+
 def on_cluster(tasks: Iterator[Task], client: Any) -> Finished:
     """Runs on a Dask cluster, whose scheduler gives a dead worker's runs to the others."""
     from distributed import KilledWorker, as_completed
+    from distributed.protocol.pickle import dumps
 
     def collected(future: Any) -> tuple[int, Run]:
         task = running.pop(future)
@@ -191,7 +207,8 @@ def on_cluster(tasks: Iterator[Task], client: Any) -> Finished:
         while True:
             room = _AHEAD * max(1, sum(client.nthreads().values())) - len(running)
             for task in itertools.islice(tasks, max(0, room)):
-                future = client.submit(_in_worker, task, registry().in_process, pure=False)
+                sealed = dumps(_RunsWhenUnpickled(task, registry().changes()))
+                future = client.submit(pickle.loads, sealed, pure=False)
                 running[future] = task
                 arrivals.add(future)
             if not running:

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import signal
 import socket
 import subprocess
@@ -60,6 +61,29 @@ def launch():
 
 
 @pytest.fixture
+def cluster(launch, tmp_path, monkeypatch):
+    """Starts a scheduler and workers on loopback, each after running the code `before`."""
+    pytest.importorskip("distributed")
+    monkeypatch.setenv("DASK_TEMPORARY_DIRECTORY", str(tmp_path))
+    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+
+    def start(count, before=""):
+        def dask(role, *arguments):
+            script = f"{before}\nfrom distributed.cli.dask_{role} import main; main()"
+            return launch("-c", script, *arguments, *local)
+
+        scheduler = dask("scheduler", "--port", "0", "--scheduler-file", "s.json")
+        until(lambda: Path("s.json").exists() and Path("s.json").read_text().endswith("}"))
+        address = json.loads(Path("s.json").read_text())["address"]
+        members = [dask("worker", address, "--nthreads", "1", "--no-nanny") for _ in range(count)]
+        logs = [Path(f"process-{n + 1}.txt") for n in range(count)]
+        until(lambda: all("Registered to" in log.read_text() for log in logs))
+        return scheduler, address, members
+
+    return start
+
+
+@pytest.fixture
 def gated(tmp_path):
     """A study whose runs wait, from drop 3 on, for the file log/go."""
     Path("log").mkdir()
@@ -115,20 +139,9 @@ def test_a_write_cut_off_by_kill_is_rolled_back(dice, launch):
 
 
 def test_a_cluster_survives_a_worker_and_a_study_survives_the_cluster(
-    gated, launch, toy, findings, tmp_path, monkeypatch
+    gated, launch, cluster, toy, findings
 ):
-    pytest.importorskip("distributed")
-    monkeypatch.setenv("DASK_TEMPORARY_DIRECTORY", str(tmp_path))
-    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    scheduler = launch(
-        "-m", "distributed.cli.dask_scheduler", "--port", "0", "--scheduler-file", "s.json", *local
-    )
-    until(lambda: Path("s.json").exists() and Path("s.json").read_text().endswith("}"))
-    address = json.loads(Path("s.json").read_text())["address"]
-    worker = ["-m", "distributed.cli.dask_worker", address, "--nthreads", "1", "--no-nanny", *local]
-    first, second = launch(*worker), launch(*worker)
-    until(lambda: all("Registered to" in Path(f"process-{n}.txt").read_text() for n in (1, 2)))
-
+    scheduler, address, (first, second) = cluster(2)
     line = [toy.script, "sweep", "s.toml", "--out", "run.db", "--scheduler", address]
     command = launch(*line)
     until(lambda: waiting() == {first.pid, second.pid})
@@ -145,6 +158,28 @@ def test_a_cluster_survives_a_worker_and_a_study_survives_the_cluster(
     assert command.wait(120) == 2
     assert "lost the Dask scheduler" in Path("process-4.txt").read_text()
     assert (report("run.db").finished, report("run.db").failed) == (12, 0)
+
+
+def test_a_cluster_without_pdd_says_so_and_lives_on(cluster, gated, launch, toy):
+    _, address, (worker,) = cluster(1, before="import sys; sys.modules['pdd'] = None")
+    command = launch(toy.script, "sweep", "s.toml", "--out", "run.db", "--scheduler", address)
+    assert command.wait(120) == 2
+    assert re.search("No module named 'pdd.*same packages", Path("process-2.txt").read_text())
+    assert (worker.poll(), report("run.db").finished) == (None, 0)
+
+
+def test_workers_end_with_a_killed_sweep_whose_id_stays_their_parents(
+    gated, launch, toy, tmp_path, monkeypatch
+):
+    """As on Windows."""
+    Path("sitecustomize.py").write_text("import os\nos.getppid = lambda id=os.getppid(): id")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
+    command = launch(toy.script, "sweep", "s.toml", "--out", "run.db", "--jobs", "2")
+    until(lambda: len(waiting()) == 2)
+    busy = [psutil.Process(process) for process in waiting()]
+    command.kill()
+    until(lambda: all(map(gone, busy)))
+    assert max(started())[0] == 4
 
 
 def test_a_scheduler_that_does_not_answer(dice, monkeypatch):

@@ -14,6 +14,7 @@ import pdd
 from pdd import Block, InputError, Order, Progress, Rule, Set
 from pdd.engine.policies import named
 from pdd.errors import positive_number, unknown_name, whole_number
+from pdd.threads import one_thread
 from pdd_blocks.inputs import Bits, resolution
 from pdd_precoding.channels.axes import arrange, names_role
 from pdd_precoding.formulation.problem import BLOCKS
@@ -125,7 +126,7 @@ def precode(
         callback=callback,
     )
     # Threads only slow matrices this small, and would make results depend on the machine.
-    with _thread_pools().limit(limits=1, user_api="blas"):
+    with one_thread(_thread_pools()):
         try:
             solution = solve(system, options)
             return design_from(system, solution, settings, names_role(axes, "subcarrier"))
@@ -160,4 +161,4 @@ def _thread_pools() -> Any:
     # Kernels call SciPy's BLAS, which must be loaded before the controller looks for it.
     import scipy.linalg.cython_blas  # noqa: F401
 
-    return ThreadpoolController()
+    return ThreadpoolController().select(user_api="blas")

@@ -1,7 +1,7 @@
 """`precode_drops`: independent drops on all cores."""
 
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import joblib
@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from pdd import Array, InputError
 from pdd.errors import whole_number
-from pdd.plugins.registry import adopt, registry
+from pdd.plugins.registry import Changes, registry
 from pdd_precoding.api.precode import precode
 from pdd_precoding.channels.axes import arrange, names_role
 from pdd_precoding.model.budget import judged_elsewhere, warn_if_weak
@@ -57,16 +57,16 @@ def precode_drops(
     # The first drop runs here: it refuses bad settings, and compiles once for all workers.
     for drop, first in zip(drops, starts, strict=True):
         began = time.perf_counter()
-        keep(_design(drop, {}, start=first, **settings))
+        keep(_design(drop, start=first, **settings))
         left = len(drops) - len(designs)
         slow = len(designs) > 1 and (time.perf_counter() - began) * left > _WORTH_WORKERS_SECONDS
         if min(workers, left) > 1 and (slow or jobs is not None):
             break
     else:
         return designs
-    plugins = registry().in_process
+    plugins = registry().changes()
     tasks = [
-        joblib.delayed(_design)(drops[n], plugins, start=starts[n], **settings)
+        joblib.delayed(_in_worker)(drops[n], plugins, start=starts[n], **settings)
         for n in range(len(designs), len(drops))
     ]
     for design in joblib.Parallel(min(workers, len(tasks)), return_as="generator")(tasks):
@@ -74,7 +74,11 @@ def precode_drops(
     return designs
 
 
-def _design(h: Array, plugins: Mapping[str, object], **settings: Any) -> Design:
-    adopt(plugins)
+def _in_worker(h: Array, plugins: Changes, **settings: Any) -> Design:
+    registry().follow(plugins)
+    return _design(h, **settings)
+
+
+def _design(h: Array, **settings: Any) -> Design:
     with judged_elsewhere():
         return precode(h, **settings)
