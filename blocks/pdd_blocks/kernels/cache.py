@@ -15,6 +15,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar
 
+import numba
 from numba.core.caching import CompileResultCacheImpl, NullCache
 from numba.core.serialize import dumps
 
@@ -85,7 +86,9 @@ class KernelCache(NullCache):  # type: ignore[misc]
         """The name leaves out the sources, so that new code takes the place of the old."""
         if self.cache_path is None:
             raise OSError("there is nowhere to write")
-        target = repr((signature, codegen.magic_tuple(), sys.implementation.cache_tag))
+        # Environments with other versions can share one checkout.
+        versions = sys.implementation.cache_tag, numba.__version__
+        target = repr((signature, codegen.magic_tuple(), versions))
         variant = hashlib.sha256(target.encode()).hexdigest()[:16]
         return Path(self.cache_path, f"{self._name}-{variant}{_SUFFIX}")
 
