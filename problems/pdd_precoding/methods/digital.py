@@ -1,21 +1,58 @@
 """`digital`: the fully digital reference."""
 
-import numpy as np
-from numpy.random import Generator
+import heapq
+import itertools
+from collections.abc import Iterator
 
-from pdd import Array, ComplexArray
+import numpy as np
+from attrs import frozen
+
+from pdd import Array, Result
 from pdd_blocks.algebra import herm
 from pdd_blocks.phases.smooth import Point, refinement
 from pdd_precoding.formulation.problem import at_full_power
 from pdd_precoding.methods.contract import Options, Solution
+from pdd_precoding.methods.digital_starts import (
+    Neighbours,
+    scattered,
+    strongest_modes,
+    water_filled,
+)
 from pdd_precoding.methods.stages import Stages
-from pdd_precoding.methods.water_filling import water_fill
 from pdd_precoding.model.rate import mmse_combiners
 from pdd_precoding.model.system import System, own_streams
 from pdd_precoding.uplink.rate import Uplink, conditioned, senders
 
-# Starts, most quasi-Newton steps for each, and the share of the rate that may be left.
-_EFFORTS = {"quick": (2, 400, 1e-7), "normal": (5, 2000, 1e-9), "thorough": (24, 5000, 1e-11)}
+__all__ = ["digital", "scattered", "strongest_modes"]
+
+
+@frozen
+class _Effort:
+    """How far to search.
+
+    Attributes:
+        starts: for each round. Thorough begins with normal's, so that it can only be better.
+        trials: the most neighbours that a round tries.
+        uncontested: how many may fail where no users compete for beams.
+        redraws: how many random ones a crowded design must outlast.
+        steps, tolerance: the most quasi-Newton steps, and the share of the rate that may be left.
+    """
+
+    starts: tuple[int, ...]
+    trials: int
+    uncontested: int
+    redraws: int
+    steps: int
+    tolerance: float
+
+
+_EFFORTS = {
+    "quick": _Effort((2,), 4, 1, 0, 400, 1e-7),
+    "normal": _Effort((5,), 120, 2, 16, 2000, 1e-9),
+    "thorough": _Effort((5, 19), 600, 24, 100, 5000, 1e-11),
+}
+# Enough to tell whether a neighbour leads higher.
+_TRIAL_STEPS, _TRIAL_TOLERANCE = 100, 1e-6
 
 
 def digital(system: System, options: Options) -> Solution:
@@ -23,50 +60,80 @@ def digital(system: System, options: Options) -> Solution:
 
     WMMSE's own alternation has the same fixed points, but crawls to them at high SNR.
     """
-    system, stages = conditioned(system), Stages(options)
-    uplink, (count, steps, tolerance) = Uplink(system, digital=True), _EFFORTS[options.effort]
-
-    def precoders(point: Point) -> Array:
-        return at_full_power(system, None, uplink.v_bb(point.x))
-
-    modes, gains = strongest_modes(system)
-    # Best if streams did not interfere, and so exactly best for one user.
-    shares = water_fill(gains * system.budget, system.weights[:, None])
-    results = []
-    for attempt in range(count):
-        if attempt == 0 and options.start is not None:
-            start = _continued(system, options.start.v_bb, modes)
-        elif attempt < 2:
-            start = modes * np.sqrt(shares)[..., None, :] if attempt else modes
-        else:
-            start = scattered(system, stages.rng)
-        x = uplink.layout.join(start)
-        problem = refinement(uplink.landscape(x), x, steps, tolerance, stages.deadline)
-        results.append(stages.run(problem, precoders))
-        if stages.cut_short:
-            break
-    best = min(results, key=lambda result: result.objective)
-    status = stages.cut_short or best.status
+    system, stages, effort = conditioned(system), Stages(options), _EFFORTS[options.effort]
+    ascent = _Ascent(system, stages)
+    modes, gains = ascent.modes
+    first = modes if options.start is None else _continued(system, options.start.v_bb, modes)
+    starts = itertools.chain(
+        [first, water_filled(system, modes, gains)],
+        (scattered(system, stages.rng) for _ in range(sum(effort.starts))),
+    )
+    peaks: list[_Peak] = []
+    for count in effort.starts:
+        for start in itertools.islice(starts, count):
+            if not (peaks and stages.cut_short):
+                peaks.append(ascent.climb(start, effort.steps, effort.tolerance))
+        peaks = [_best_nearby(max(peaks, key=lambda peak: peak.rate), ascent, effort)]
+    (best,) = peaks
     return Solution(
-        v_rf=None, v_bb=precoders(best.state), u_rf=None, status=status, history=best.history
+        v_rf=None,
+        v_bb=ascent.precoders(best.run.state),
+        u_rf=None,
+        status=stages.cut_short or best.run.status,
+        history=best.run.history,
     )
 
 
-def strongest_modes(system: System) -> tuple[ComplexArray, Array]:
-    """Each user's best receive directions (subcarrier, user, rx, streams), and their gains."""
-    h, streams = system.h, system.streams
-    if system.rx <= system.tx:
-        gains, modes = np.linalg.eigh(h @ herm(h))
-        return modes[..., : -streams - 1 : -1], np.maximum(gains[..., : -streams - 1 : -1], 0)
-    modes, singular, _ = np.linalg.svd(h, full_matrices=False)
-    return modes[..., :streams], singular[..., :streams] ** 2
+@frozen(eq=False)
+class _Peak:
+    """Where a climb ended: the uplink's precoders, and their weighted rate in nats."""
+
+    c: Array
+    rate: float
+    run: Result[Point]
 
 
-def scattered(system: System, rng: Generator) -> ComplexArray:
-    """Random receive directions that favour strong modes, the same draw on every subcarrier."""
-    draw = rng.normal(size=(system.users, system.rx, 2 * system.streams)).view(complex)
-    directions = np.linalg.qr(system.h @ (herm(system.h) @ draw))[0]
-    return np.asarray(directions * rng.uniform(0.2, 1, (system.users, 1, system.streams)))
+class _Ascent:
+    """The uplink's rate, and quasi-Newton steps on it."""
+
+    def __init__(self, system: System, stages: Stages) -> None:
+        self.system, self.stages, self._uplink = system, stages, Uplink(system, digital=True)
+        self.modes = strongest_modes(system)
+
+    def rate(self, c: Array) -> float:
+        return -self._uplink(self._uplink.layout.join(c))[0]
+
+    def climb(self, c: Array, steps: int, tolerance: float) -> _Peak:
+        x = self._uplink.layout.join(c)
+        problem = refinement(self._uplink.landscape(x), x, steps, tolerance, self.stages.deadline)
+        run = self.stages.run(problem, self.precoders)
+        return _Peak(run.state.x.reshape(c.shape), -run.objective, run)
+
+    def precoders(self, point: Point) -> Array:
+        return at_full_power(self.system, None, self._uplink.v_bb(point.x))
+
+
+def _best_nearby(best: _Peak, ascent: _Ascent, effort: _Effort) -> _Peak:
+    """Move on to any neighbour that leads higher, until none does."""
+    stages, waiting = ascent.stages, _worth_trying(best, ascent, effort)
+    for _ in range(effort.trials):
+        if stages.cut_short or (start := next(waiting, None)) is None:
+            break
+        trial = ascent.climb(start, _TRIAL_STEPS, _TRIAL_TOLERANCE)
+        if trial.rate > best.rate * (1 + _TRIAL_TOLERANCE) and not stages.cut_short:
+            best = ascent.climb(trial.c, effort.steps, effort.tolerance)
+            waiting = _worth_trying(best, ascent, effort)
+    return best
+
+
+def _worth_trying(best: _Peak, ascent: _Ascent, effort: _Effort) -> Iterator[Array]:
+    """The neighbours that start highest, then random ones."""
+    near = Neighbours(ascent.system, *ascent.modes, best.c, best.rate)
+    changed = itertools.takewhile(lambda _: not ascent.stages.cut_short, near.changed())
+    yield from heapq.nlargest(
+        effort.trials if near.contested else effort.uncontested, changed, ascent.rate
+    )
+    yield from near.redrawn(ascent.stages.rng, effort.redraws)
 
 
 def _continued(system: System, x: Array, modes: Array) -> Array:
