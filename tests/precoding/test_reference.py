@@ -46,3 +46,12 @@ def test_a_callback_ends_the_search_among_the_neighbours():
         twins(0), 2, snr_db=35, method="digital", callback=lambda _: next(calls) == last
     )
     assert (design.status, next(calls)) == ("stopped", last + 1)
+
+
+def test_each_subcarrier_leaves_out_the_twin_that_is_weaker_on_it():
+    h = np.stack([twins(0), twins(0)[[2, 3, 0, 1]]])
+    h[0, 2:] *= 0.5
+    h[1, :2] *= 0.5
+    alone = [precode(tone, 2, snr_db=20, method="digital").sum_rate for tone in h]
+    wide = precode(h, 2, axes="subcarrier,user,rx,tx", snr_db=20, method="digital")
+    assert wide.sum_rate >= np.mean(alone) * (1 - MARGIN)

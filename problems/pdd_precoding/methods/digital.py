@@ -15,6 +15,7 @@ from pdd_precoding.methods.contract import Options, Solution
 from pdd_precoding.methods.digital_starts import (
     Neighbours,
     scattered,
+    spliced,
     strongest_modes,
     water_filled,
 )
@@ -48,7 +49,7 @@ class _Effort:
 
 _EFFORTS = {
     "quick": _Effort((2,), 4, 1, 0, 400, 1e-7),
-    "normal": _Effort((5,), 120, 2, 16, 2000, 1e-9),
+    "normal": _Effort((5,), 200, 2, 16, 2000, 1e-9),
     "thorough": _Effort((5, 19), 600, 24, 100, 5000, 1e-11),
 }
 # Enough to tell whether a neighbour leads higher.
@@ -114,15 +115,24 @@ class _Ascent:
 
 
 def _best_nearby(best: _Peak, ascent: _Ascent, effort: _Effort) -> _Peak:
-    """Move on to any neighbour that leads higher, until none does."""
-    stages, waiting = ascent.stages, _worth_trying(best, ascent, effort)
-    for _ in range(effort.trials):
-        if stages.cut_short or (start := next(waiting, None)) is None:
+    """Move on to any neighbour that leads higher, until none does.
+
+    One that is worse in all may be better on some subcarriers, so the last to try is a mix.
+    """
+    stages, waiting, mixed = ascent.stages, _worth_trying(best, ascent, effort), best.c
+    for left in reversed(range(effort.trials)):
+        if stages.cut_short:
+            break
+        start = next(waiting, mixed) if left else mixed
+        enough = best.rate * (1 + _TRIAL_TOLERANCE)
+        if start is mixed and not ascent.rate(mixed) > enough:
             break
         trial = ascent.climb(start, _TRIAL_STEPS, _TRIAL_TOLERANCE)
-        if trial.rate > best.rate * (1 + _TRIAL_TOLERANCE) and not stages.cut_short:
+        if trial.rate > enough and not stages.cut_short:
             best = ascent.climb(trial.c, effort.steps, effort.tolerance)
-            waiting = _worth_trying(best, ascent, effort)
+            waiting, mixed = _worth_trying(best, ascent, effort), best.c
+        elif ascent.system.subcarriers > 1:
+            mixed = spliced(ascent.system, mixed, trial.c)
     return best
 
 

@@ -11,6 +11,7 @@ from numpy.random import Generator
 
 from pdd import Array, ComplexArray
 from pdd_blocks.algebra import herm
+from pdd_precoding.formulation.problem import at_full_power
 from pdd_precoding.methods.water_filling import SILENT, water_fill
 from pdd_precoding.model.system import System, own_streams, side_by_side
 
@@ -47,6 +48,15 @@ def scattered(system: System, rng: Generator) -> ComplexArray:
 def water_filled(system: System, modes: Array, gains: Array) -> ComplexArray:
     """Best if streams did not interfere, and so exactly best for one user."""
     return np.asarray(modes * np.sqrt(_shares(system, gains))[..., None, :])
+
+
+def spliced(system: System, c: Array, other: Array) -> ComplexArray:
+    """C with another design's subcarriers, wherever they do better with the same power."""
+    c = at_full_power(system, None, c)
+    own, its = (np.sqrt((abs(one) ** 2).sum((1, 2, 3), keepdims=True)) for one in (c, other))
+    other = other * (own / np.maximum(its, SILENT))
+    losses = [np.linalg.slogdet(_errors(system, one))[1] @ system.weights for one in (c, other)]
+    return np.where((losses[1] < losses[0])[:, None, None, None], other, c)
 
 
 class Neighbours:
@@ -145,11 +155,15 @@ def _rivals(system: System, modes: Array) -> dict[int, int]:
 
 def _separated(system: System, c: Array) -> Array:
     """The same design at full power, with each user's streams uncorrelated and idle ones zero."""
-    c = c * (np.sqrt(system.budget) / (np.linalg.norm(c) or 1))
-    root = _inverse_root(herm(side_by_side(herm(system.h) @ c)))
-    errors = (root @ herm(root)).reshape(system.subcarriers, system.users, system.streams, -1)
-    c = c @ np.linalg.eigh(own_streams(errors))[1]
+    c = at_full_power(system, None, c)
+    c = c @ np.linalg.eigh(_errors(system, c))[1]
     return np.asarray(c * _in_use(c)[..., None, :])
+
+
+def _errors(system: System, c: Array) -> Array:
+    """Each user's MSE matrix in the uplink, (subcarrier, user, streams, streams)."""
+    root = _inverse_root(herm(side_by_side(herm(system.h) @ c)))
+    return own_streams((root @ herm(root)).reshape(len(c), system.users, system.streams, -1))
 
 
 def _best_new_streams(system: System, c: Array) -> tuple[Array, Array]:
@@ -159,7 +173,7 @@ def _best_new_streams(system: System, c: Array) -> tuple[Array, Array]:
     errors = (abs(root) ** 2).sum(-1)[:, None]
     x = arriving @ root @ herm(root) * np.sqrt(system.weights.repeat(system.streams) / errors)
     # By duality, the harm is what the user would hear of the downlink's precoder.
-    whitener = _inverse_root(system.heard(x * (np.sqrt(system.budget) / (np.linalg.norm(x) or 1))))
+    whitener = _inverse_root(system.heard(at_full_power(system, None, x)))
     taken = system.heard(arriving @ root)
     free = system.h @ herm(system.h) - taken @ herm(taken)
     gains, modes = np.linalg.eigh(herm(whitener) @ free @ whitener)
