@@ -20,6 +20,7 @@ from pdd.engine.policies import (
 from pdd.engine.problem import Block, Problem, Set, Stage
 from pdd.engine.restarts import best_of
 from pdd.engine.result import History, Status
+from pdd.engine.runs import Runs
 from pdd.errors import BlockError, InputError, NotApplicable, PluginError, PluginWarning
 from pdd.plugins.hookspecs import hookimpl
 from pdd.plugins.registry import Lazy, available, lookup, register, unregister
@@ -52,6 +53,7 @@ __all__ = [
     "RealArray",
     "Result",
     "Rule",
+    "Runs",
     "Set",
     "Shuffled",
     "Stage",

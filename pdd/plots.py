@@ -5,6 +5,13 @@ from matplotlib.figure import Figure
 from pdd.engine.result import History
 from pdd.outputs import PathLike, atomic_output, require_writable
 
+__all__ = ["COLOURS", "PLOT_SUFFIXES", "save_figure"]
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart, and three of Tol's.
+COLOURS = (
+    *("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00"),
+    *("#56B4E9", "#882255", "#999933", "#332288"),
+)
 PLOT_SUFFIXES = (".png", ".pdf", ".svg")
 
 

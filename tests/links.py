@@ -6,6 +6,16 @@ from pdd_blocks import Continuous
 from pdd_precoding import System, geometric_channel
 
 
+class Nearest:
+    """An outsider's handler: all that it can do is project."""
+
+    def __init__(self, values):
+        self.values = np.array(values, complex)
+
+    def project(self, z):
+        return self.values[abs(z[..., None] - self.values).argmin(-1)]
+
+
 def channel(seed=0, users=3, rx=4, tx=12):
     return geometric_channel(users=users, rx=rx, tx=tx, seed=seed)
 

@@ -1,4 +1,7 @@
 import ast
+import graphlib
+import importlib
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -28,6 +31,50 @@ def test_imports_point_one_way(folder, allowed):
     used = {name for path in (ROOT / folder).rglob("*.py") for name in imported_packages(path)}
     assert "pdd" in used
     assert {name for name in used if name.startswith("pdd")} <= allowed
+
+
+SOURCES = {
+    ".".join(path.relative_to(ROOT / root).with_suffix("").parts).removesuffix(".__init__"): path
+    for root, pattern in ((".", "pdd"), ("blocks", "*"), ("problems", "*"), ("plugins", "pdd_*"))
+    for path in (ROOT / root).glob(f"{pattern}/**/*.py")
+}
+
+
+def imported_names(path):
+    """(module, name) of every import, even one inside a function or for type checks alone."""
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from ((alias.name, None) for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from ((node.module, alias.name) for alias in node.names)
+
+
+def test_no_imports_go_in_a_circle():
+    graph = {
+        importer: {
+            f"{module}.{name}" if f"{module}.{name}" in SOURCES else module
+            for module, name in imported_names(path)
+        }
+        for importer, path in SOURCES.items()
+    }
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) > len(SOURCES) > 100
+
+
+@pytest.mark.parametrize("problem", PROBLEMS)
+def test_built_in_problems_import_documented_names_only(problem):
+    page = set(re.findall(r"[\w.]*\w", (ROOT / "docs/api.md").read_text(encoding="utf-8")))
+    page |= {word.rpartition(".")[2] for word in page}
+    used = {
+        (module, name)
+        for path in (ROOT / "problems" / problem).rglob("*.py")
+        for module, name in imported_names(path)
+        if module.partition(".")[0] in ("pdd", "pdd_blocks") and f"{module}.{name}" not in page
+    }
+    for module, name in used:
+        public = getattr(importlib.import_module(module), "__all__", ())
+        assert module in page, module
+        assert name is None or (name in public and name in page), (module, name)
+    assert used
 
 
 @pytest.mark.parametrize("word", ["antenna", "precod", "subcarrier"])

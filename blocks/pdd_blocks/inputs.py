@@ -1,5 +1,6 @@
 """Checks of the arguments that callers give to a problem. Each refusal names the argument."""
 
+import cmath
 import math
 from typing import Any
 
@@ -9,6 +10,20 @@ from pdd import Array, InputError, RealArray, Set
 from pdd.errors import positive_number, whole_number
 from pdd.plugins.registry import build
 from pdd_blocks.phases.handlers import MOST_BITS, unit_modulus
+from pdd_blocks.sets.choices import OneOf
+
+__all__ = [
+    "Bits",
+    "from_decibels",
+    "handler",
+    "handler_name",
+    "link_gain",
+    "listed_values",
+    "matrix",
+    "per_user",
+    "require_sane_snr",
+    "resolution",
+]
 
 Bits = int | float | str | None
 
@@ -67,14 +82,45 @@ def resolution(name: str, bits: Bits) -> int | None:
     return whole_number(name, bits, 1, MOST_BITS)
 
 
-def handler(name: str, given: Set | str | None, bits: int | None, shape: tuple[int, int]) -> Set:
-    """The handler of a matrix of this shape: by its bits alone, by name, or the caller's own."""
+def handler_name(given: Any) -> str | None:
+    """How a design remembers a handler: a list of values in full, and an object by its class."""
+    if given is None or (isinstance(given, str) and listed_values(given) is None):
+        return given
+    listed = given if type(given) is OneOf else listed_values(given)
+    if listed is None or listed.axis is not None:
+        return type(given).__name__
+    spelled = (repr(v.real if v.imag == 0 else v).strip("()") for v in listed.values.tolist())
+    return ",".join(spelled) + "," * (listed.values.size == 1)
+
+
+def listed_values(given: Any) -> OneOf | None:
+    """The set of a list of values, or of text such as "1,0.8j,0.6@170"; None for anything else."""
+    if isinstance(given, list | tuple | np.ndarray):
+        return OneOf(np.asarray(_numbers("the handler's values", given, real=False)))
+    if not (isinstance(given, str) and "," in given):
+        return None
+    values = []
+    for word in filter(None, given.replace(" ", "").split(",")):
+        modulus, at, degrees = word.partition("@")
+        try:
+            value = complex(modulus.replace("i", "j"))
+            values.append(cmath.rect(value.real, math.radians(float(degrees))) if at else value)
+        except ValueError:
+            raise InputError(
+                f"the handler {given!r} has the value {word!r}: each must be a number such as 1, "
+                "-0.5+0.8j or, by modulus and degrees, 0.6@170"
+            ) from None
+    return OneOf(np.array(values, complex))
+
+
+def handler(name: str, given: Any, bits: int | None, shape: tuple[int, int]) -> Set:
+    """The handler of a matrix of this shape: by its bits alone, by name, by values, or as it is."""
     if given is None:
         return unit_modulus(bits)
-    if isinstance(given, str):
+    if isinstance(given := listed_values(given) or given, str):
         chosen: Set = build("handler", given, shape=shape, bits=bits)
     elif bits is not None:
-        raise InputError(f"bits={bits} with a {name} object, which sets its own phases")
+        raise InputError(f"bits={bits} with a {name} object or list, which sets its own phases")
     else:
         chosen = given
     if isinstance(chosen, type) or not callable(getattr(chosen, "project", None)):

@@ -1,12 +1,20 @@
-"""What several subcommands share: a progress bar, and NAME=VALUE options."""
+"""What several subcommands share: progress bars, and options."""
 
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 
+import click
 from rich import progress
 from rich.console import Console
 
 from pdd.errors import InputError
+
+__all__ = ["assignments", "jobs_option", "progress_bar", "scheduler_option", "sweep_progress"]
+
+jobs_option = click.option("--jobs", type=int, help="Local processes.  [default: one a core]")
+scheduler_option = click.option(
+    "--scheduler", metavar="tcp://HOST:PORT", help="A Dask scheduler to use instead."
+)
 
 
 @contextmanager
@@ -25,6 +33,27 @@ def progress_bar(label: str, total: int | None, done: int = 0) -> Iterator[Calla
     ) as bar:
         task = bar.add_task(label, total=total, completed=done)
         yield lambda: bar.advance(task)
+
+
+@contextmanager
+def sweep_progress(label: str) -> Iterator[Callable[[int, int], None]]:
+    """A `progress` for `sweep`: a bar with the time left, and a word on what Ctrl-C leaves."""
+    steps: list[Callable[[], None]] = []
+
+    def progress(done: int, total: int) -> None:
+        if steps:
+            steps[0]()
+            return
+        if 0 < done < total:
+            click.echo(f"{label}: carrying on from {done} of {total} runs", err=True)
+        steps.append(cleanup.enter_context(progress_bar(label, total, done)))
+
+    try:
+        with ExitStack() as cleanup:
+            yield progress
+    except KeyboardInterrupt:
+        click.echo("Interrupted. Finished runs are kept: the same command carries on.", err=True)
+        raise click.exceptions.Exit(130) from None
 
 
 def assignments(option: str, texts: Iterable[str]) -> dict[str, str]:

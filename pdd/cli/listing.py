@@ -13,7 +13,7 @@ from pdd.plugins.registry import HOOKS, registry
 @click.command("list")
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 def list_command(as_json: bool) -> None:
-    """Show the installed problems, methods, block solvers, handlers and commands."""
+    """Show the installed problems, methods, block solvers, stages, handlers and commands."""
     listing = {
         f"{kind}s": [
             {"name": name, "plugin": claim.plugin, "summary": claim.summary}

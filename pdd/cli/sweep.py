@@ -1,39 +1,11 @@
 """`pdd sweep`."""
 
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import click
 
-from pdd.cli.common import progress_bar
+from pdd.cli.common import jobs_option, scheduler_option, sweep_progress
 from pdd.studies import sweep
-
-jobs_option = click.option("--jobs", type=int, help="Local processes.  [default: one a core]")
-scheduler_option = click.option(
-    "--scheduler", metavar="tcp://HOST:PORT", help="A Dask scheduler to use instead."
-)
-
-
-@contextmanager
-def sweep_progress(label: str) -> Iterator[Callable[[int, int], None]]:
-    """A `progress` for `sweep`: a bar with the time left, and a word on what Ctrl-C leaves."""
-    steps: list[Callable[[], None]] = []
-
-    def progress(done: int, total: int) -> None:
-        if steps:
-            steps[0]()
-            return
-        if 0 < done < total:
-            click.echo(f"{label}: carrying on from {done} of {total} runs", err=True)
-        steps.append(cleanup.enter_context(progress_bar(label, total, done)))
-
-    try:
-        with ExitStack() as cleanup:
-            yield progress
-    except KeyboardInterrupt:
-        click.echo("Interrupted. Finished runs are kept: the same command carries on.", err=True)
-        raise click.exceptions.Exit(130) from None
 
 
 @click.command("sweep")

@@ -46,6 +46,7 @@ class Checkpoint(Generic[S]):
     # Set when time ran out inside an outer iteration: its latest state and its sweeps so far.
     partial: tuple[S, int] | None = None
     seen: Extremes = field(factory=Extremes)
+    notes: Mapping[str, Any] = field(factory=dict)
 
 
 def first_checkpoint(problem: Problem[S], start: S | None, rng: Generator) -> Checkpoint[S]:

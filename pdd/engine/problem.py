@@ -13,7 +13,7 @@ from pdd.arrays import Array
 from pdd.engine.penalty import Penalty, read_only
 from pdd.engine.policies import Adaptive, Order, Randomized, Rule, Stop
 from pdd.errors import InputError, positive_number, unknown_name, whole_number
-from pdd.plugins.registry import build
+from pdd.plugins.registry import available, build
 
 S = TypeVar("S")
 
@@ -60,6 +60,7 @@ class Problem(Generic[S]):
         keep_best: answer with the best finished iterate instead of the last.
         warm_up: easier problems on the same state that the first iterations solve instead.
         name, data: block solvers are registered as "name.block.solver" and built from `data`.
+        prepare: gives a better first state and penalty, by a deadline on `time.perf_counter`.
     """
 
     start: Callable[[Generator], S]
@@ -81,6 +82,7 @@ class Problem(Generic[S]):
     warm_up: Sequence[Stage[S]] = ()
     name: str = "problem"
     data: Any = None
+    prepare: Callable[[S, Penalty, float], tuple[S, Penalty]] | None = None
 
     def __attrs_post_init__(self) -> None:
         positive_number("rho", self.rho)
@@ -142,7 +144,9 @@ class Problem(Generic[S]):
         for name, block in blocks.items():
             if name not in self.blocks:
                 raise unknown_name("block", name, self.blocks)
-            if isinstance(block, str):
+            if isinstance(block, str) and self._offers(name, block):
+                chosen[name] = self.blocks[name].with_solver(block)  # type: ignore[attr-defined]
+            elif isinstance(block, str):
                 chosen[name] = build("block solver", block, f"{self.name}.{name}", data=self.data)
             elif callable(block):
                 chosen[name] = block
@@ -158,6 +162,19 @@ class Problem(Generic[S]):
             for stage in self.warm_up
         ]
         return evolve(self, blocks=chosen, warm_up=warm_up)
+
+    def _offers(self, name: str, solver: str) -> bool:
+        """Whether the block itself has other solvers, and none is registered under this name."""
+        registered = available("block solver", f"{self.name}.{name}")
+        return hasattr(self.blocks[name], "with_solver") and solver not in registered
+
+    def __str__(self) -> str:
+        """A line for each block: what it says of itself, or else its name."""
+        lines = []
+        for name, block in self.blocks.items():
+            label = getattr(block, "__name__", type(block).__name__)
+            lines.append(f"  {name}: {getattr(block, 'summary', label)}")
+        return "\n".join([f"The blocks of {self.name!r}:", *lines])
 
     def stage_at(self, iteration: int) -> Problem[S]:
         """The problem that this outer iteration, counted from zero, works on."""

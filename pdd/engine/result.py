@@ -77,11 +77,10 @@ class History:
     seconds: RealArray
 
     @classmethod
-    def of(cls, rows: Sequence[Row]) -> History:
-        """The rows as columns."""
-        objective, violation, optimality, rho, sweeps, seconds, _ = (
-            np.array(rows, dtype=float).reshape(-1, len(Row._fields)).T
-        )
+    def of(cls, rows: Sequence[Sequence[float]]) -> History:
+        """Rows, each with the six figures of an iteration, as columns."""
+        table = np.array([row[:6] for row in rows], dtype=float).reshape(-1, 6)
+        objective, violation, optimality, rho, sweeps, seconds = table.T
         return cls(objective, violation, optimality, rho, sweeps.astype(int), seconds)
 
     @classmethod

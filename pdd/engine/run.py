@@ -25,18 +25,20 @@ class Run(Generic[S]):
         self.problem = problem
         self.state, self.penalty, self.rng = at.state, at.penalty, rng
         self.rows, self.best, self.partial = list(at.rows), at.best, at.partial
-        self.seen = at.seen
+        self.seen, self.notes = at.seen, dict(at.notes)
         now = time.perf_counter()
         self.began = now - (self.rows[-1].seconds if self.rows else 0.0)
         self.deadline = now + problem.stop.seconds
 
     def iterate(self) -> Status:
         stop = self.problem.stop
-        sweeper = Sweeper(self.problem.stage_at(len(self.rows)), self.state)
+        if self.problem.prepare and not (self.rows or self.partial):
+            self.state, self.penalty = self.problem.prepare(self.state, self.penalty, self.deadline)
+        sweeper = Sweeper(self.problem.stage_at(len(self.rows)), self.state, self.notes)
         for _ in range(stop.iterations):
             stage = self.problem.stage_at(len(self.rows))
             if stage is not sweeper.problem:
-                sweeper = Sweeper(stage, self.state)
+                sweeper = Sweeper(stage, self.state, self.notes)
             outcome = self._minimize_with_retreats(sweeper)
             if isinstance(outcome, Status):
                 return outcome
@@ -137,10 +139,8 @@ class Run(Generic[S]):
         return answer, objective, largest(self.problem.residuals(answer, no_duals))
 
     def checkpoint(self) -> Checkpoint[S]:
-        stream, rows = Stream.of(self.rng), tuple(self.rows)
-        return Checkpoint(
-            self.state, self.penalty, stream, rows, self.best, self.partial, self.seen
-        )
+        kept = tuple(self.rows), self.best, self.partial, self.seen, dict(self.notes)
+        return Checkpoint(self.state, self.penalty, Stream.of(self.rng), *kept)
 
 
 def _culprit(problem: Problem[S], state: S) -> str:

@@ -113,7 +113,7 @@ def read(
     # A tight penalty also shortens steps along the constraints, which no pull shows.
     lag = math.inf if tight and max(errors) > _OUT_OF_STEP * violation else motion.lag
     # To first order, this is what the objective gains from the violation.
-    gain = abs(sum(np.vdot(duals[name], h).real for name, h in residuals.items()))
+    gain = abs(float(sum(np.vdot(duals[name], h).real for name, h in residuals.items())))
     errors.append(_share(gain, max(abs(objective), _MEMORY * max(span, slope))))
     return Reading(max(errors), lag, seen)
 

@@ -22,9 +22,12 @@ class Sweeper(Generic[S]):
         watches: whether the rule or the stopping test needs to know how the blocks move.
     """
 
-    def __init__(self, problem: Problem[S], state: S) -> None:
+    def __init__(self, problem: Problem[S], state: S, notes: dict[str, Any]) -> None:
         self.problem = problem
-        self._blocks = [(name, variables_of(name), call) for name, call in problem.blocks.items()]
+        self._blocks = [
+            (name, variables_of(name), _with_notes(block, name, notes))
+            for name, block in problem.blocks.items()
+        ]
         self._variables = {name for _, names, _ in self._blocks for name in names}
         require_fields(state, [*sorted(self._variables), *problem.sets])
         fields = attrs.fields(type(state))  # type: ignore[arg-type]
@@ -98,7 +101,7 @@ class Sweeper(Generic[S]):
         # value, unless a block that ran twice has overwritten it.
         if not math.isfinite(value) or len(outputs) > len(self._variables):
             _require_finite(outputs, iteration)
-        return state, value, watcher and watcher.motion(level - value)
+        return state, value, watcher.motion(level - value) if watcher else None
 
     def require_finite(self, state: S, iteration: int) -> None:
         """Also catch NaN in a variable that the augmented Lagrangian does not read."""
@@ -112,6 +115,18 @@ class Sweeper(Generic[S]):
             for name in self._variables
         }
         return self.problem.project(replaced(after, moved))
+
+
+def _with_notes(block: Any, name: str, notes: dict[str, Any]) -> Any:
+    """A block with a method `noting` is handed what it noted last time, and returns a new note."""
+    if not hasattr(block, "noting"):
+        return block
+
+    def call(state: Any, penalty: Penalty) -> Any:
+        output, notes[name] = block.noting(state, penalty, notes.get(name))
+        return output
+
+    return call
 
 
 def require_fields(state: object, names: Iterable[str]) -> None:

@@ -29,14 +29,24 @@ def pdd_problems() -> Mapping[str, Any]:
 def pdd_block_solvers() -> Mapping[str, Any]:
     """Other ways to update a block, as {"problem.block.solver": build}.
 
-    `build(problem.data)` returns the block, or raises `pdd.NotApplicable`.
+    `build(problem.data)` returns the block, or raises `pdd.NotApplicable`. A solver for any
+    variable of `pdd.minimize` is "formula.variable.solver", and is built from a subproblem.
+    """
+    raise NotImplementedError
+
+
+@hookspec
+def pdd_stages() -> Mapping[str, Any]:
+    """Steps of a problem's default method, as {"problem.stage": function}.
+
+    The problem fixes the function's signature. It takes a solution and returns another.
     """
     raise NotImplementedError
 
 
 @hookspec
 def pdd_handlers() -> Mapping[str, Any]:
-    """Sets of unit-modulus matrices, as {"name": build}.
+    """Sets of matrices whose entries are chosen one by one, as {"name": build}.
 
     `build(shape, bits)` gets the matrix's (rows, columns) and a bit count or None. It returns an
     object whose `project(values)` gives the nearest allowed value of each entry.

@@ -18,11 +18,16 @@ HOOKS = {
     "problem": "pdd_problems",
     "method": "pdd_methods",
     "block solver": "pdd_block_solvers",
+    "stage": "pdd_stages",
     "handler": "pdd_handlers",
     "experiment": "pdd_experiments",
     "command": "pdd_commands",
 }
-_NAME_FORMS = {"method": "problem.method", "block solver": "problem.block.solver"}
+_NAME_FORMS = {
+    "stage": "problem.stage",
+    "method": "problem.method",
+    "block solver": "problem.block.solver",
+}
 
 
 @frozen
@@ -200,7 +205,7 @@ def register(plugin: object = None, *, name: str | None = None, **offers: Mappin
     """Add a plugin to this process, and return its name.
 
     Give a module, class or object with hooks, or give the mappings as keywords: `problems`,
-    `methods`, `block_solvers`, `handlers`, `experiments`, `commands`. Registering again with the
+    `methods`, `block_solvers`, `stages`, `handlers`, `experiments`, `commands`. Registering again with the
     same `name=` replaces the plugin, so a notebook cell can be rerun.
     """
     if (plugin is None) == (not offers):

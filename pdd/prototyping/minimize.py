@@ -13,17 +13,19 @@ from pdd.engine.loop import Result, solve
 from pdd.engine.policies import Order, Rule, Stop
 from pdd.engine.problem import Block, Problem
 from pdd.errors import InputError, unknown_name
+from pdd.plugins.registry import lookup
 
 _Function = Callable[..., Any]
 _Constraints = _Function | Sequence[_Function] | Mapping[str, _Function] | None
 _Derivative = _Function | Literal["numeric", "jax"] | None
+_Start = Mapping[str, ArrayLike] | Result[Any]
 
 
 class _Options(TypedDict, total=False):
     equal: _Constraints
     below_zero: _Constraints
     sets: Mapping[str, Any] | None
-    blocks: Mapping[str, Block[Any]] | None
+    blocks: Mapping[str, Block[Any] | str] | str | None
     gradient: _Derivative
     jacobians: Mapping[str, _Derivative] | None
     rho: float | None
@@ -59,7 +61,7 @@ class Minimum(Result[Any]):
 
 def minimize(
     objective: _Function,
-    start: Mapping[str, ArrayLike],
+    start: _Start,
     *,
     seed: int | Generator = 0,
     order: Order | str | None = None,
@@ -69,13 +71,16 @@ def minimize(
     """Find a local minimum of `objective(**variables)`. Variables may be real or complex.
 
     Args:
-        start: each variable's first value, by name. It fixes the shapes.
+        start: each variable's first value, by name. It fixes the shapes. Or an earlier result,
+            whose duals and penalty are taken over too.
         equal, below_zero: what must be zero, and at most zero: a function of the variables, or a
             list or a dict of functions. Each gives a number, an array, or a list of those.
         sets: a set or a proximal term for some variables, such as `{"x": pdd_blocks.Box(0, 1)}`.
-        blocks: closed forms `block(state, penalty)` for some variables. The rest stay automatic.
+        blocks: closed forms `block(state, penalty)` for some variables. The rest stay automatic,
+            in one block. "derive", for all variables or in place of a closed form, gives a variable
+            its own block with the solver that suits it; a solver's name chooses that one.
         gradient: the objective's gradient, as a dict by variable, in place of autograd's;
-            or "numeric" for finite differences of every function.
+            or, for every function, "numeric" for finite differences and "jax" for JAX.
         jacobians: the same for constraints, by name, with shape (*constraint, *variable).
         rho: the first penalty parameter, in place of the measured one.
         stop, order, rule: the engine's policies.
@@ -89,26 +94,28 @@ def minimize(
     return _as_minimum(solve(problem, seed=seed, order=order, rule=rule))
 
 
-def formulate(
-    objective: _Function, start: Mapping[str, ArrayLike], **options: Unpack[_Options]
-) -> Problem[Any]:
+def formulate(objective: _Function, start: _Start, **options: Unpack[_Options]) -> Problem[Any]:
     """The problem that `minimize` would solve, for `pdd.check`, `pdd.solve` or a plugin."""
     return _problem(objective, start, options, test_given=False)
 
 
 def _problem(
-    objective: _Function, start: Mapping[str, ArrayLike], options: _Options, *, test_given: bool
+    objective: _Function, start: _Start, options: _Options, *, test_given: bool
 ) -> Problem[Any]:
     # These load autograd, which `import pdd` must not.
-    from pdd.prototyping.automatic.assembly import assemble, nudged
+    from pdd.prototyping.formula.formula import nudged
     from pdd.prototyping.formula.reading import read, require_derivatives
 
     for key in options.keys() - _Options.__optional_keys__:
         raise unknown_name("keyword", key, _Options.__optional_keys__)
+    earlier = None
+    if isinstance(start, Result):
+        earlier, start = start._checkpoint, attrs.asdict(start.state, recurse=False)
+    if isinstance(blocks := options.get("blocks"), str) and isinstance(start, Mapping):
+        options = {**options, "blocks": dict.fromkeys(start, blocks)}
     sets, blocks, jacobians = (_mapping(options, key) for key in ("sets", "blocks", "jacobians"))
-    if not isinstance(
-        stop := options.get("stop") or Stop(iterations=1000 if blocks else 200), Stop
-    ):
+    stop = options.get("stop") or Stop(iterations=1000 if blocks else 200)
+    if not isinstance(stop, Stop):
         raise InputError(f"stop={stop!r}: must be a pdd.Stop")
     equal, below_zero = options.get("equal"), options.get("below_zero")
     rng = np.random.default_rng(0)
@@ -116,10 +123,12 @@ def _problem(
         formula = read(
             objective, start, equal, below_zero, sets, options.get("gradient"), jacobians
         )
-        near = nudged(formula, rng)
+        near = nudged(formula, rng) if earlier is None else formula.project(formula.start)
         require_derivatives(formula, near, rng, given=test_given)
-    problem = assemble(formula, near, blocks, stop, options.get("name", "problem"))
-    return problem if (rho := options.get("rho")) is None else attrs.evolve(problem, rho=rho)
+    assemble = lookup("method", "pdd", "formula")
+    problem: Problem[Any] = assemble(formula, near, blocks, stop, earlier)
+    rho = problem.rho if options.get("rho") is None else options["rho"]
+    return attrs.evolve(problem, name=options.get("name", "problem"), rho=rho)  # type: ignore[arg-type]
 
 
 def _mapping(options: Mapping[str, Any], key: str) -> Mapping[str, Any]:

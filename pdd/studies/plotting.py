@@ -12,14 +12,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pdd.errors import InputError
+from pdd.plots import COLOURS
 from pdd.studies.study import brief, shown
 from pdd.studies.summary import Summary
 
-# Okabe and Ito's colours, which colour-blind readers can tell apart, and three of Tol's.
-COLOURS = (
-    *("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00"),
-    *("#56B4E9", "#882255", "#999933", "#332288"),
-)
 _MARKERS = "os^Dv<>PXp"
 _LINES = ("-", "--", "-.", ":")
 _CURVE: dict[str, Any] = {"lw": 1.3, "elinewidth": 0.7, "capsize": 2, "ms": 5, "mfc": "none"}

@@ -20,10 +20,10 @@ from attrs import asdict, frozen
 from threadpoolctl import ThreadpoolController
 
 from pdd.errors import InputError, NotApplicable
+from pdd.parallel import one_thread
 from pdd.plugins.registry import Changes, registry
 from pdd.studies.experiment import Outcome, Trial
 from pdd.studies.store import FAILED, SKIPPED, Run
-from pdd.threads import one_thread
 
 _AHEAD = 3
 """Tasks submitted for each worker, so that none waits while results are written."""

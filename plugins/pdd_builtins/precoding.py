@@ -31,6 +31,21 @@ def pdd_methods() -> dict[str, Lazy]:
 
 
 @hookimpl
+def pdd_stages() -> dict[str, Lazy]:
+    summaries = {
+        "start": "Analog beams along a rough digital design.",
+        "blocks": "The paper's six blocks.",
+        "harden": "Relaxes a discrete network, and draws it back by PDD.",
+        "refine": "Quasi-Newton steps, far enough to rank a start.",
+        "polish": "From the best start: refines to the end, with single changes.",
+    }
+    return {
+        f"precoding.{name}": Lazy(f"{_METHODS}.default.stages:{name}", summary)
+        for name, summary in summaries.items()
+    }
+
+
+@hookimpl
 def pdd_block_solvers() -> dict[str, Lazy]:
     solvers = {}
     for block, plain in _BLOCKS.items():

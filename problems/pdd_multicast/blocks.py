@@ -5,9 +5,7 @@ from attrs import frozen
 from scipy.optimize import nnls
 
 from pdd import Array, ComplexArray, Penalty, RealArray
-from pdd_blocks import Simplex, Sphere
-from pdd_blocks.algebra import herm, squared_norm
-from pdd_blocks.backtracking import backtrack
+from pdd_blocks import Simplex, Sphere, backtrack, herm, squared_norm
 from pdd_multicast.system import System
 
 # ln|signal|^2 curves up along the signal and down across it; a small share of the worst case

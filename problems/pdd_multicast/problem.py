@@ -9,10 +9,8 @@ from numpy.random import Generator
 from numpy.typing import ArrayLike
 
 from pdd import Array, Cyclic, Problem
-from pdd.engine.loop import generator
-from pdd.errors import whole_number
-from pdd_blocks import Sphere
-from pdd_blocks.algebra import herm
+from pdd.inputs import generator, whole_number
+from pdd_blocks import Sphere, herm
 from pdd_blocks.inputs import from_decibels
 from pdd_multicast.blocks import Beams, Level, State
 from pdd_multicast.system import System, checked_system

@@ -6,8 +6,7 @@ import numpy as np
 from attrs import frozen
 
 from pdd import Array, ComplexArray, InputError, RealArray
-from pdd_blocks import inputs
-from pdd_blocks.algebra import herm, squared_norm
+from pdd_blocks import herm, inputs, squared_norm
 
 _LEAST_AMPLITUDE = 1e-30
 

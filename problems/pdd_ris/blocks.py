@@ -4,9 +4,7 @@ import numpy as np
 from attrs import frozen
 
 from pdd import Array, ComplexArray, Penalty, RealArray
-from pdd_blocks import Ball, Quadratic, Simplex, coordinate_descent
-from pdd_blocks.algebra import squared_norm
-from pdd_blocks.backtracking import backtrack
+from pdd_blocks import Ball, Quadratic, Simplex, backtrack, coordinate_descent, squared_norm
 from pdd_ris import rate
 from pdd_ris.system import System
 
@@ -30,20 +28,6 @@ def sum_rate(system: System, x: Array, shares: Array) -> float:
     return float(rate.user_rates(system.reach * x, shares) @ system.weights)
 
 
-def better_shares(system: System, x: Array, shares: Array) -> Array:
-    """A projected gradient step on the powers."""
-    slope = rate.gradients(system.reach * x, shares, system.weights)[1]
-    if not slope.max() > 0:
-        return shares
-    # ln(1 + a q) curves by the square of its slope, so this is close to Newton's step.
-    step = slope / slope.max() / slope.max()
-    return backtrack(
-        lambda trial: -sum_rate(system, x, trial),
-        shares,
-        lambda length: Simplex().project(shares + length * step),
-    )
-
-
 @frozen
 class Phases:
     """The least-squares fit of the surface's channels to x + rho Y: problem (31) in one column."""
@@ -55,7 +39,7 @@ class Phases:
         factor = system.cascade.reshape(len(state.phases), -1).conj()
         target = state.x + penalty.rho * penalty.duals["channels"] - system.direct
         fit = Quadratic(factor @ target.reshape(-1, 1), np.ones((1, 1, 1)), factor[None], shift=0)
-        return coordinate_descent(state.phases, fit, system.handler, sweeps=_PHASE_SWEEPS)
+        return coordinate_descent(state.phases, fit, system.entries, sweeps=_PHASE_SWEEPS)
 
 
 @frozen
@@ -78,9 +62,19 @@ class Channels:
 
 @frozen
 class Shares:
-    """The users' shares of the power."""
+    """The users' shares of the power: a projected gradient step."""
 
     system: System
 
     def __call__(self, state: State, penalty: Penalty) -> Array:
-        return better_shares(self.system, state.x, state.shares)
+        system, x, shares = self.system, state.x, state.shares
+        slope = rate.gradients(system.reach * x, shares, system.weights)[1]
+        if not slope.max() > 0:
+            return shares
+        # ln(1 + a q) curves by the square of its slope, so this is close to Newton's step.
+        step = slope / slope.max() / slope.max()
+        return backtrack(
+            lambda trial: -sum_rate(system, x, trial),
+            shares,
+            lambda length: Simplex().project(shares + length * step),
+        )

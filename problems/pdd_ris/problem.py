@@ -8,14 +8,12 @@ from attrs import evolve
 from numpy.random import Generator
 from numpy.typing import ArrayLike
 
-from pdd import Array, Cyclic, Problem, Set, Stage, Stop, UpdateBoth
-from pdd.engine.loop import generator
-from pdd.errors import InputError, whole_number
-from pdd_blocks import Masked, Simplex
+from pdd import Array, Cyclic, InputError, Problem, Set, Stage, Stop, UpdateBoth
+from pdd.inputs import generator, whole_number
+from pdd_blocks import Entries, Simplex
 from pdd_blocks.inputs import Bits, from_decibels
-from pdd_blocks.phases.handlers import support
 from pdd_ris.blocks import NEAR_REACH, Channels, Phases, Shares, State, sum_rate
-from pdd_ris.finishing import finish, is_coarse
+from pdd_ris.finishing import finish
 from pdd_ris.rate import user_rates
 from pdd_ris.system import System, checked_system
 
@@ -33,14 +31,14 @@ def formulate(
 ) -> Problem[State]:
     """The problem that `configure` solves. Its objective is minus the weighted sum rate."""
     system = checked_system(to_surface, from_surface, direct, power, noise, weights, bits, handler)
-    problem = _three_blocks(system)
-    wired = support(system.handler, (len(system.cascade), 1))
-    free = evolve(_three_blocks(evolve(system, handler=Masked(wired))), rule=UpdateBoth(0.99))
+    entries = Entries(system.entries.any_phase, system.entries.shape)
+    free = _three_blocks(evolve(system, entries=entries))
+    soft = evolve(free, rule=UpdateBoth(0.99))
     # A user who has lost all power no longer pulls on the surface, so the surface moves first.
-    held = evolve(free, blocks={name: free.blocks[name] for name in ("x", "phases")})
-    # On a coarse grid the iterates hop between nearby points, and the last is seldom the best.
-    keep_best = is_coarse(system.handler)
-    return evolve(problem, warm_up=[Stage(held, 8), Stage(free, 15)], keep_best=keep_best)
+    held = evolve(soft, blocks={name: soft.blocks[name] for name in ("x", "phases")})
+    # Under a soft penalty a grid would scatter the phases, so it comes last.
+    last = [] if system.entries.continuous else [Stage(free, 35)]
+    return evolve(_three_blocks(system), warm_up=[Stage(held, 8), Stage(soft, 15), *last])
 
 
 def example(
@@ -87,14 +85,17 @@ def _three_blocks(system: System) -> Problem[State]:
         rho=0.3 / float((system.weights * snr / (1 + snr)).max()),
         order=Cyclic(),
         rule=UpdateBoth(0.85),
-        stop=Stop(violation=1e-4, optimality=1e-4, sweeps=4),
+        # The blocks only choose the valley: `finish` goes on to a stationary point.
+        stop=Stop(violation=1e-4, optimality=math.inf, sweeps=4),
         extrapolation=1.0,
     )
 
 
 def _start(system: System, rng: Generator) -> State:
     """Random phases, and random shares so that restarts try serving different users."""
-    phases = system.handler.project(np.exp(2j * np.pi * rng.random((len(system.cascade), 1))))
+    phases = system.entries.project(
+        system.entries.unit * np.exp(2j * np.pi * rng.random(system.entries.shape))
+    )
     shares = rng.gamma(10.0, size=len(system.weights)) * system.weights
     return State(phases, system.channels(phases), shares / shares.sum())
 

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from pdd import Array, ComplexArray, RealArray
-from pdd_blocks.algebra import herm
+from pdd_blocks import herm
 
 
 def _errors(h: Array, shares: Array) -> tuple[Array, Array]:

@@ -7,7 +7,7 @@ import numpy as np
 from attrs import frozen
 
 from pdd import Array, ComplexArray, InputError, RealArray, Set
-from pdd_blocks import inputs
+from pdd_blocks import Entries, inputs
 
 _LEAST_AMPLITUDE = 1e-30
 
@@ -24,7 +24,11 @@ class System:
     cascade: ComplexArray  # (element, user, tx): the path through each element
     reach: RealArray  # (user, 1)
     weights: RealArray  # (user,)
-    handler: Set
+    entries: Entries  # what each element may be
+
+    @property
+    def handler(self) -> Set:
+        return self.entries.handler
 
     def channels(self, phases: Array) -> ComplexArray:
         """(user, tx) channels, divided by `reach`, for an (element, 1) column of phases."""
@@ -55,15 +59,16 @@ def checked_system(
     direct = inputs.matrix("direct", direct, "(user, tx)")
     if direct.shape != (users, tx):
         raise InputError(f"direct has shape {direct.shape}: must be (user, tx) = {users, tx}")
+    handler = inputs.handler("handler", handler, inputs.resolution("bits", bits), (elements, 1))
+    entries = Entries(handler, (elements, 1))
     gain = inputs.link_gain(power, noise, users)
     with np.errstate(over="ignore", invalid="ignore"):
         direct, cascade = gain * direct, gain * from_surface.T[..., None] * to_surface[:, None]
-        each_path = np.linalg.norm(np.concatenate([direct[None], cascade]), axis=2)
+        each_path = np.linalg.norm(np.concatenate([direct[None], entries.unit * cascade]), axis=2)
     inputs.require_sane_snr(each_path.sum(0))
     reach = np.linalg.norm(direct, axis=1) + math.sqrt(elements) * np.linalg.norm(
-        cascade, 2, (0, 2)
+        entries.unit * cascade, 2, (0, 2)
     )
     reach = np.maximum(np.minimum(reach, each_path.sum(0)), _LEAST_AMPLITUDE)[:, None]
     weights = inputs.per_user("weights", weights, users, zero=True)
-    handler = inputs.handler("handler", handler, inputs.resolution("bits", bits), (elements, 1))
-    return System(direct / reach, cascade / reach, reach, weights / weights.mean(), handler)
+    return System(direct / reach, cascade / reach, reach, weights / weights.mean(), entries)

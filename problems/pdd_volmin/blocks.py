@@ -9,7 +9,7 @@ from attrs import frozen
 from scipy.linalg import helmert
 
 from pdd import Array, Penalty, RealArray
-from pdd_blocks.backtracking import backtrack
+from pdd_blocks import backtrack
 from pdd_volmin.cloud import Cloud
 
 

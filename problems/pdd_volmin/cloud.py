@@ -7,7 +7,7 @@ import numpy as np
 from attrs import frozen
 
 from pdd import Array, InputError, RealArray
-from pdd.errors import positive_number, whole_number
+from pdd.inputs import positive_number, whole_number
 from pdd_blocks import inputs
 
 _ROUNDING = 1e-13

@@ -8,8 +8,7 @@ from numpy.random import Generator
 from numpy.typing import ArrayLike
 
 from pdd import Array, Cyclic, Problem, RealArray
-from pdd.engine.loop import generator
-from pdd.errors import positive_number, whole_number
+from pdd.inputs import generator, positive_number, whole_number
 from pdd_blocks import Box
 from pdd_blocks.inputs import from_decibels
 from pdd_volmin.blocks import Facets, State, SumsToOne, Unmixing, Weights, cost

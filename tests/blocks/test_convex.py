@@ -113,7 +113,7 @@ def test_cones_and_a_joint_block_reach_the_whole_problems_optimum():
         stop=pdd.Stop(iterations=40, sweeps=3),
     )
     assert pdd.check(problem, trials=1)["w,t"]
-    result = pdd.solve(attrs.evolve(problem, optimality=None, rule=pdd.Switch(), rho=0.5))
+    result = pdd.solve(attrs.evolve(problem, rule=pdd.Switch(), rho=0.5))
     assert (result.status, result.objective) == ("converged", pytest.approx(whole, rel=1e-5))
 
 

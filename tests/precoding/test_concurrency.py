@@ -9,8 +9,8 @@ from threadpoolctl import ThreadpoolController
 
 import pdd
 from links import channel
+from pdd.parallel import one_thread
 from pdd.plugins.registry import registry
-from pdd.threads import one_thread
 from pdd_precoding import Solution, precode, precode_drops
 
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from links import channel, full_power_rate, small_system, wide_channel
-from pdd_blocks import Discrete, Masked
+from links import Nearest, channel, full_power_rate, small_system, wide_channel
+from pdd_blocks import Discrete, Masked, OneOf
 from pdd_precoding import precode
 from pdd_precoding.formulation.problem import six_blocks
 from pdd_precoding.model.single_changes import best_changes
@@ -41,28 +41,33 @@ def test_the_kkt_residual_against_finite_differences(tx_bits, rx_bits):
     assert design.kkt_residual == pytest.approx(expected, rel=1e-5)
 
 
-@pytest.mark.parametrize("bits", [1, 2])
+LISTS = [[0, 1], [-0.3, 0, 0.3], [1, 0.85j, -0.6, -0.75j]]
+
+
+@pytest.mark.parametrize(
+    "grid", [Discrete(1), Discrete(2), *map(OneOf, LISTS), *map(Nearest, LISTS)]
+)
 @pytest.mark.parametrize("singular", [False, True])
-def test_single_changes_against_brute_force(bits, singular):
-    grid = Discrete(bits)
-    system = small_system(tx_handler=Masked(1 - np.eye(12, 7), grid), rx_handler=grid)
+def test_single_changes_against_brute_force(grid, singular):
+    mask, values = 1 - np.eye(12, 7), getattr(grid, "roots", getattr(grid, "values", None))
+    system = small_system(tx_handler=Masked(mask, grid), rx_handler=grid)
     problem = six_blocks(system)
-    state = problem.project(problem.start(np.random.default_rng(bits)))
+    state = problem.project(problem.start(np.random.default_rng(len(values))))
     if singular:
-        state.u_rf[:, :, 1] = -state.u_rf[:, :, 0]
+        state.u_rf[:, :, 1] = state.u_rf[:, :, 0]
     state = problem.finish(state)
     entries = np.concatenate([state.v_rf, state.u_rf], axis=None)
 
-    def rate(position, turn):
+    def rate(position, value):
         moved = entries.copy()
-        moved[position] *= turn
-        v_rf, u_rf = moved[:84].reshape(12, 7), moved[84:].reshape(3, 4, 3)
+        moved[position] = value
+        v_rf, u_rf = moved[:84].reshape(12, 7) * mask, moved[84:].reshape(3, 4, 3)
         return full_power_rate(system.h, v_rf, by_user(state.v_bb, 3), u_rf, system.weights)
 
-    brute = [max(rate(n, turn) for turn in grid.roots) for n in range(entries.size)]
-    gains, turns = best_changes(system, state.v_rf, state.v_bb, state.u_rf)
-    assert rate(0, 1) + gains == pytest.approx(brute, abs=1e-8)
-    assert rate(gains.argmax(), turns[gains.argmax()]) == pytest.approx(max(brute))
+    brute = [max(rate(n, value) for value in values) for n in range(entries.size)]
+    gains, best = np.hstack(best_changes(system, state.v_rf, state.v_bb, state.u_rf))
+    assert rate(0, entries[0]) + gains.real == pytest.approx(brute, abs=1e-8)
+    assert rate(gains.argmax(), best[gains.argmax()]) == pytest.approx(max(brute))
 
 
 @pytest.mark.parametrize("bits", [None, 1, 2, 3])

@@ -110,7 +110,7 @@ def test_the_checker_finds_a_wrong_gradient_in_a_formula():
         ({"sets": {"x": Box([0, 0, 0])}}, r"sets\['x'\]: Box has shape"),
         ({"sets": Box()}, "must be a dict"),
         ({"blocks": {"y": square}}, "unknown variable in blocks"),
-        ({"blocks": {"x": "exact"}}, "must be a function"),
+        ({"blocks": {"x": 3}}, "must be a function"),
         ({"equals": square}, "did you mean 'equal'"),
         ({"stop": 10}, "pdd.Stop"),
         ({"rho": 0}, "rho=0"),

@@ -12,7 +12,7 @@ from pdd.engine.problem import replaced
 from pdd.errors import unknown_name
 from pdd.prototyping.formula.function import parameters
 from pdd_blocks.convex.description import Description
-from pdd_blocks.sets import L1, Ball, Box, Simplex
+from pdd_blocks.sets.simple import L1, Ball, Box, Simplex
 
 
 class Model:

@@ -1,82 +1,71 @@
-"""The vector work of L-BFGS on points whose first `circles` entries keep their modulus.
+"""The vector work of L-BFGS: its memory, and steps on phases and free numbers.
 
-Steps are in scaled real coordinates: one angle for each such entry, then the real and imaginary
-part of each other. In these, a vector needs no transport from one point to the next.
+`pairs` (2, room, coordinates) is a ring of steps s and gradient changes y, scaled to s y = 1.
 """
+
+import math
 
 import numpy as np
 
-from pdd import ComplexArray, RealArray
+from pdd import Array, RealArray
 from pdd_blocks.kernels.compile import kernel, routine
 
 
 @kernel
+def learn(pairs: RealArray, count: int, s: RealArray, y: RealArray) -> float:
+    """Store the pair and return s y / y y; or return zero if it shows no positive curvature."""
+    product, rounding = _dot(s, y), 0.0
+    for i in range(s.size):
+        rounding += abs(s[i] * y[i])
+    if not product > 1e-10 * rounding + 1e-300:
+        return 0.0
+    slot, factor = count % pairs.shape[1], 1 / math.sqrt(product)
+    for i in range(s.size):
+        pairs[0, slot, i], pairs[1, slot, i] = s[i] * factor, y[i] * factor
+    return product / _dot(y, y)
+
+
+@kernel
+def unwind(pairs: RealArray, count: int, shares: RealArray, q: RealArray) -> None:
+    """The first half of the two-loop recursion, in place."""
+    room = pairs.shape[1]
+    for pair in range(count - 1, max(count - room, 0) - 1, -1):
+        shares[pair % room] = share = _dot(pairs[0, pair % room], q)
+        _add(-share, pairs[1, pair % room], q)
+
+
+@kernel
+def rewind(pairs: RealArray, count: int, shares: RealArray, q: RealArray) -> None:
+    """The second half."""
+    room = pairs.shape[1]
+    for pair in range(max(count - room, 0), count):
+        _add(shares[pair % room] - _dot(pairs[1, pair % room], q), pairs[0, pair % room], q)
+
+
+@kernel
 def tangent(
-    x: ComplexArray, gradient: ComplexArray, circles: int, scale: RealArray, out: RealArray
-) -> float:
-    """Write the gradient in the coordinates of steps, and return its squared norm."""
-    for i in range(circles):
-        out[i] = (x[i].real * gradient[i].imag - x[i].imag * gradient[i].real) * scale[i]
-    for i in range(circles, x.size):
-        out[2 * i - circles] = gradient[i].real * scale[i]
-        out[2 * i - circles + 1] = gradient[i].imag * scale[i]
-    return _dot(out, out)
+    x: RealArray, gradient: RealArray, at: Array, circles: int, scale: RealArray
+) -> RealArray:
+    """The scaled gradient: in the angle of the first `circles` entries `at`, then in the rest."""
+    out = np.empty(at.size)
+    for n in range(circles):
+        i = at[n]
+        out[n] = (x[i] * gradient[i + 1] - x[i + 1] * gradient[i]) * scale[n]
+    for n in range(circles, at.size):
+        out[n] = gradient[at[n]] * scale[n]
+    return out
 
 
 @kernel
-def move(
-    x: ComplexArray, step: RealArray, circles: int, scale: RealArray, out: ComplexArray
-) -> None:
-    """Write the point one step from x. The Cayley transform turns phases without sines."""
-    for i in range(circles):
-        half = 0.5 * step[i] * scale[i]
+def move(x: RealArray, step: RealArray, at: Array, circles: int, scale: RealArray) -> None:
+    """Take a step in those coordinates, in place. The Cayley transform turns without sines."""
+    for n in range(circles):
+        i, half = at[n], 0.5 * step[n] * scale[n]
         shrink = 1 / (1 + half * half)
-        out[i] = x[i] * complex((1 - half * half) * shrink, 2 * half * shrink)
-    for i in range(circles, x.size):
-        real, imaginary = step[2 * i - circles], step[2 * i - circles + 1]
-        out[i] = x[i] + complex(real * scale[i], imaginary * scale[i])
-
-
-@kernel
-def next_step(
-    memory: RealArray,
-    numbers: RealArray,
-    pairs: int,
-    step: RealArray,
-    gradient: RealArray,
-    previous: RealArray,
-) -> tuple[int, float]:
-    """Learn from the step just taken, and overwrite it by the next: the two-loop recursion.
-
-    `memory` (2, size, coordinates) is a ring of steps and gradient changes, and `numbers`
-    (2, size) of their inverse products and of scratch values.
-    Returns the count of pairs learnt so far, and the slope along the new step.
-    """
-    steps, changes, size = memory[0], memory[1], memory.shape[1]
-    curvature = _dot(step, gradient) - _dot(step, previous)
-    if curvature > 1e-300:
-        slot = pairs % size
-        for i in range(step.size):
-            steps[slot, i], changes[slot, i] = step[i], gradient[i] - previous[i]
-        numbers[0, slot] = 1 / curvature
-        pairs += 1
-    for i in range(step.size):
-        step[i] = -gradient[i]
-    oldest = max(pairs - size, 0)
-    for pair in range(pairs - 1, oldest - 1, -1):
-        slot = pair % size
-        share = numbers[0, slot] * _dot(steps[slot], step)
-        numbers[1, slot] = share
-        _add(-share, changes[slot], step)
-    if pairs:
-        slot = (pairs - 1) % size
-        length = 1 / (numbers[0, slot] * _dot(changes[slot], changes[slot]))
-        for i in range(step.size):
-            step[i] *= length
-    for pair in range(oldest, pairs):
-        slot = pair % size
-        _add(numbers[1, slot] - numbers[0, slot] * _dot(changes[slot], step), steps[slot], step)
-    return pairs, _dot(step, gradient)
+        cosine, sine = (1 - half * half) * shrink, 2 * half * shrink
+        x[i], x[i + 1] = x[i] * cosine - x[i + 1] * sine, x[i] * sine + x[i + 1] * cosine
+    for n in range(circles, at.size):
+        x[at[n]] += step[n] * scale[n]
 
 
 @routine

@@ -1,4 +1,4 @@
-"""Unit-modulus handlers: the sets in which phase shifters live.
+"""Handlers: the sets in which phase shifters live.
 
 A handler is a `pdd.Set` whose entries are chosen independently of each other. Its `project` takes
 a matrix, or a stack of them, and gives each entry's nearest allowed value.
@@ -22,6 +22,16 @@ class Continuous:
 
     def project(self, values: Array, /) -> ComplexArray:
         return np.asarray(np.exp(1j * np.angle(values).astype(float)))
+
+
+@frozen
+class Ring:
+    """Entries of another modulus, with any phase."""
+
+    radius: float
+
+    def project(self, values: Array, /) -> ComplexArray:
+        return self.radius * Continuous().project(values)
 
 
 def _bits(value: int) -> int:
@@ -103,24 +113,13 @@ def is_continuous(handler: Set) -> bool:
     return type(unmasked(handler)) is Continuous
 
 
-def is_real(handler: Set, shape: tuple[int, ...]) -> bool:
-    """Whether every allowed value is real, as with one bit."""
-    probes = (np.full(shape, z) for z in (0.1 + 1j, -0.1 - 1j))
-    return all(abs(handler.project(probe).imag).max() < 1e-12 for probe in probes)
-
-
-def support(handler: Set, shape: tuple[int, ...]) -> Array:
-    """Which entries of a matrix of this shape are connected."""
-    return np.asarray(handler.project(np.ones(shape, complex)) != 0)
-
-
 _NO_ROOTS = np.empty(0, complex)
 _NO_MASK = np.empty((0, 0), bool)
 
 
 def for_kernels(handler: Set) -> tuple[ComplexArray, Array] | None:
     """The roots and the mask, each empty if there is none; None for a handler from elsewhere."""
-    mask = _NO_MASK
+    mask, handler = _NO_MASK, getattr(handler, "plain", handler)
     if type(handler) is Masked:
         mask, handler = handler.mask, handler.phases
     if type(handler) is Continuous:

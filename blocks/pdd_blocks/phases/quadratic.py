@@ -1,4 +1,4 @@
-"""Problem (31), a quadratic in a unit-modulus matrix, and two ways to lower it."""
+"""Problem (31), a quadratic in a matrix of allowed entries, and two ways to lower it."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from pdd import Array, ComplexArray, InputError, Set
 from pdd_blocks.algebra import herm
 from pdd_blocks.kernels import phases as kernels
 from pdd_blocks.kernels.compile import dense
+from pdd_blocks.phases.entries import Entries
 from pdd_blocks.phases.handlers import for_kernels
 
 
@@ -91,15 +92,30 @@ def coordinate_descent(
 def _coordinate_descent(x: Array, quadratic: Quadratic, handler: Set, sweeps: int) -> ComplexArray:
     x = np.array(x, dtype=complex)
     rows, columns = x.shape[-2:]
+    entries = Entries.of(handler, (rows, columns))
     a_diagonal = quadratic.shift + (abs(quadratic.factor) ** 2).sum(-1)
     curvature = a_diagonal.swapaxes(-1, -2) @ np.diagonal(quadratic.c, 0, -2, -1).real
     # With a diagonal A the rows are independent, and a whole column is one step.
     groups = [slice(None)] if quadratic.factor.size == 0 else [slice(i, i + 1) for i in range(rows)]
     for _, j in np.ndindex(sweeps, columns):
         for i in groups:
-            z = curvature * x - quadratic.slope(x)
-            x[..., i, j] = np.where(z == 0, x, handler.project(z))[..., i, j]
+            chosen = np.zeros(x.shape, bool)
+            chosen[..., i, j] = True
+            x = best_entries(entries, x, curvature, curvature * x - quadratic.slope(x), chosen)
     return x
+
+
+def best_entries(entries: Entries, x: Array, curvature: Array, z: Array, chosen: Array) -> Array:
+    """x, with each `chosen` entry at the allowed v of least curvature |v|^2 - 2 Re(conj(z) v)."""
+    convex = curvature > 0
+    best = entries.project(z / np.where(convex, curvature, 1))
+    if (chosen & ~convex).any() and not entries.even:
+        options = np.concatenate([[entries.project(x)], entries.alternatives(entries.project(x))])
+        costs = curvature * abs(options) ** 2 - 2 * (z.conj() * options).real
+        best = np.where(convex, best, np.take_along_axis(options, costs.argmin(0)[None], 0)[0])
+    # With no pull, a value that is as good as any stays.
+    content = (z == 0) & (curvature * (abs(x) - abs(best)) <= 1e-12 * abs(curvature * x))
+    return np.where(chosen & ~content, best if np.iscomplexobj(x) else best.real, x)
 
 
 def majorize(x: Array, quadratic: Quadratic, handler: Set, *, sweeps: int = 10) -> ComplexArray:
@@ -110,11 +126,13 @@ def majorize(x: Array, quadratic: Quadratic, handler: Set, *, sweeps: int = 10) 
     _require_shape(x, quadratic)
     gram = herm(quadratic.factor) @ quadratic.factor
     largest_a = max(quadratic.shift, 0.0) + np.linalg.eigvalsh(gram).max(-1, initial=0.0)
-    curvature = (largest_a * np.linalg.eigvalsh(quadratic.c)[..., -1]).sum(-1)[..., None, None]
+    largest_c = np.linalg.eigvalsh(quadratic.c)[..., -1].clip(0)
+    curvature = (largest_a * largest_c).sum(-1)[..., None, None]
+    entries = Entries.of(handler, x.shape[-2:])
+    x, everywhere = np.asarray(x, dtype=complex), np.ones(x.shape, bool)
     for _ in range(sweeps):
-        z = curvature * x - quadratic.slope(x)
-        x = np.where(z == 0, x, handler.project(z))
-    return np.asarray(x, dtype=complex)
+        x = best_entries(entries, x, curvature, curvature * x - quadratic.slope(x), everywhere)
+    return x
 
 
 def _require_shape(x: Array, quadratic: Quadratic) -> None:

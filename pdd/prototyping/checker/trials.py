@@ -89,6 +89,9 @@ class _Checker(Generic[S]):
 
     def trial(self, problem: Problem[S], state: S, rho: float) -> S:
         """A few sweeps in random orders: the first without duals, the others with random ones."""
+        for block in problem.blocks.values():
+            # From outside a block's own constraints, the way in may lead uphill.
+            state = block.feasible(state) if hasattr(block, "feasible") else state
         inspectors = [Inspector(problem, name, self.tolerance) for name in problem.blocks]
         rho *= 10 ** self.rng.uniform(-1.5, 0.5)
         seen = [problem.constraints(state)]

@@ -1,14 +1,17 @@
 """The objective, constraints and sets as one object that can be evaluated and differentiated."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from attrs import frozen
+from numpy.random import Generator
 
 from pdd.arrays import Array
-from pdd.engine.penalty import Penalty
+from pdd.prototyping.differences import OUTSIDE_DOMAIN, gaussian_like
 from pdd.prototyping.formula.function import Function, Values
+
+_NUDGE = 1e-4
 
 
 @frozen(eq=False)
@@ -37,44 +40,44 @@ class Formula:
         moved = {name: where.project(values[name]) for name, where in self.sets.items()}
         return values | {name: _like(array, values[name]) for name, array in moved.items()}
 
-    def cost(self, values: Values) -> float:
-        """The sum of the proximal terms."""
-        terms = [(where, name) for name, where in self.sets.items() if hasattr(where, "prox")]
-        return float(sum(term.value(values[name]) for term, name in terms))
-
     def total(self, values: Values) -> float:
         """The objective with the proximal terms."""
-        return float(self.objective(values).item()) + self.cost(values)
-
-    def residuals(self, values: Values, penalty: Penalty) -> Values:
-        """The same as the engine's: an inequality has its best slack added."""
-        return self._slackened(self.outputs(values), penalty)
-
-    def _slackened(self, outputs: Values, penalty: Penalty) -> Values:
-        slackened = {
-            name: np.maximum(outputs[name], -penalty.rho_of(name) * penalty.duals[name])
-            for name in self.below_zero
-        }
-        return outputs | slackened
+        terms = [(where, name) for name, where in self.sets.items() if hasattr(where, "prox")]
+        cost = sum(term.value(values[name]) for term, name in terms)
+        return float(self.objective(values).item() + cost)
 
     def outputs(self, values: Values) -> Values:
         return {name: function(values) for name, function in self.constraints.items()}
 
-    def lagrangian(self, values: Values, penalty: Penalty) -> float:
-        return self.total(values) + penalty.value(self.residuals(values, penalty))
+    def forget(self) -> None:
+        for function in (self.objective, *self.constraints.values()):
+            function.forget()
 
-    def linearized(self, values: Values, penalty: Penalty) -> tuple[float, Callable[[], Values]]:
-        """The augmented Lagrangian, and the gradient of its smooth part, computed on demand."""
-        objective, pull = self.objective.linearized(values)
-        pairs = {name: function.linearized(values) for name, function in self.constraints.items()}
-        residuals = self._slackened({name: pair[0] for name, pair in pairs.items()}, penalty)
 
-        def gradient() -> Values:
-            duals = penalty.ascend(residuals).duals
-            pulled = [pairs[name][1](dual) for name, dual in duals.items() if dual.any()]
-            return summed(values, [pull(np.ones(objective.shape)), *pulled])
-
-        return float(objective.item()) + self.cost(values) + penalty.value(residuals), gradient
+@np.errstate(all="ignore")
+def nudged(formula: Formula, rng: Generator) -> Values:
+    """The start, moved a little: zeros and other symmetric starts are often saddle points."""
+    start, pushes = formula.start, {}
+    for name, array in start.items():
+        sizes = np.where(array == 0, formula.units[name], abs(array))
+        pushes[name] = _NUDGE * sizes * gaussian_like(array, rng)
+    # At the edge of a function's domain only one side may do.
+    for side in (np.positive, np.abs, lambda push: -abs(push)):
+        values = formula.project(
+            {name: np.asarray(start[name] + side(pushes[name])) for name in start}
+        )
+        try:
+            pairs = [
+                one.linearized(values) for one in (formula.objective, *formula.constraints.values())
+            ]
+            parts = [[value, *pull(np.ones(value.shape)).values()] for value, pull in pairs]
+        except OUTSIDE_DOMAIN:
+            continue
+        except Exception:  # require_derivatives explains it.
+            return values
+        if all(np.isfinite(array).all() for part in parts for array in part):
+            return values
+    return formula.project(start)
 
 
 def summed(values: Values, gradients: list[Values]) -> Values:

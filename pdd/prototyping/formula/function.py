@@ -1,12 +1,12 @@
 """One of the user's functions, with its derivative from autograd, JAX, the user or differences."""
 
 import inspect
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from functools import partial
 from typing import Any, Literal
 
 import numpy as np
-from attrs import frozen
+from attrs import field, frozen
 
 from pdd.arrays import Array
 from pdd.errors import InputError, unknown_name
@@ -28,9 +28,19 @@ class Function:
     derivative: Derivative
     real: bool
     units: Mapping[str, float]
+    # The latest point, its value, and its derivative with the variables that this covers.
+    _latest: list[Any] = field(init=False, factory=list, repr=False)
 
     def __call__(self, values: Values) -> Array:
-        return self._typed(self.raw(values))
+        known = self._latest[:1] == [self._key(values)]
+        return np.asarray(self._latest[1]) if known else self._typed(self.raw(values))
+
+    def forget(self) -> None:
+        """Evaluate afresh from here on: the data that the function reads may change."""
+        self._latest.clear()
+
+    def _key(self, values: Values) -> list[bytes]:
+        return [values[name].tobytes() for name in self.names]
 
     def raw(self, values: Values) -> Array:
         return np.asarray(tracing.joined(self.call(**_arguments(values, self.names))))
@@ -38,29 +48,46 @@ class Function:
     def _typed(self, output: Array) -> Array:
         return output.real if self.real else output
 
-    def linearized(self, values: Values) -> tuple[Array, Callable[[Array], Values]]:
-        """The value, and the map from `weights` to the gradient of Re<weights, value>."""
-        if not self.names:
+    def linearized(
+        self, values: Values, moving: Collection[str] | None = None
+    ) -> tuple[Array, Callable[[Array], Values]]:
+        """The value, and the map from `weights` to the gradient of Re<weights, value>.
+
+        The gradient may leave out variables that are not `moving`.
+        """
+        names = [name for name in self.names if moving is None or name in moving]
+        key, latest = self._key(values), self._latest.copy()
+        if latest[:1] != [key] or not set(names) <= set(latest[3]):
+            self._latest[:] = latest = [key, *self._linearized(values, names), names]
+        return latest[1], latest[2]
+
+    def _linearized(
+        self, values: Values, names: list[str]
+    ) -> tuple[Array, Callable[[Array], Values]]:
+        if not names:
             return self(values), lambda _: {}
         if self.derivative is None:
-            output, gradient = tracing.traced(self.call, _arguments(values, self.names))
+            fixed = _arguments(values, [name for name in self.names if name not in names])
+            output, gradient = tracing.traced(
+                partial(self.call, **fixed), _arguments(values, names)
+            )
             return self._typed(output), gradient
         if callable(self.derivative):
             return self(values), partial(self._by_user, self.derivative, values)
         if isinstance(self.call, Compiled):
             return self(values), partial(self.call.gradient, _arguments(values, self.names))
-        return self(values), partial(self._by_differences, values)
+        return self(values), partial(self._by_differences, values, names)
 
     def weighed(self, values: Values, weights: Array, name: str, point: Array) -> float:
         """Re<weights, value> with the variable `name` moved to `point`."""
         return float(np.vdot(weights, self(values | {name: point})).real)
 
-    def _by_differences(self, values: Values, weights: Array) -> Values:
+    def _by_differences(self, values: Values, names: list[str], weights: Array) -> Values:
         return {
             name: numeric_gradient(
                 partial(self.weighed, values, weights, name), values[name], self.units[name]
             )
-            for name in self.names
+            for name in names
         }
 
     def _by_user(self, derivative: Callable[..., Any], values: Values, weights: Array) -> Values:

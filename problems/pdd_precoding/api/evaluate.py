@@ -10,8 +10,7 @@ from numpy.typing import ArrayLike
 
 import pdd
 from pdd import Array, InputError, RealArray
-from pdd_blocks import Continuous, Masked
-from pdd_blocks.algebra import squared_norm
+from pdd_blocks import Continuous, Masked, squared_norm
 from pdd_blocks.inputs import Bits, resolution
 from pdd_precoding.channels.axes import arrange, names_role
 from pdd_precoding.files.origins import differences

@@ -1,7 +1,9 @@
 """The seeded problem that `pdd run precoding` and `pdd check precoding` use."""
 
+from typing import Any
+
 from pdd import Problem
-from pdd.errors import whole_number
+from pdd.inputs import whole_number
 from pdd_blocks.inputs import Bits, resolution
 from pdd_precoding.channels.models import geometric_channel
 from pdd_precoding.formulation.problem import published
@@ -19,8 +21,12 @@ def example(
     streams: int = 2,
     snr_db: float = 0.0,
     bits: Bits = None,
+    handler: Any = None,
 ) -> Problem[State]:
-    """Hybrid precoding on a geometric channel, with the paper's six blocks and schedule."""
+    """Hybrid precoding on a geometric channel, with the paper's six blocks and schedule.
+
+    `handler` is that of both ends, as for `precode`.
+    """
     h = geometric_channel(users=users, rx=rx, tx=tx, seed=seed)
     power, noise = link_budget(snr_db, None, None, users)
     bits = resolution("bits", bits)
@@ -32,4 +38,4 @@ def example(
         noise=noise,
         weights=checks.user_weights(None, users),
     )
-    return published(checks.system_for(h[None], settings, None, None))
+    return published(checks.system_for(h[None], settings, handler, handler))

@@ -3,22 +3,20 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
-from functools import cache
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from numpy.typing import ArrayLike
-from threadpoolctl import ThreadpoolController
 
 import pdd
-from pdd import Block, InputError, Order, Progress, Rule, Set
-from pdd.engine.policies import named
-from pdd.errors import positive_number, unknown_name, whole_number
-from pdd.threads import one_thread
-from pdd_blocks.inputs import Bits, resolution
+from pdd import Block, InputError, NotApplicable, Order, Progress, Rule, Set
+from pdd.inputs import named, positive_number, unknown_name, whole_number
+from pdd.parallel import one_thread
+from pdd_blocks.inputs import Bits, handler_name, resolution
 from pdd_precoding.channels.axes import arrange, names_role
+from pdd_precoding.files.origins import with_origin
 from pdd_precoding.formulation.problem import BLOCKS
-from pdd_precoding.methods.contract import EFFORTS, Options
+from pdd_precoding.methods.contract import EFFORTS, Options, Solution
 from pdd_precoding.methods.finishing import design_from, start_from
 from pdd_precoding.model import settings as checks
 from pdd_precoding.model.budget import link_budget, warn_if_weak
@@ -42,8 +40,8 @@ def precode(
     rx_bits: Bits = None,
     connection: str | ArrayLike = "full",
     rx_connection: str | ArrayLike = "full",
-    tx_handler: Set | str | None = None,
-    rx_handler: Set | str | None = None,
+    tx_handler: Set | str | ArrayLike | None = None,
+    rx_handler: Set | str | ArrayLike | None = None,
     method: str = "pdd",
     effort: str = "normal",
     seed: int = 0,
@@ -53,6 +51,7 @@ def precode(
     order: Order | str | None = None,
     rule: Rule | str | None = None,
     callback: Callable[[Progress], object] | None = None,
+    stages: str | Sequence[str | Callable[..., Solution]] | None = None,
 ) -> Design:
     """Design hybrid precoders and combiners that maximise the weighted sum rate.
 
@@ -67,7 +66,8 @@ def precode(
         tx_bits, rx_bits: replace `bits` at one end.
         connection, rx_connection: "full", "subarray", or a 0/1 mask (antennas, RF chains), for
             the transmitter and for the receivers.
-        tx_handler, rx_handler: another set of allowed values, as a name or an object.
+        tx_handler, rx_handler: another set of allowed values: a name, an object, or a list of the
+            values, also as text such as "1,0.8j,-0.6".
         method: a name from `pdd list`.
         effort: "quick", "normal" or "thorough".
         start: an earlier design for similar channels.
@@ -76,6 +76,7 @@ def precode(
             one name, such as "numpy", for all six.
         order, rule: the engine's policies for the six blocks, or their names.
         callback: sees a `pdd.Progress` after each outer iteration; a true value ends the search.
+        stages: of the default method, in order: names from `pdd list`, or functions.
 
     Raises:
         pdd.InputError: a ValueError that names the argument and the rule it breaks.
@@ -97,13 +98,13 @@ def precode(
             rf=users * streams if tx_rf is None else whole_number("tx_rf", tx_rf, 1),
             bits=bits if tx_bits is None else resolution("tx_bits", tx_bits),
             connection=checks.wiring("connection", connection),
-            handler=_name_of(tx_handler),
+            handler=handler_name(tx_handler),
         ),
         rx=End(
             rf=streams if rx_rf is None else whole_number("rx_rf", rx_rf, 1),
             bits=bits if rx_bits is None else resolution("rx_bits", rx_bits),
             connection=checks.wiring("rx_connection", rx_connection),
-            handler=_name_of(rx_handler),
+            handler=handler_name(rx_handler),
         ),
         power=power,
         noise=noise,
@@ -124,12 +125,16 @@ def precode(
         order=named("order", order),
         rule=named("rule", rule),
         callback=callback,
+        stages=_stage_choices(stages),
     )
+    if stages is not None and "stages" not in getattr(solve, "takes", ()):
+        raise NotApplicable(f"{method} takes no stages: use the method 'pdd'")
     # Threads only slow matrices this small, and would make results depend on the machine.
-    with one_thread(_thread_pools()):
+    with one_thread():
         try:
             solution = solve(system, options)
-            return design_from(system, solution, settings, names_role(axes, "subcarrier"))
+            design = design_from(system, solution, settings, names_role(axes, "subcarrier"))
+            return with_origin(design, h)
         except (pdd.BlockError, pdd.PluginError) as error:
             if options.blocks:
                 swapped = ", ".join(options.blocks)
@@ -137,8 +142,14 @@ def precode(
             raise
 
 
-def _name_of(handler: Set | str | None) -> str | None:
-    return handler if handler is None or isinstance(handler, str) else type(handler).__name__
+def _stage_choices(stages: Any) -> list[Any] | None:
+    if isinstance(stages, str):
+        stages = [name.strip() for name in stages.split(",")]
+    if not isinstance(stages, Sequence | None) or not all(
+        isinstance(stage, str) or callable(stage) for stage in stages or ()
+    ):
+        raise InputError(f"stages={stages!r}: must be a list of names or functions")
+    return None if stages is None else list(stages)
 
 
 def _block_choices(
@@ -154,11 +165,3 @@ def _block_choices(
         if isinstance(solver, str):
             pdd.lookup("block solver", solver, f"precoding.{name}")
     return blocks or {}
-
-
-@cache
-def _thread_pools() -> Any:
-    # Kernels call SciPy's BLAS, which must be loaded before the controller looks for it.
-    import scipy.linalg.cython_blas  # noqa: F401
-
-    return ThreadpoolController().select(user_api="blas")

@@ -8,10 +8,11 @@ import joblib
 from numpy.typing import ArrayLike
 
 from pdd import Array, InputError
-from pdd.errors import whole_number
-from pdd.plugins.registry import Changes, registry
+from pdd.inputs import whole_number
+from pdd.parallel import with_plugins
 from pdd_precoding.api.precode import precode
 from pdd_precoding.channels.axes import arrange, names_role
+from pdd_precoding.files.origins import with_origin
 from pdd_precoding.model.budget import judged_elsewhere, warn_if_weak
 from pdd_precoding.model.design import Design
 
@@ -50,7 +51,7 @@ def precode_drops(
     def keep(design: Design) -> None:
         if not designs:
             warn_if_weak(arranged, design.settings.power, design.settings.noise)
-        designs.append(design)
+        designs.append(with_origin(design, h, len(designs)))
         if progress is not None:
             progress()
 
@@ -64,19 +65,11 @@ def precode_drops(
             break
     else:
         return designs
-    plugins = registry().changes()
-    tasks = [
-        joblib.delayed(_in_worker)(drops[n], plugins, start=starts[n], **settings)
-        for n in range(len(designs), len(drops))
-    ]
+    task = joblib.delayed(with_plugins(_design))
+    tasks = [task(drops[n], start=starts[n], **settings) for n in range(len(designs), len(drops))]
     for design in joblib.Parallel(min(workers, len(tasks)), return_as="generator")(tasks):
         keep(design)
     return designs
-
-
-def _in_worker(h: Array, plugins: Changes, **settings: Any) -> Design:
-    registry().follow(plugins)
-    return _design(h, **settings)
 
 
 def _design(h: Array, **settings: Any) -> Design:

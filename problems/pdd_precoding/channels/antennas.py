@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pdd import Array, ComplexArray, InputError
-from pdd.errors import whole_number
+from pdd.inputs import whole_number
 
 Antennas = int | str | Sequence[int]
 """A line of this many antennas, or a planar array as (rows, columns) or "8x8"."""

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pdd import Array, InputError
-from pdd.errors import unknown_name
+from pdd.inputs import unknown_name
 
 ROLES = ("drop", "subcarrier", "user", "rx", "tx")
 _NAMES = (*ROLES, "reim", "_")

@@ -9,9 +9,8 @@ import numpy as np
 from numpy.random import Generator
 
 from pdd import ComplexArray, InputError
-from pdd.engine.loop import generator
-from pdd.errors import positive_number, whole_number
-from pdd_blocks.algebra import herm
+from pdd.inputs import generator, positive_number, whole_number
+from pdd_blocks import herm
 from pdd_precoding.channels.antennas import Antennas, responses, rows_and_columns
 
 _MOST_ENTRIES = 2**28

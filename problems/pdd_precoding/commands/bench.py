@@ -8,8 +8,8 @@ import attrs
 import click
 
 from pdd.cli.common import progress_bar
-from pdd.errors import unknown_name, whole_number
-from pdd.outputs import require_writable
+from pdd.files import require_writable
+from pdd.inputs import unknown_name, whole_number
 from pdd_precoding.commands import display
 from pdd_precoding.commands.options import json_option
 from pdd_precoding.studies.benchmark import PARTS, PLAIN, Measurement, measure

@@ -9,9 +9,8 @@ import click
 
 from pdd import InputError, Status
 from pdd.cli.common import assignments, progress_bar
-from pdd.engine.policies import ORDERS, RULES
-from pdd.errors import whole_number
 from pdd.files import require_writable
+from pdd.inputs import ORDERS, RULES, whole_number
 from pdd_precoding.api.precode_drops import precode_drops
 from pdd_precoding.channels.models import geometric_channel
 from pdd_precoding.commands import display

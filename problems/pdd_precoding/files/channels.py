@@ -10,8 +10,8 @@ import numpy as np
 from attrs import field, frozen
 
 from pdd import Array, ComplexArray, InputError
-from pdd.errors import unknown_name
 from pdd.files import ArrayFile, PathLike, Selection, format_indices, open_arrays, parse_indices
+from pdd.inputs import unknown_name
 from pdd_precoding.channels.axes import ROLES, Axis, arrange, require_finite, spelled
 from pdd_precoding.channels.scaling import NORMALIZATIONS, normalize_in_place
 from pdd_precoding.files.choosing import Fit, Request, choose

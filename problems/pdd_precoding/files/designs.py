@@ -9,7 +9,6 @@ import attrs
 import numpy as np
 
 from pdd import Array, History, InputError, Status
-from pdd.errors import positive_number, whole_number
 from pdd.files import (
     PathLike,
     Selection,
@@ -19,6 +18,7 @@ from pdd.files import (
     parse_indices,
     require_writable,
 )
+from pdd.inputs import positive_number, whole_number
 from pdd_blocks import Discrete
 from pdd_blocks.inputs import resolution
 from pdd_precoding.channels.axes import numeric
@@ -171,6 +171,7 @@ def read_designs(file: Mapping[str, Variable], drops: Selection) -> list[Design]
             settings=_settings(given[drop] if isinstance(given, list) else given, users),
             history=History(**{name: column[drop] for name, column in history.items()}),
             origin=_origin(origins[drop]),
+            stages=(),
         )
         for position, drop in enumerate(order.tolist())
     ]

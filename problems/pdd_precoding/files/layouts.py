@@ -3,8 +3,8 @@
 import re
 from itertools import product
 
-from pdd.errors import unknown_name
 from pdd.files import ArrayFile, Variable
+from pdd.inputs import unknown_name
 
 _SIONNA_RT = "user,rx,_,tx,_=0,subcarrier"
 

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 
 from pdd import Array, InputError
-from pdd.errors import unknown_name
 from pdd.files import ArrayFile, PathLike, Variable, format_variables, open_arrays
+from pdd.inputs import unknown_name
 
 _SPELLINGS = {"v_rf": ("vrf", "frf"), "v_bb": ("vbb", "fbb"), "u_rf": ("urf", "wrf")}
 

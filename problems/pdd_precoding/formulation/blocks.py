@@ -7,8 +7,7 @@ import numpy as np
 from attrs import frozen
 
 from pdd import Array, Penalty, Set
-from pdd_blocks import Quadratic, coordinate_descent, least_squares, majorize, power_limited
-from pdd_blocks.algebra import herm
+from pdd_blocks import Quadratic, coordinate_descent, herm, least_squares, majorize, power_limited
 from pdd_precoding.formulation.state import State
 from pdd_precoding.model.rate import mmse_combiners
 from pdd_precoding.model.system import System, own_streams, side_by_side
@@ -109,7 +108,7 @@ class AnalogPrecoder:
 
     def __call__(self, state: State, penalty: Penalty) -> Array:
         quadratic = v_rf_quadratic(self.system, state, penalty)
-        return self.solver(state.v_rf, quadratic, self.system.tx_handler)
+        return self.solver(state.v_rf, quadratic, self.system.tx_entries)
 
 
 @frozen
@@ -121,7 +120,7 @@ class AnalogCombiner:
 
     def __call__(self, state: State, penalty: Penalty) -> Array:
         quadratic = u_rf_quadratic(self.system, state, penalty)
-        return self.solver(state.u_rf, quadratic, self.system.rx_handler)
+        return self.solver(state.u_rf, quadratic, self.system.rx_entries)
 
 
 majorized_precoder = partial(AnalogPrecoder, solver=majorize)

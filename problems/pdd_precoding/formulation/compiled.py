@@ -4,13 +4,11 @@ At the paper's sizes a kernel takes a few microseconds, so the Python around it 
 """
 
 from collections.abc import Callable
-from weakref import WeakValueDictionary
 
 import numpy as np
 
 from pdd import Array, Block, ComplexArray, Penalty
-from pdd_blocks.kernels.compile import dense
-from pdd_blocks.phases.handlers import for_kernels
+from pdd_blocks.compiled import dense, for_kernels
 from pdd_precoding.formulation import blocks, kernels
 from pdd_precoding.formulation.state import State
 from pdd_precoding.model.system import System
@@ -30,12 +28,10 @@ class _Received:
         return last[1]
 
 
-# Blocks are built one by one, and those of one system must share a memory to gain from it.
-_MEMORIES: WeakValueDictionary[int, _Received] = WeakValueDictionary()
-
-
 def _received(system: System) -> Callable[[State], tuple[ComplexArray, ComplexArray]]:
-    return _MEMORIES.setdefault(id(system.h), _Received(system.h)).of
+    """Blocks are built one by one, and those of one system must share a memory to gain from it."""
+    memory: _Received = system.shared.setdefault("received", _Received(system.h))
+    return memory.of
 
 
 def weighted_mse(system: System) -> Callable[[State], float]:

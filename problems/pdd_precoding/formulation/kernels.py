@@ -5,8 +5,7 @@ import math
 import numpy as np
 
 from pdd import Array, ComplexArray, RealArray
-from pdd_blocks.kernels import fitting, phases, small
-from pdd_blocks.kernels.compile import kernel, routine
+from pdd_blocks.compiled import fitting, kernel, phases, routine, small
 
 
 @kernel

@@ -7,11 +7,9 @@ import numpy as np
 from attrs import evolve
 from numpy.random import Generator
 
-from pdd import Array, Problem, Set, Stage, Stop, Switch
-from pdd_blocks import Ball, Continuous, Masked
-from pdd_blocks.algebra import squared_norm
-from pdd_blocks.kernels.compile import dense
-from pdd_blocks.phases.handlers import is_continuous
+from pdd import Array, Problem, Stage, Stop, Switch
+from pdd_blocks import Ball, squared_norm
+from pdd_blocks.compiled import dense
 from pdd_precoding.formulation import compiled, kernels
 from pdd_precoding.formulation.state import State
 from pdd_precoding.model.rate import user_rates
@@ -54,25 +52,20 @@ def published(system: System) -> Problem[State]:
 
 def relaxed(system: System) -> System:
     """The system with the same wiring and continuous phases; itself if it has them already."""
-    tx = _free_phases(system.tx_handler, system.tx_mask)
-    rx = _free_phases(system.rx_handler, system.rx_mask)
-    if tx is system.tx_handler and rx is system.rx_handler:
+    tx, rx = system.tx_entries, system.rx_entries
+    if tx.continuous and rx.continuous:
         return system
-    return evolve(system, tx_handler=tx, rx_handler=rx)
-
-
-def _free_phases(handler: Set, mask: Array) -> Set:
-    if is_continuous(handler):
-        return handler
-    return Continuous() if mask.all() else Masked(mask)
+    return evolve(system, tx_handler=tx.any_phase, rx_handler=rx.any_phase)
 
 
 def random_state(system: System, rng: Generator) -> State:
     """Uniform phases and a Gaussian V_BB at full power."""
     v_rf = np.exp(2j * np.pi * rng.random((system.tx, system.tx_rf))) * system.tx_mask
     u_rf = np.exp(2j * np.pi * rng.random((system.users, system.rx, system.rx_rf))) * system.rx_mask
+    v_rf, u_rf = v_rf * system.tx_entries.unit, u_rf * system.rx_entries.unit
     v_bb = rng.normal(size=(system.tx_rf, 2 * system.users * system.streams)).view(complex)
-    return consistent_state(system, v_rf, np.tile(v_bb, (system.subcarriers, 1, 1)), u_rf)
+    v_bb = np.tile(v_bb / system.tx_entries.unit, (system.subcarriers, 1, 1))
+    return consistent_state(system, v_rf, v_bb, u_rf)
 
 
 def consistent_state(system: System, v_rf: Array, v_bb: Array, u_rf: Array) -> State:

@@ -5,12 +5,15 @@ reason, for a system that it does not cover.
 """
 
 import math
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeVar
 
 from attrs import field, frozen
 
 from pdd import Array, Block, History, Order, Progress, Rule, Status
+from pdd_precoding.model.design import StageRecord
+
+M = TypeVar("M", bound=Callable[..., Any])
 
 EFFORTS = ("quick", "normal", "thorough")
 
@@ -23,6 +26,7 @@ class Solution:
         v_rf: (tx, tx_rf), or None for a fully digital transmitter.
         v_bb: (subcarrier, tx_rf, users * streams): the users' precoders side by side.
         u_rf: (user, rx, rx_rf), or None for fully digital receivers.
+        stages: a record of each stage that led to it, if the method has stages.
     """
 
     v_rf: Array | None
@@ -30,6 +34,7 @@ class Solution:
     u_rf: Array | None
     status: Status = Status.CONVERGED
     history: History = field(factory=lambda: History.of([]))
+    stages: tuple[StageRecord, ...] = ()
 
 
 @frozen(eq=False, kw_only=True)
@@ -44,3 +49,19 @@ class Options:
     order: Order | None = None
     rule: Rule | None = None
     callback: Callable[[Progress], object] | None = None
+    stages: Sequence[str | Callable[..., Solution]] | None = None
+
+    @property
+    def steers_blocks(self) -> bool:
+        """Whether the caller has named a block solver, an order or a rule."""
+        return bool(self.blocks or self.order or self.rule)
+
+
+def takes(*arguments: str) -> Callable[[M], M]:
+    """Marks a method as covering these arguments of `precode`, which others are refused."""
+
+    def marked(method: M) -> M:
+        method.takes = frozenset(arguments)  # type: ignore[attr-defined]
+        return method
+
+    return marked

@@ -7,10 +7,8 @@ from collections.abc import Iterator
 import numpy as np
 from attrs import frozen
 
-from pdd import Array, Result
-from pdd_blocks.algebra import herm
-from pdd_blocks.phases.smooth import Point, refinement
-from pdd_precoding.formulation.problem import at_full_power
+from pdd import Array, History, Runs
+from pdd_blocks import Point, herm
 from pdd_precoding.methods.contract import Options, Solution
 from pdd_precoding.methods.digital_starts import (
     Neighbours,
@@ -19,12 +17,9 @@ from pdd_precoding.methods.digital_starts import (
     strongest_modes,
     water_filled,
 )
-from pdd_precoding.methods.stages import Stages
 from pdd_precoding.model.rate import mmse_combiners
 from pdd_precoding.model.system import System, own_streams
 from pdd_precoding.uplink.rate import Uplink, conditioned, senders
-
-__all__ = ["digital", "scattered", "strongest_modes"]
 
 
 @frozen
@@ -61,89 +56,75 @@ def digital(system: System, options: Options) -> Solution:
 
     WMMSE's own alternation has the same fixed points, but crawls to them at high SNR.
     """
-    system, stages, effort = conditioned(system), Stages(options), _EFFORTS[options.effort]
-    ascent = _Ascent(system, stages)
+    system, effort = conditioned(system), _EFFORTS[options.effort]
+    runs = Runs(options.seed, options.time_limit, options.callback)
+    ascent = _Ascent(system, runs)
     modes, gains = ascent.modes
     first = modes if options.start is None else _continued(system, options.start.v_bb, modes)
     starts = itertools.chain(
         [first, water_filled(system, modes, gains)],
-        (scattered(system, stages.rng) for _ in range(sum(effort.starts))),
+        (scattered(system, runs.rng) for _ in range(sum(effort.starts))),
     )
-    peaks: list[_Peak] = []
+    peaks: list[Point] = []
     for count in effort.starts:
         for start in itertools.islice(starts, count):
-            if not (peaks and stages.cut_short):
+            if not (peaks and runs.cut_short):
                 peaks.append(ascent.climb(start, effort.steps, effort.tolerance))
-        peaks = [_best_nearby(max(peaks, key=lambda peak: peak.rate), ascent, effort)]
+        peaks = [_best_nearby(max(peaks, key=lambda peak: -peak.objective), ascent, effort)]
     (best,) = peaks
     return Solution(
         v_rf=None,
-        v_bb=ascent.precoders(best.run.state),
+        v_bb=ascent.shown(best.values),
         u_rf=None,
-        status=stages.cut_short or best.run.status,
-        history=best.run.history,
+        status=runs.cut_short or best.status,
+        history=History.joined(best.histories),
     )
 
 
-@frozen(eq=False)
-class _Peak:
-    """Where a climb ended: the uplink's precoders, and their weighted rate in nats."""
+class _Ascent(Uplink[Point]):
+    """The uplink's rate in nats, and quasi-Newton steps on it."""
 
-    c: Array
-    rate: float
-    run: Result[Point]
-
-
-class _Ascent:
-    """The uplink's rate, and quasi-Newton steps on it."""
-
-    def __init__(self, system: System, stages: Stages) -> None:
-        self.system, self.stages, self._uplink = system, stages, Uplink(system, digital=True)
+    def __init__(self, system: System, runs: Runs) -> None:
+        super().__init__(system, runs, digital=True)
         self.modes = strongest_modes(system)
 
     def rate(self, c: Array) -> float:
-        return -self._uplink(self._uplink.layout.join(c))[0]
+        return -self.point({"c": c}).objective
 
-    def climb(self, c: Array, steps: int, tolerance: float) -> _Peak:
-        x = self._uplink.layout.join(c)
-        problem = refinement(self._uplink.landscape(x), x, steps, tolerance, self.stages.deadline)
-        run = self.stages.run(problem, self.precoders)
-        return _Peak(run.state.x.reshape(c.shape), -run.objective, run)
-
-    def precoders(self, point: Point) -> Array:
-        return at_full_power(self.system, None, self._uplink.v_bb(point.x))
+    def climb(self, c: Array, steps: int, tolerance: float) -> Point:
+        return self.refine(self.point({"c": c}), {}, steps=steps, tolerance=tolerance)
 
 
-def _best_nearby(best: _Peak, ascent: _Ascent, effort: _Effort) -> _Peak:
+def _best_nearby(best: Point, ascent: _Ascent, effort: _Effort) -> Point:
     """Move on to any neighbour that leads higher, until none does.
 
     One that is worse in all may be better on some subcarriers, so the last to try is a mix.
     """
-    stages, waiting, mixed = ascent.stages, _worth_trying(best, ascent, effort), best.c
+    runs, waiting, mixed = ascent.runs, _worth_trying(best, ascent, effort), best.values["c"]
     for left in reversed(range(effort.trials)):
-        if stages.cut_short:
+        if runs.cut_short:
             break
         start = next(waiting, mixed) if left else mixed
-        enough = best.rate * (1 + _TRIAL_TOLERANCE)
+        enough = -best.objective * (1 + _TRIAL_TOLERANCE)
         if start is mixed and not ascent.rate(mixed) > enough:
             break
         trial = ascent.climb(start, _TRIAL_STEPS, _TRIAL_TOLERANCE)
-        if trial.rate > enough and not stages.cut_short:
-            best = ascent.climb(trial.c, effort.steps, effort.tolerance)
-            waiting, mixed = _worth_trying(best, ascent, effort), best.c
+        if -trial.objective > enough and not runs.cut_short:
+            best = ascent.climb(trial.values["c"], effort.steps, effort.tolerance)
+            waiting, mixed = _worth_trying(best, ascent, effort), best.values["c"]
         elif ascent.system.subcarriers > 1:
-            mixed = spliced(ascent.system, mixed, trial.c)
+            mixed = spliced(ascent.system, mixed, trial.values["c"])
     return best
 
 
-def _worth_trying(best: _Peak, ascent: _Ascent, effort: _Effort) -> Iterator[Array]:
+def _worth_trying(best: Point, ascent: _Ascent, effort: _Effort) -> Iterator[Array]:
     """The neighbours that start highest, then random ones."""
-    near = Neighbours(ascent.system, *ascent.modes, best.c, best.rate)
-    changed = itertools.takewhile(lambda _: not ascent.stages.cut_short, near.changed())
+    near = Neighbours(ascent.system, *ascent.modes, best.values["c"], -best.objective)
+    changed = itertools.takewhile(lambda _: not ascent.runs.cut_short, near.changed())
     yield from heapq.nlargest(
         effort.trials if near.contested else effort.uncontested, changed, ascent.rate
     )
-    yield from near.redrawn(ascent.stages.rng, effort.redraws)
+    yield from near.redrawn(ascent.runs.rng, effort.redraws)
 
 
 def _continued(system: System, x: Array, modes: Array) -> Array:

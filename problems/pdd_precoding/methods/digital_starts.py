@@ -10,7 +10,7 @@ import numpy as np
 from numpy.random import Generator
 
 from pdd import Array, ComplexArray
-from pdd_blocks.algebra import herm
+from pdd_blocks import herm
 from pdd_precoding.formulation.problem import at_full_power
 from pdd_precoding.methods.water_filling import SILENT, water_fill
 from pdd_precoding.model.system import System, own_streams, side_by_side

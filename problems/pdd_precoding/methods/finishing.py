@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from pdd import Array, InputError, PluginError, Set
-from pdd_blocks.kernels.compile import dense
+from pdd import Array, InputError, PluginError
+from pdd_blocks import Entries, least_squares
+from pdd_blocks.compiled import dense
 from pdd_precoding.formulation.problem import at_full_power
 from pdd_precoding.methods.contract import Solution
 from pdd_precoding.model.design import Design
@@ -38,6 +39,7 @@ def design_from(system: System, solution: Solution, settings: Settings, wideband
         single_change_gain=gain and gain * sum(settings.weights) / system.users,
         settings=settings,
         history=solution.history,
+        stages=solution.stages,
     )
 
 
@@ -47,29 +49,43 @@ def _checked(
     """A method from a plugin is held to the same constraints as those that ship."""
     if not isinstance(solution, Solution):
         raise PluginError(f"method {method!r} returned a {type(solution).__name__}, not a Solution")
+    source = f"method {method!r}"
 
-    def sound(name: str, values: Array, shape: tuple[int, ...]) -> Array:
-        if np.shape(values) != shape:
-            raise PluginError(
-                f"method {method!r} gave {name} shape {np.shape(values)}, not {shape}"
-            )
-        if not np.isfinite(values).all():
-            raise PluginError(f"method {method!r} gave a {name} with NaN or infinity")
-        return np.asarray(values, dtype=complex)
-
-    def analog(name: str, values: Array | None, shape: tuple[int, ...], where: Set) -> Array | None:
+    def analog(
+        name: str, values: Array | None, shape: tuple[int, ...], end: Entries
+    ) -> Array | None:
         if values is None:
             return None
-        allowed = where.project(sound(name, values, shape))
-        if abs(allowed - values).max() > _ROUNDING:
-            raise PluginError(f"method {method!r} gave a {name} that its handler does not allow")
+        allowed = end.project(_sound(source, name, values, shape))
+        if abs(allowed - values).max() > _ROUNDING * abs(end.unit):
+            raise PluginError(f"{source} gave a {name} that its handler does not allow")
         return allowed
 
-    v_rf = analog("v_rf", solution.v_rf, (system.tx, system.tx_rf), system.tx_handler)
-    u_rf = analog("u_rf", solution.u_rf, (system.users, system.rx, system.rx_rf), system.rx_handler)
+    v_rf = analog("v_rf", solution.v_rf, (system.tx, system.tx_rf), system.tx_entries)
+    u_rf = analog("u_rf", solution.u_rf, (system.users, system.rx, system.rx_rf), system.rx_entries)
     rows = system.tx if v_rf is None else system.tx_rf
     shape = (system.subcarriers, rows, system.users * system.streams)
-    return v_rf, sound("v_bb", solution.v_bb, shape), u_rf
+    return v_rf, _sound(source, "v_bb", solution.v_bb, shape), u_rf
+
+
+def made_feasible(system: System, solution: Solution, source: str) -> tuple[Array, Array, Array]:
+    """The nearest allowed analog matrices, and the V_BB that then comes nearest to the precoder."""
+    given = _sound(source, "v_rf", solution.v_rf, (system.tx, system.tx_rf))
+    u_rf = _sound(source, "u_rf", solution.u_rf, (system.users, system.rx, system.rx_rf))
+    shape = (system.subcarriers, system.tx_rf, system.users * system.streams)
+    v_bb = _sound(source, "v_bb", solution.v_bb, shape)
+    v_rf, u_rf = system.allowed(given, u_rf)
+    if abs(v_rf - given).max() > _ROUNDING * abs(system.tx_entries.unit):
+        v_bb = least_squares(v_rf, given @ v_bb)
+    return v_rf, v_bb, u_rf
+
+
+def _sound(source: str, name: str, values: Array | None, shape: tuple[int, ...]) -> Array:
+    if values is None or np.shape(values) != shape:
+        raise PluginError(f"{source} gave {name} shape {np.shape(values)}, not {shape}")  # type: ignore[arg-type]
+    if not np.isfinite(values).all():
+        raise PluginError(f"{source} gave a {name} with NaN or infinity")
+    return np.asarray(values, dtype=complex)
 
 
 def start_from(system: System, design: Design, method: str) -> Solution:
@@ -98,5 +114,5 @@ def start_from(system: System, design: Design, method: str) -> Solution:
     v_bb = np.broadcast_to(v_bb, (system.subcarriers, *v_bb.shape[1:]))
     if method == "digital":
         return Solution(v_rf=None, v_bb=at_full_power(system, None, design.v_rf @ v_bb), u_rf=None)
-    v_rf, u_rf = system.tx_handler.project(design.v_rf), system.rx_handler.project(design.u_rf)
+    v_rf, u_rf = system.allowed(design.v_rf, design.u_rf)
     return Solution(v_rf=v_rf, v_bb=at_full_power(system, v_rf, v_bb), u_rf=u_rf)

@@ -1,8 +1,8 @@
 """`pdd-paper`: Algorithm 2 on the published schedule."""
 
+from pdd import Runs
 from pdd_precoding.formulation.problem import consistent_state, published
 from pdd_precoding.methods.contract import Options, Solution
-from pdd_precoding.methods.stages import Stages
 from pdd_precoding.model.system import System
 
 
@@ -12,9 +12,8 @@ def pdd_paper(system: System, options: Options) -> Solution:
     start, given = None, options.start
     if given is not None and given.v_rf is not None and given.u_rf is not None:
         start = consistent_state(system, given.v_rf, given.v_bb, given.u_rf)
-    result = Stages(options).run(
-        problem, lambda state: state, start=start, order=options.order, rule=options.rule
-    )
+    runs = Runs(options.seed, options.time_limit, options.callback)
+    result = runs.solve(problem, start=start, order=options.order, rule=options.rule)
     state = result.state
     return Solution(
         v_rf=state.v_rf,

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from pdd import Array, InputError
-from pdd.errors import positive_number
+from pdd.inputs import positive_number
 from pdd_blocks import inputs
 
 POWER_RULE = "watts, such as 0.2 or 200mW, or decibels, such as 23dBm or -7dBW"

@@ -1,12 +1,22 @@
 """A finished design."""
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 from attrs import field, frozen
 
 from pdd import ComplexArray, History, RealArray, Status
 from pdd_precoding.model.settings import Settings
+
+
+class StageRecord(NamedTuple):
+    """The sum rate after a stage, the time that it took, and the history's length by then."""
+
+    name: str
+    sum_rate: float
+    seconds: float
+    iterations: int
 
 
 @frozen(eq=False, kw_only=True, repr=False)
@@ -28,6 +38,7 @@ class Design:
             another grid value would add; zero if none helps, and None if there is no grid.
         history: of the method's PDD run; empty for methods that make none.
         origin: how its channels were chosen and scaled, if they came from `load_channels`.
+        stages: of the default method, along the path to this design.
     """
 
     v_rf: ComplexArray
@@ -41,6 +52,7 @@ class Design:
     settings: Settings
     history: History = field(factory=lambda: History.of([]))
     origin: Mapping[str, str] | None = None
+    stages: tuple[StageRecord, ...] = ()
 
     @property
     def sum_rate(self) -> float:

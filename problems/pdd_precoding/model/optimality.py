@@ -3,8 +3,7 @@
 import numpy as np
 
 from pdd import Array
-from pdd_blocks.algebra import herm, squared_norm
-from pdd_blocks.phases.handlers import is_continuous
+from pdd_blocks import herm, squared_norm
 from pdd_precoding.model.system import System, own_streams, side_by_side
 
 
@@ -29,9 +28,9 @@ def kkt_residual(
     in_x = 2 * (pull - pull @ (herm(side_by_side(reach)) @ x))
     in_x -= x * (np.vdot(x, in_x).real / squared_norm(x))
     squared = squared_norm(in_x if v_rf is None else herm(v_rf) @ in_x) * squared_norm(v_bb)
-    if v_rf is not None and is_continuous(system.tx_handler):
+    if v_rf is not None and system.tx_entries.continuous:
         squared += squared_norm((v_rf.conj() * (in_x @ herm(v_bb)).sum(0)).imag)
-    if u_rf is not None and is_continuous(system.rx_handler):
+    if u_rf is not None and system.rx_entries.continuous:
         in_u = 2 * (own - u - heard @ (herm(heard) @ u)) @ w
         squared += squared_norm((u_rf.conj() * (in_u @ herm(u_bb)).sum(0)).imag)
     return float(np.sqrt(squared) / rate)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from pdd import Array, ComplexArray, RealArray
-from pdd_blocks.algebra import herm
+from pdd_blocks import herm
 from pdd_precoding.model.system import System, own_streams
 
 _RANK_TOLERANCE = 1e-9

@@ -6,9 +6,8 @@ import numpy as np
 from attrs import frozen
 
 from pdd import Array, ComplexArray, InputError, Set
-from pdd.errors import unknown_name
-from pdd_blocks import Masked, inputs
-from pdd_blocks.phases.handlers import subarrays, support
+from pdd.inputs import unknown_name
+from pdd_blocks import Entries, Masked, inputs
 from pdd_precoding.model.system import System
 
 Connection = str | tuple[tuple[int, ...], ...]
@@ -67,7 +66,7 @@ def wiring(name: str, connection: Any) -> Connection:
         raise InputError(f"{name}: {error}") from error
 
 
-def handler_for(end: End, antennas: int, side: str, given: Set | str | None = None) -> Set:
+def handler_for(end: End, antennas: int, side: str, given: Any = None) -> Set:
     """The handler of one end. `side` is "tx" or "rx"; `given` is the caller's name or object."""
     shape, name = (antennas, end.rf), "connection" if side == "tx" else "rx_connection"
     handler = inputs.handler(f"{side}_handler", given, end.bits, shape)
@@ -77,12 +76,12 @@ def handler_for(end: End, antennas: int, side: str, given: Set | str | None = No
                 f"{name}='subarray': {side}_rf={end.rf} must divide the {antennas} antennas; "
                 "a mask can give unequal runs"
             )
-        handler = Masked(subarrays(*shape), handler)
+        handler = Masked(np.eye(end.rf).repeat(antennas // end.rf, 0), handler)
     elif end.connection != "full":
         if (has := np.shape(end.connection)) != shape:
             raise InputError(f"{name} has shape {has}: must be (antennas, RF chains) = {shape}")
         handler = Masked(end.connection, handler)
-    if not (wired := support(handler, shape).any(0)).all():
+    if not (wired := Entries(handler, shape).wired.any(0)).all():
         raise InputError(f"{name}: RF chain {wired.argmin()} is wired to no antenna")
     return handler
 
@@ -115,9 +114,7 @@ def unit_channels(h: Array, power: float, noise: tuple[float, ...]) -> ComplexAr
     return scaled
 
 
-def system_for(
-    h: Array, settings: Settings, tx_handler: Set | str | None, rx_handler: Set | str | None
-) -> System:
+def system_for(h: Array, settings: Settings, tx_handler: Any, rx_handler: Any) -> System:
     """The system of checked (subcarrier, user, rx, tx) channels."""
     _, users, rx, tx = h.shape
     require_sizes(settings, users, rx, tx)

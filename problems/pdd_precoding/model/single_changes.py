@@ -1,20 +1,16 @@
-"""What turning one phase shifter would do to the exact rate, for all of them at once."""
+"""What changing one phase shifter would do to the exact rate, for all of them at once."""
 
 import math
 
 import numpy as np
 
-from pdd import Array, ComplexArray, RealArray, Set
-from pdd_blocks import Discrete
-from pdd_blocks.algebra import herm, squared_norm
-from pdd_blocks.phases.handlers import unmasked
+from pdd import Array, ComplexArray, RealArray
+from pdd_blocks import herm, squared_norm
 from pdd_precoding.model.rate import orthonormal, other_streams
 from pdd_precoding.model.system import System
 
 NEGLIGIBLE_GAIN = 1e-7
 """In bit/s/Hz."""
-
-_EVEN_TURNS = 16
 
 
 def single_change_gain(
@@ -23,19 +19,19 @@ def single_change_gain(
     """The most weighted bit/s/Hz that one change would add; None if there is no grid."""
     if v_rf is None or u_rf is None or not has_grid(system):
         return None
-    gain = float(best_changes(system, v_rf, v_bb, u_rf)[0].max())
+    gain = max(float(gains.max()) for gains, _ in best_changes(system, v_rf, v_bb, u_rf))
     return gain if gain > NEGLIGIBLE_GAIN else 0.0
 
 
 def has_grid(system: System) -> bool:
-    """Whether either end has 2^b phases."""
-    return any(type(unmasked(end)) is Discrete for end in (system.tx_handler, system.rx_handler))
+    """Whether either end has other values than every phase."""
+    return not (system.tx_entries.continuous and system.rx_entries.continuous)
 
 
 def best_changes(
     system: System, v_rf: Array, v_bb: Array, u_rf: Array
-) -> tuple[RealArray, ComplexArray]:
-    """For each entry of V_RF, then of U_RF: the gain of its best turn, and that turn.
+) -> list[tuple[RealArray, ComplexArray]]:
+    """For V_RF and for U_RF, entry by entry: the gain of the best other value, and that value.
 
     V_BB must spend the whole budget. It stays, but for the scale that keeps it so.
     """
@@ -44,38 +40,31 @@ def best_changes(
     # The rate is a difference of two log determinants: with all streams, and with the others'.
     both = np.stack([heard, other_streams(heard)], axis=2)
     signs = np.outer(system.weights, [1, -1]) / (math.log(2) * system.subcarriers)
-    tx_turns, rx_turns = _turns(system.tx_handler), _turns(system.rx_handler)
-    tx_gains = np.zeros((len(tx_turns), *v_rf.shape))
-    rx_gains = np.zeros((len(rx_turns), *u_rf.shape))
-    if squared_norm(x) > 0:
-        tx_gains[1:] = _transmitter(system, v_rf, v_bb, u_rf, both, signs, tx_turns[1:])
-        rx_gains[1:] = _receivers(u_rf, both, signs, rx_turns[1:])
-    gains = [tx_gains.max(0), rx_gains.max(0)]
-    turns = [tx_turns[tx_gains.argmax(0)], rx_turns[rx_gains.argmax(0)]]
-    return np.concatenate(gains, axis=None), np.concatenate(turns, axis=None)
+    tx, rx = system.tx_entries.alternatives(v_rf), system.rx_entries.alternatives(u_rf)
+    unit = abs(system.rx_entries.unit)
+    tx_gains = _transmitter(system, v_rf, v_bb, u_rf, both, signs, tx - v_rf)
+    rx_gains = _receivers(u_rf / unit, both, signs, (rx - u_rf) / unit)
+    return [_best(v_rf, tx, tx_gains * (squared_norm(x) > 0)), _best(u_rf, rx, rx_gains)]
 
 
-def _turns(handler: Set) -> ComplexArray:
-    """1, then every grid value up to 4 bits; beyond, 16 even turns and smaller powers of two."""
-    if not isinstance(grid := unmasked(handler), Discrete):
-        return np.ones(1, complex)
-    levels = 2**grid.bits
-    stride = max(levels // _EVEN_TURNS, 1)
-    fine = [sign * 2**power for power in range(stride.bit_length() - 1) for sign in (1, -1)]
-    return grid.roots[[*range(0, levels, stride), *fine]]
+def _best(now: Array, others: Array, gains: Array) -> tuple[RealArray, ComplexArray]:
+    values, gains = (
+        np.concatenate([[now], others]),
+        np.concatenate([np.zeros((1, *now.shape)), gains]),
+    )
+    return gains.max(0).ravel(), np.take_along_axis(values, gains.argmax(0)[None], 0).ravel()
 
 
 def _transmitter(
-    system: System, v_rf: Array, v_bb: Array, u_rf: Array, both: Array, signs: Array, turns: Array
+    system: System, v_rf: Array, v_bb: Array, u_rf: Array, both: Array, signs: Array, changes: Array
 ) -> Array:
     """A change adds a rank-one term to what a user sees, and rescaling shifts its noise.
 
     In the eigenvectors of the covariance, the determinant lemma then needs only sums.
     """
-    gains = np.zeros((len(turns), *v_rf.shape))
-    if not len(turns):
+    gains = np.zeros(changes.shape)
+    if not len(changes):
         return gains
-    changes = (turns - 1)[:, None, None] * v_rf
     sizes = abs(changes) ** 2
     gram = (v_bb @ herm(v_bb)).sum(0) / system.budget
     levels = 1 + 2 * (changes.conj() * (v_rf @ gram)).real + sizes * gram.diagonal().real
@@ -103,16 +92,16 @@ def _transmitter(
     return np.asarray(gains * alive)
 
 
-def _receivers(u_rf: Array, both: Array, signs: Array, turns: Array) -> Array:
+def _receivers(u_rf: Array, both: Array, signs: Array, others: Array) -> Array:
     """With the other columns Y fixed, column u adds log(u^H Q u) to each log determinant.
 
     Q = A - A Y (Y^H A Y)^-1 Y^H A, and A = I + F F^H is the covariance at the antennas.
     """
-    gains = np.zeros((len(turns), *u_rf.shape))
+    gains = np.zeros(others.shape)
     chains = u_rf.shape[2]
-    for j in range(chains if len(turns) else 0):
+    for j in range(chains if len(others) else 0):
         y = orthonormal(u_rf * (np.arange(chains) != j))
-        changes = np.append(0, turns - 1)[:, None, None] * u_rf[:, :, j]  # (turn, user, rx)
+        changes = np.concatenate([0 * others[:1, :, :, j], others[..., j]])  # (change, user, rx)
         sizes = abs(changes) ** 2
         u = u_rf[:, :, j : j + 1] - y @ (herm(y) @ u_rf[:, :, j : j + 1])
         outside = (abs(u) ** 2).sum(1) + 2 * (changes.conj() * u[..., 0]).real

@@ -1,12 +1,15 @@
 """The link that a method designs for."""
 
+from functools import cached_property
+from typing import Any
+
 from attrs import field, frozen
 
 from pdd import Array, ComplexArray, RealArray, Set
-from pdd_blocks.phases.handlers import support
+from pdd_blocks import Entries
 
 
-@frozen(eq=False, kw_only=True)
+@frozen(eq=False, kw_only=True, slots=False)
 class System:
     """A downlink in units where each user's noise is 1 and the mean power of a subcarrier is 1.
 
@@ -14,6 +17,7 @@ class System:
         h: (subcarrier, user, rx, tx). Narrowband is one subcarrier.
         tx_handler, rx_handler: where V_RF and each user's U_RF live.
         weights: one for each user, with mean 1.
+        shared: what its blocks keep for each other.
     """
 
     h: ComplexArray = field(repr=False)
@@ -23,6 +27,7 @@ class System:
     tx_handler: Set
     rx_handler: Set
     weights: RealArray
+    shared: dict[str, Any] = field(init=False, factory=dict, repr=False)
 
     @property
     def subcarriers(self) -> int:
@@ -45,15 +50,29 @@ class System:
         """The power that all subcarriers share."""
         return float(self.subcarriers)
 
+    @cached_property
+    def tx_entries(self) -> Entries:
+        """What the entries of V_RF may be."""
+        return Entries.of(self.tx_handler, (self.tx, self.tx_rf))
+
+    @cached_property
+    def rx_entries(self) -> Entries:
+        """The same for each user's U_RF."""
+        return Entries.of(self.rx_handler, (self.rx, self.rx_rf))
+
     @property
     def tx_mask(self) -> Array:
         """(tx, tx_rf): which antenna is wired to which RF chain."""
-        return support(self.tx_handler, (self.tx, self.tx_rf))
+        return self.tx_entries.wired
 
     @property
     def rx_mask(self) -> Array:
         """(rx, rx_rf), the same for every user."""
-        return support(self.rx_handler, (self.rx, self.rx_rf))
+        return self.rx_entries.wired
+
+    def allowed(self, v_rf: Array, u_rf: Array) -> tuple[Array, Array]:
+        """The nearest analog matrices that the handlers allow."""
+        return self.tx_handler.project(v_rf), self.rx_handler.project(u_rf)
 
     def heard(self, x: Array) -> ComplexArray:
         """H_k X, (subcarrier, user, rx, all streams), for X (subcarrier, tx, all streams)."""

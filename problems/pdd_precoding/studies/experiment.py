@@ -10,10 +10,8 @@ import numpy as np
 
 import pdd
 from pdd import Array, InputError
-from pdd.errors import positive_number, unknown_name
-from pdd.studies import Experiment, Outcome, Trial
-from pdd.studies.examples import keywords, solver_choices, solver_keys
-from pdd.studies.study import shown
+from pdd.inputs import positive_number, unknown_name
+from pdd.studies import Experiment, Outcome, Trial, keywords, shown, solver_choices, solver_keys
 from pdd_precoding.api.precode import precode
 from pdd_precoding.channels.axes import arrange, names_role
 from pdd_precoding.channels.models import MODELS

@@ -5,8 +5,7 @@ import math
 import numpy as np
 
 from pdd import ComplexArray, RealArray
-from pdd_blocks.kernels import small
-from pdd_blocks.kernels.compile import kernel, routine
+from pdd_blocks.compiled import kernel, routine, small
 
 PHASE_NOISE = 1e-5
 """This share of each phase shifter's power counts as noise, as an error of 0.2 degrees would.
@@ -23,19 +22,20 @@ def minus_rate(
     v: ComplexArray,
     u: ComplexArray,
     c: ComplexArray,
-    in_v: ComplexArray,
-    in_u: ComplexArray,
-    in_c: ComplexArray,
+    gradient: RealArray,
     v_bb: ComplexArray,
 ) -> tuple[float, float]:
     """Minus the weighted rate in nats, and the rate's derivative in the log of the power.
 
     User k sends T = u[k] c[s, k] and the base station listens behind v. Empty v and u stand for
-    identities. The gradients go to `in_v`, `in_u` and `in_c`, which must be zero, and `v_bb` gets
+    identities. The gradients in c, v and u go to `gradient`, which must be zero, and `v_bb` gets
     the downlink precoder that reaches this rate, up to its scale.
     """
     subcarriers, users, rx, tx = h.shape
     streams, hybrid = c.shape[3], v.size > 0
+    flat = gradient.view(np.complex128)
+    in_c, in_v = flat[: c.size].reshape(c.shape), flat[c.size : c.size + v.size].reshape(v.shape)
+    in_u = flat[c.size + v.size :].reshape(u.shape)
     sent = np.empty((subcarriers, users, rx, streams), np.complex128)
     power, loading = 0.0, PHASE_NOISE * rx * hybrid
     for s in range(subcarriers):

@@ -1,12 +1,18 @@
-"""The dual uplink as a smooth function of one vector: V_RF, U_RF, then the users' precoders C."""
+"""The dual uplink as a smooth function of V_RF, U_RF and the users' precoders C."""
+
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 from attrs import evolve
 
-from pdd import Array, ComplexArray
-from pdd_blocks.phases.smooth import Landscape, Layout
+from pdd import Array, RealArray, Runs
+from pdd_blocks import Point, Search
+from pdd_blocks.compiled import dense
+from pdd_precoding.formulation.problem import at_full_power
 from pdd_precoding.model.system import System
 from pdd_precoding.uplink.kernel import minus_rate
+
+P = TypeVar("P", bound=Point)
 
 _NO_V, _NO_U = np.empty((0, 0), complex), np.empty((0, 0, 0), complex)
 _FAINTEST = 1e-3
@@ -14,42 +20,48 @@ _LAST_BITS = 2**20
 _TRACE = 1e-2
 
 
-class Uplink:
-    """Minus the weighted rate in nats, summed over subcarriers. `digital` has only C."""
+class Uplink(Search[P], Generic[P]):
+    """Lowers minus the weighted rate in nats, summed over subcarriers.
 
-    def __init__(self, system: System, *, digital: bool = False) -> None:
-        self.system, self.digital = system, digital
+    A fully digital one has only the variable `c`. A hybrid one has `v_rf` and `u_rf` too, in units
+    where the largest allowed value is 1.
+    """
+
+    def __init__(self, system: System, runs: Runs, *, digital: bool = False) -> None:
+        self.system = system
         tones, users, streams = system.subcarriers, system.users, system.streams
-        if digital:
-            self.layout = Layout([(tones, users, system.rx, streams)])
-        else:
-            analog = [(system.tx, system.tx_rf), (users, system.rx, system.rx_rf)]
-            shapes = [*analog, (tones, users, system.rx_rf, streams)]
-            self.layout = Layout(shapes, [system.tx_handler, system.rx_handler])
-        self._v_bb = np.empty(
-            (tones, system.tx if digital else system.tx_rf, users * streams), complex
+        rows, chains = (system.tx, system.rx) if digital else (system.tx_rf, system.rx_rf)
+        start, sets = {"c": np.ones((tones, users, chains, streams), complex)}, {}
+        if not digital:
+            sets = {"v_rf": system.tx_entries.normalised, "u_rf": system.rx_entries.normalised}
+            start["v_rf"] = np.ones((system.tx, system.tx_rf), complex)
+            start["u_rf"] = np.ones((users, system.rx, system.rx_rf), complex)
+        self._v_bb, self._price = np.empty((tones, rows, users * streams), complex), 0.0
+        super().__init__(self.minus_rate, start, sets, runs=runs)
+
+    def minus_rate(
+        self, c: Array, v_rf: Array = _NO_V, u_rf: Array = _NO_U
+    ) -> tuple[float, RealArray]:
+        """The value, and the gradients in the order of the arguments as one real vector."""
+        gradient = np.zeros(2 * (c.size + v_rf.size + u_rf.size))
+        system = self.system
+        value, self._price = minus_rate(
+            system.h, system.weights, v_rf, u_rf, c, gradient, self._v_bb
         )
+        return value, gradient
 
-    def __call__(self, x: ComplexArray) -> tuple[float, ComplexArray]:
-        gradient = np.zeros(x.size, complex)
-        return self._evaluate(x, gradient)[0], gradient
-
-    def v_bb(self, x: ComplexArray) -> Array:
+    def v_bb(self, values: dict[str, Array]) -> Array:
         """The downlink's digital precoder, up to its scale. Its rate is at least the uplink's."""
-        self(x)
+        self.minus_rate(**{name: dense(array) for name, array in values.items()})
         return self._v_bb.copy()
 
-    def landscape(self, x: ComplexArray) -> Landscape:
-        """The function with its scale near x: errors in the phases act as lost power."""
-        price = self._evaluate(x, np.zeros(x.size, complex))[1]
-        return Landscape(self, self.layout, max(price, 1e-12))
+    def sensitivity(self, values: dict[str, Array]) -> float:
+        """Errors act as lost power, so this is the rate's derivative in the log of the power."""
+        self.v_bb(values)
+        return max(self._price, 1e-12)
 
-    def _evaluate(self, x: ComplexArray, gradient: ComplexArray) -> tuple[float, float]:
-        absent = [_NO_V, _NO_U] if self.digital else []
-        v, u, c = absent + self.layout.split(x)
-        in_v, in_u, in_c = absent + self.layout.split(gradient)
-        h, weights = self.system.h, self.system.weights
-        return minus_rate(h, weights, v, u, c, in_v, in_u, in_c, self._v_bb)
+    def shown(self, values: dict[str, Array]) -> Any:
+        return at_full_power(self.system, None, self.v_bb(values))
 
 
 def conditioned(system: System) -> System:
@@ -60,12 +72,17 @@ def conditioned(system: System) -> System:
     problem in other units differs, are rounded off, since a long search would magnify them.
     """
     h = system.h * (system.weights > 0)[:, None, None]
-    if 1e-140 < (size := abs(h).max()) < _FAINTEST:
-        h *= _FAINTEST / size
+    if is_faint(h):
+        h *= _FAINTEST / abs(h).max()
     mantissas = h.view(np.int64)
     mantissas += _LAST_BITS // 2
     mantissas &= -_LAST_BITS
     return evolve(system, h=h)
+
+
+def is_faint(h: Array) -> bool:
+    """Whether `conditioned` amplifies these channels."""
+    return bool(abs(h.flat[0]) < _FAINTEST and 1e-140 < abs(h).max() < _FAINTEST)
 
 
 def senders(system: System, u_bb: Array, w: Array, fallback: Array) -> Array:

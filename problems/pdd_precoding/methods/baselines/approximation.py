@@ -6,10 +6,8 @@ import numpy as np
 from attrs import evolve
 from numpy.random import Generator
 
-from pdd import Array, History, Set
-from pdd.engine.result import Row
-from pdd_blocks import Quadratic, coordinate_descent, least_squares
-from pdd_blocks.algebra import herm, squared_norm
+from pdd import Array, History
+from pdd_blocks import Entries, Quadratic, coordinate_descent, herm, least_squares, squared_norm
 from pdd_precoding.formulation.problem import at_full_power, relaxed
 from pdd_precoding.methods.baselines.scope import require_classic, require_no_policies
 from pdd_precoding.methods.baselines.search import Search
@@ -33,22 +31,27 @@ def matrix_approximation(system: System, options: Options) -> Solution:
     x = _digital(system, options, search)
 
     def fit(
-        target: Array, analog: Array, loose: Set, handler: Set, rows: list[Row] | None = None
+        target: Array,
+        analog: Array,
+        loose: Entries,
+        handler: Entries,
+        rows: list[tuple[float, ...]] | None = None,
     ) -> Array:
         target = _joined(target)
-        if loose is not handler:
+        if loose.handler is not handler.handler:
             # From a random point, descent on a grid stops almost at once.
             analog = search.settle(_descend(target, analog, loose), _RELATIVE, _ABSOLUTE)
+            analog = handler.fitted(analog / handler.unit)
         return search.settle(_descend(target, analog, handler), _RELATIVE, _ABSOLUTE, rows)
 
-    v_rf = _random_phases(rng, system.tx, system.tx_rf)
-    u_rf = _random_phases(rng, system.users, system.rx, system.rx_rf)
+    v_rf = _random_phases(rng, system.tx, system.tx_rf) * system.tx_entries.unit
+    u_rf = _random_phases(rng, system.users, system.rx, system.rx_rf) * system.rx_entries.unit
     if options.start and options.start.v_rf is not None and options.start.u_rf is not None:
         v_rf, u_rf, free = options.start.v_rf, options.start.u_rf, system
-    rows: list[Row] = []
-    v_rf = fit(x, v_rf, free.tx_handler, system.tx_handler, rows)
+    rows: list[tuple[float, ...]] = []
+    v_rf = fit(x, v_rf, free.tx_entries, system.tx_entries, rows)
     each = zip(mmse_combiners(system, x).swapaxes(0, 1), u_rf, strict=True)
-    u_rf = np.stack([fit(*user, free.rx_handler, system.rx_handler) for user in each])
+    u_rf = np.stack([fit(*user, free.rx_entries, system.rx_entries) for user in each])
     v_bb, history = least_squares(v_rf, x), History.of(rows)
     return Solution(v_rf=v_rf, v_bb=v_bb, u_rf=u_rf, status=search.status, history=history)
 
@@ -59,13 +62,13 @@ def pe_altmin(system: System, options: Options) -> Solution:
     search, rng = Search(options), np.random.default_rng(options.seed)
     x = _digital(system, options, search)
 
-    def fit(target: Array, chains: int, handler: Set) -> Array:
+    def fit(target: Array, chains: int, handler: Entries) -> Array:
         steps = _extract_phases(target, _random_phases(rng, len(target), chains), handler)
         return search.settle(steps, _RELATIVE, _ABSOLUTE)
 
-    v_rf = fit(x[0], system.tx_rf, system.tx_handler)
+    v_rf = fit(x[0], system.tx_rf, system.tx_entries)
     combiners = mmse_combiners(system, x)[0]
-    u_rf = np.stack([fit(combiner, system.rx_rf, system.rx_handler) for combiner in combiners])
+    u_rf = np.stack([fit(combiner, system.rx_rf, system.rx_entries) for combiner in combiners])
     return Solution(v_rf=v_rf, v_bb=least_squares(v_rf, x), u_rf=u_rf, status=search.status)
 
 
@@ -74,11 +77,11 @@ def omp(system: System, options: Options) -> Solution:
     require_classic("omp", system, options)
     search = Search(options)
     x = _digital(system, options, search)
-    v_rf = _pursue(x[0], np.empty((system.tx, 0)), system.tx_rf, system.tx_handler)
+    v_rf = _pursue(x[0], np.empty((system.tx, 0)), system.tx_rf, system.tx_entries)
     v_bb = at_full_power(system, v_rf, least_squares(v_rf, x))
     # The receivers must listen along the beams that were chosen, not the digital ones.
     each = zip(mmse_combiners(system, v_rf @ v_bb)[0], system.heard(v_rf @ v_bb)[0], strict=True)
-    u_rf = np.stack([_pursue(*user, system.rx_rf, system.rx_handler) for user in each])
+    u_rf = np.stack([_pursue(*user, system.rx_rf, system.rx_entries) for user in each])
     return Solution(v_rf=v_rf, v_bb=v_bb, u_rf=u_rf, status=search.status)
 
 
@@ -100,7 +103,7 @@ def _random_phases(rng: Generator, *shape: int) -> Array:
     return np.asarray(np.exp(2j * np.pi * rng.random(shape)))
 
 
-def _descend(target: Array, analog: Array, handler: Set) -> Iterator[tuple[float, Array]]:
+def _descend(target: Array, analog: Array, handler: Entries) -> Iterator[tuple[float, Array]]:
     analog = handler.project(analog)
     while True:
         mixing = least_squares(analog, target)
@@ -109,16 +112,18 @@ def _descend(target: Array, analog: Array, handler: Set) -> Iterator[tuple[float
         analog = coordinate_descent(analog, quadratic, handler)
 
 
-def _extract_phases(target: Array, analog: Array, handler: Set) -> Iterator[tuple[float, Array]]:
+def _extract_phases(
+    target: Array, analog: Array, handler: Entries
+) -> Iterator[tuple[float, Array]]:
     modes = np.linalg.svd(target, full_matrices=False)[0]
     while True:
-        analog = handler.project(analog)
+        analog = handler.beams(analog)
         left, singular, right = np.linalg.svd(herm(modes) @ analog, full_matrices=False)
-        yield 1 - singular.sum() / np.sqrt(analog.size * len(singular)), analog
-        analog = modes @ (left @ right)
+        yield 1 - singular.sum() / np.sqrt(squared_norm(analog) * len(singular) or 1.0), analog
+        analog = modes @ (left @ right) / handler.unit
 
 
-def _pursue(target: Array, heard: Array, chains: int, handler: Set) -> Array:
+def _pursue(target: Array, heard: Array, chains: int, handler: Entries) -> Array:
     """Greedy beams for the target, in the norm of the covariance I + heard heard^H."""
     antennas, beams = len(target), _OVERSAMPLING * len(target)
 
@@ -132,6 +137,8 @@ def _pursue(target: Array, heard: Array, chains: int, handler: Set) -> Array:
         match = np.linalg.norm(np.fft.fft(pull, beams, axis=0), axis=1)
         match[chosen] = -1  # on a grid, a beam still matches what its rounded copy leaves
         chosen.append(int(match.argmax()))
-        analog = handler.project(np.exp(2j * np.pi * np.outer(range(antennas), chosen) / beams))
+        steering = np.exp(2j * np.pi * np.outer(range(antennas), chosen) / beams)
+        analog = handler.beams(steering[:, np.minimum(range(chains), len(chosen) - 1)])
+        analog = analog[:, : len(chosen)]
         residual = target - analog @ least_squares(weighted(analog), weighted(target))
     return analog

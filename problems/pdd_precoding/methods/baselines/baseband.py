@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from pdd import Array
-from pdd_blocks.algebra import herm
+from pdd_blocks import herm
 from pdd_precoding.methods.water_filling import SILENT, water_fill
 from pdd_precoding.model.system import side_by_side
 

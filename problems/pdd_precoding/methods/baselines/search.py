@@ -7,7 +7,6 @@ from itertools import islice
 from typing import TypeVar
 
 from pdd import Status
-from pdd.engine.result import Row
 from pdd_precoding.methods.contract import Options
 
 T = TypeVar("T")
@@ -33,7 +32,7 @@ class Search:
         steps: Iterator[tuple[float, T]],
         relative: float,
         absolute: float = 0.0,
-        rows: list[Row] | None = None,
+        rows: list[tuple[float, ...]] | None = None,
     ) -> T:
         """Follow (cost, value) steps until the cost stops falling, and give the best value.
 
@@ -45,7 +44,7 @@ class Search:
             if gain > 0:
                 least, best = cost, value
             if rows is not None:
-                rows.append(Row(least, 0.0, math.nan, math.nan, 1, seconds))
+                rows.append((least, 0.0, math.nan, math.nan, 1, seconds))
             if gain <= relative * abs(cost) + absolute:
                 return best
             if seconds >= self._limit:

@@ -4,12 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pdd import Array, ComplexArray, NotApplicable, Set
-from pdd_blocks import Quadratic, coordinate_descent
-from pdd_blocks.algebra import herm
-from pdd_blocks.kernels.compile import dense, kernel
-from pdd_blocks.kernels.phases import nearest
-from pdd_blocks.phases.handlers import for_kernels
+from pdd import Array, ComplexArray, NotApplicable
+from pdd_blocks import Entries, Quadratic, coordinate_descent, herm
+from pdd_blocks.compiled import dense, for_kernels, kernel, phases
 from pdd_precoding.methods.baselines.baseband import behind, block_diagonalisation
 from pdd_precoding.methods.baselines.scope import require_classic
 from pdd_precoding.methods.baselines.search import Search
@@ -35,18 +32,17 @@ def sohrabi_yu(system: System, options: Options) -> Solution:
 
 def _one_user(system: System, search: Search) -> tuple[Array, Array, Array]:
     h = system.h[0, 0]
-    steps = _ascend(h / np.sqrt(system.tx * system.tx_rf), system.tx_rf, system.tx_handler)
+    steps = _ascend(h / np.sqrt(system.tx * system.tx_rf), system.tx_rf, system.tx_entries)
     v_rf = search.settle(steps, _PROGRESS)
     v_bb = behind(v_rf, h[None], block_diagonalisation, system.streams)
-    steps = _ascend(herm(h @ v_rf @ v_bb) / np.sqrt(system.rx), system.rx_rf, system.rx_handler)
+    steps = _ascend(herm(h @ v_rf @ v_bb) / np.sqrt(system.rx), system.rx_rf, system.rx_entries)
     return v_rf, v_bb, search.settle(steps, _PROGRESS)[None]
 
 
-def _ascend(root: Array, chains: int, handler: Set) -> Iterator[tuple[float, Array]]:
+def _ascend(root: Array, chains: int, entries: Entries) -> Iterator[tuple[float, Array]]:
     """Sweeps that raise log det(I + X^H F X), where F = root^H root."""
     rank, antennas = root.shape
-    x = handler.project(np.ones((antennas, chains), complex))
-    no_pull, negative = np.zeros((antennas, 1), complex), -np.ones((1, 1, 1), complex)
+    x, root = entries.beams(np.ones((antennas, chains), complex)), root / abs(entries.unit)
     unit = root / max(abs(root).max(), SILENT)  # or a faint channel's products underflow
     while True:
         seen = root @ x
@@ -56,8 +52,9 @@ def _ascend(root: Array, chains: int, handler: Set) -> Iterator[tuple[float, Arr
             # The determinant grows with |factor^H x_j|.
             lower = np.linalg.cholesky(np.eye(rank) + seen @ herm(seen))
             factor = herm(np.linalg.inv(lower) @ unit)
-            loss = Quadratic(no_pull, negative, factor[None], shift=0.0)
-            x[:, j] = coordinate_descent(x[:, [j]], loss, handler)[:, 0]
+            only_j = -np.diag(np.arange(chains) == j).astype(complex)[None]
+            loss = Quadratic(np.zeros_like(x), only_j, factor[None], shift=0.0)
+            x = coordinate_descent(x, loss, entries)
             seen[:, j] = root @ x[:, j]
 
 
@@ -77,7 +74,7 @@ def _single_antenna_users(system: System, seed: int, search: Search) -> tuple[Ar
     turns = np.random.default_rng(seed).random((system.tx, system.tx_rf))
     start = system.tx_handler.project(np.exp(2j * np.pi * turns))
     v_rf, v_bb = search.settle(_zero_force(system.h[0], start, simple[0]), _PROGRESS)
-    return v_rf, v_bb, system.rx_handler.project(np.ones((system.users, 1, 1), complex))
+    return v_rf, v_bb, system.rx_entries.beams(np.ones((system.users, 1, 1), complex))
 
 
 def _zero_force(h: Array, v_rf: Array, roots: Array) -> Iterator[tuple[float, tuple[Array, Array]]]:
@@ -128,7 +125,7 @@ def raise_ratio(
                 pull += above[k, i].conjugate() * (top[k] - above[k, i] * v[i])
                 push += below[k, i].conjugate() * (bottom[k] - below[k, i] * v[i])
             z = pull - gain / cost * push
-            change = nearest(z, roots) - v[i] if z != 0 else 0j
+            change = phases.nearest(z, roots) - v[i] if z != 0 else 0j
             if (change * z.conjugate()).real <= 1e-13 * gain:
                 break
             v[i] += change

@@ -2,7 +2,6 @@
 
 from attrs import frozen
 
-from pdd_blocks.phases.handlers import Discrete, Masked, is_continuous, is_real, unmasked
 from pdd_precoding.model.system import System
 
 
@@ -36,25 +35,23 @@ _MASKED = (1, 0, 0, 0), (12, 0, 0, 0), (180, 0, 0, 0)
 _GRID = (1, 30, 15, 0), (1, 30, 70, 0), (12, 30, 60, 600)
 # Fine grids lose less by rounding than by a poor continuous design.
 _FINE_GRID = (1, 60, 10, 0), (3, 400, 30, 0), (24, 400, 40, 300)
-_FINE_BITS = 6
 # With one bit, starts end furthest apart, so more of them pay.
 _SIGNS = (1, 30, 25, 0), (8, 30, 60, 300), (64, 30, 100, 2500)
 
 
 def has_fine_grids(system: System) -> bool:
     """Whether the phases at both ends are continuous, or nearly so."""
-    ends = map(unmasked, (system.tx_handler, system.rx_handler))
-    return all(is_continuous(e) or (isinstance(e, Discrete) and e.bits >= _FINE_BITS) for e in ends)
+    return all(end.continuous or end.fine for end in (system.tx_entries, system.rx_entries))
 
 
 def rounds(system: System, effort: str) -> list[Round]:
     """Thorough begins as normal does, so that it can only be better."""
-    tx, rx = system.tx_handler, system.rx_handler
-    if is_continuous(tx) and is_continuous(rx):
-        quick, normal, further = _MASKED if Masked in (type(tx), type(rx)) else _FREE_PHASES
+    tx, rx = system.tx_entries, system.rx_entries
+    if tx.continuous and rx.continuous:
+        quick, normal, further = _FREE_PHASES if tx.wired.all() and rx.wired.all() else _MASKED
     elif has_fine_grids(system):
         quick, normal, further = _FINE_GRID
-    elif is_real(tx, (system.tx, system.tx_rf)) or is_real(rx, (system.rx, system.rx_rf)):
+    elif tx.collinear or rx.collinear:
         quick, normal, further = _SIGNS
     else:
         quick, normal, further = _GRID

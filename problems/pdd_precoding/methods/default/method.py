@@ -1,146 +1,104 @@
-"""The stages of the default method, in order. docs/method.md explains each."""
+"""The default method: a list of stages, the earlier ones from several starts."""
 
 import math
+import time
+from collections.abc import Sequence
+from typing import NamedTuple
 
-from attrs import evolve
-
-from pdd import ComplexArray, Status, Stop
-from pdd_blocks import least_squares, quasi_newton
-from pdd_blocks.phases.smooth import Point, hardening, refinement
-from pdd_precoding.formulation.problem import six_blocks
-from pdd_precoding.formulation.state import State
-from pdd_precoding.methods.contract import Options, Solution
-from pdd_precoding.methods.default import starts
-from pdd_precoding.methods.default.candidate import Candidate, best
-from pdd_precoding.methods.default.closing import with_helpful_changes
-from pdd_precoding.methods.default.efforts import Round, has_fine_grids, rounds
-from pdd_precoding.methods.digital import digital, scattered, strongest_modes
-from pdd_precoding.methods.stages import Stages
-from pdd_precoding.model.single_changes import has_grid
+import pdd
+from pdd import InputError
+from pdd_precoding.formulation.problem import random_state
+from pdd_precoding.methods.contract import Options, Solution, takes
+from pdd_precoding.methods.default.job import Job, Step, solution_of
+from pdd_precoding.methods.default.starts import matches_digital
+from pdd_precoding.model.design import StageRecord
+from pdd_precoding.model.rate import user_rates
 from pdd_precoding.model.system import System
-from pdd_precoding.uplink.rate import Uplink, conditioned
+from pdd_precoding.uplink.hybrid import Candidate
+from pdd_precoding.uplink.rate import is_faint
 
-_DIGITAL_STEPS = 10
-_RANKING_TOLERANCE = 1e-4
+STAGES = ("start", "blocks", "harden", "refine", "polish")
 
 
+class _Path(NamedTuple):
+    """A design, and after each stage on the way to it: the name, the design and the seconds."""
+
+    design: Candidate
+    steps: tuple[tuple[str, Candidate, float], ...] = ()
+
+
+@takes("stages")
 def pdd_default(system: System, options: Options) -> Solution:
     """PDD from a digital design's phases, PDD onto the grid, and a closing refinement."""
-    given = options.start
-    if starts.matches_digital(system):
-        if given is not None and given.v_rf is not None:
-            options = evolve(options, start=evolve(given, v_bb=given.v_rf @ given.v_bb))
-        return starts.exactly(system, digital(system, options))
-    search = _Search(conditioned(system), options)
+    job, steps = Job(system, options), _steps(system, options)
+    split = next((n for n, step in enumerate(steps) if step.on_best), len(steps))
     earlier = None
-    if given is not None and given.v_rf is not None and given.u_rf is not None:
-        earlier = Candidate.of(search.system, given.v_rf, given.v_bb, given.u_rf)
-    first, *further = rounds(system, options.effort)
-    design = search.run(first, earlier)
-    for plan in further:
-        if not search.stages.cut_short:
-            design = best(design, search.run(plan, None))
-    return Solution(
-        v_rf=design.state.v_rf,
-        v_bb=design.state.v_bb,
-        u_rf=design.state.u_rf,
-        status=search.stages.cut_short or design.status,
-        history=design.history,
-    )
+    if options.start and options.start.v_rf is not None and options.start.u_rf is not None:
+        earlier = job.search.of(options.start.v_rf, options.start.v_bb, options.start.u_rf)
+    ends: list[_Path] = []
+    for job.plan in job.rounds:
+        if not (ends and (job.runs.cut_short or matches_digital(system))):
+            first = _best_start(job, steps[:split], None if ends else earlier)
+            ends.append(_followed(job, steps[split:], first))
+    path = _best(ends)
+    if earlier and options.stages is None and earlier.beats(path.design):
+        path = _followed(job, steps[split:], _Path(earlier, (("start", earlier, 0.0),)))
+    records = tuple(_record(job, *step) for step in path.steps)
+    return solution_of(path.design, status=job.runs.cut_short or path.design.status, stages=records)
 
 
-class _Search:
-    """Every stage keeps the better of what it got and what it made, so any can be the last."""
+def _steps(system: System, options: Options) -> list[Step]:
+    exact = matches_digital(system) and not options.steers_blocks
+    steps = [
+        Step.of(stage, pdd.lookup("stage", stage, "precoding"))
+        if isinstance(stage, str)
+        else Step.of(getattr(stage, "__name__", type(stage).__name__), stage)
+        for stage in (STAGES[: 1 if exact else None] if options.stages is None else options.stages)
+    ]
+    if options.steers_blocks and not any(step.name == "blocks" for step in steps):
+        raise InputError("blocks, order and rule steer the stage 'blocks', which stages leaves out")
+    return steps
 
-    def __init__(self, system: System, options: Options) -> None:
-        self.system, self.options, self.stages = system, options, Stages(options)
-        self.six_blocks = six_blocks(system).with_blocks(options.blocks)
-        self.uplink, self.started = Uplink(system), False
 
-    def run(self, plan: Round, earlier: Candidate | None) -> Candidate:
-        count, designs = plan.starts, []
-        if earlier is not None:
-            designs.append(self.attempt(earlier, plan))
-            # No local step brings back a user whom the old beams miss, but a fresh start does.
-            count = 1 if designs[0].has_idle_stream else 0
-        for _ in range(count):
-            if designs and self.stages.cut_short:
-                break
-            designs = [best(*designs, self.attempt(self.fresh_start(), plan))]
-        design = best(*designs)
-        if plan.rehardening and not self.stages.cut_short:
-            design = self.harden(design, design.point(self.uplink), plan.rehardening, plan)
-        return self.close(design, plan)
+def _best_start(job: Job, steps: Sequence[Step], earlier: Candidate | None) -> _Path:
+    varied = any(step.starts for step in steps) and not matches_digital(job.system)
+    count, paths = job.plan.starts if varied else 1, []
+    if earlier is not None:
+        paths.append(_attempt(job, steps, earlier))
+        # No local step brings back a user whom the old beams miss, but a fresh start does.
+        count = int(varied and paths[0].design.has_idle_stream)
+    for _ in range(count):
+        if not (paths and job.runs.cut_short):
+            paths = [_best([*paths, _attempt(job, steps, None)])]
+    return paths[0]
 
-    def fresh_start(self) -> Candidate:
-        """The phases of a rough digital design: first from the strongest modes, then at random."""
-        system, rng = self.system, self.stages.rng
-        uplink = Uplink(system, digital=True)
-        directions = scattered(system, rng) if self.started else strongest_modes(system)[0]
-        x, self.started = self.descend(uplink, uplink.layout.join(directions), _DIGITAL_STEPS), True
-        precoders, (combiners,) = uplink.v_bb(x), uplink.layout.split(x)
-        v_rf = system.tx_handler.project(starts.phases_near(precoders, system.tx_mask, rng))
-        u_rf = system.rx_handler.project(starts.phases_near(combiners, system.rx_mask, rng))
-        return Candidate.of(system, v_rf, least_squares(v_rf, precoders), u_rf)
 
-    def attempt(self, first: Candidate, plan: Round) -> Candidate:
-        """From a start to a design that is refined enough to rank it."""
-        stop = Stop(iterations=plan.six_block_iterations, sweeps=2, optimality=math.inf)
-        result = self.stages.run(
-            evolve(self.six_blocks, stop=stop),
-            lambda state: state,
-            start=first.state,
-            order=self.options.order,
-            rule=self.options.rule,
-        )
-        state = result.state
-        design = first.after(result, Candidate.of(self.system, state.v_rf, state.v_bb, state.u_rf))
-        if not plan.hardening or self.stages.cut_short:
-            return self.refine(design, plan.steps, max(_RANKING_TOLERANCE, plan.tolerance))
-        free = self.descend(self.uplink, design.point(self.uplink), plan.relaxed_steps)
-        return self.harden(design, free, plan.hardening, plan)
+def _attempt(job: Job, steps: Sequence[Step], design: Candidate | None) -> _Path:
+    if steps and steps[0].starts:
+        began, design = time.perf_counter(), steps[0].run(job, design)
+        first = steps[0].name, design, time.perf_counter() - began
+        return _followed(job, steps[1:], _Path(design, (first,)))
+    if design is None:
+        state = random_state(job.system, job.runs.rng)
+        v_rf, u_rf = job.system.allowed(state.v_rf, state.u_rf)
+        design = job.search.of(v_rf, state.v_bb, u_rf)
+    return _followed(job, steps, _Path(design))
 
-    def harden(self, design: Candidate, x: ComplexArray, iterations: int, plan: Round) -> Candidate:
-        """PDD from any phases to allowed ones. `design` stays if that ends no better."""
-        result = self.stages.run(hardening(self.uplink.landscape(x), x, iterations), self.shown)
-        hardened = Candidate.at(self.uplink, result.state.x)
-        hardened = evolve(hardened, histories=(*design.histories, result.history))
-        return best(self.refine(hardened, plan.steps, _RANKING_TOLERANCE), design)
 
-    def refine(self, design: Candidate, steps: int, tolerance: float) -> Candidate:
-        """Quasi-Newton steps on V_BB and on every continuous phase."""
-        if self.stages.cut_short or design.refined_to <= tolerance:
-            return design
-        x = design.point(self.uplink)
-        problem = refinement(self.uplink.landscape(x), x, steps, tolerance, self.stages.deadline)
-        result = self.stages.run(problem, self.shown)
-        design = design.after(result, Candidate.at(self.uplink, result.state.x))
-        return evolve(design, status=result.status, refined_to=tolerance)
+def _followed(job: Job, steps: Sequence[Step], path: _Path) -> _Path:
+    for step in steps:
+        began, design = time.perf_counter(), step.run(job, None if step.starts else path.design)
+        path = _Path(design, (*path.steps, (step.name, design, time.perf_counter() - began)))
+    return path
 
-    def close(self, design: Candidate, plan: Round) -> Candidate:
-        """Refine, and on a grid make single changes in between, until neither helps."""
-        # On a fine grid, ever smaller changes would go on helping, as steps on free phases do.
-        share = plan.tolerance if has_fine_grids(self.system) else 0.0
-        for _ in range(plan.closing_passes):
-            design = self.refine(design, plan.steps, plan.tolerance)
-            if self.stages.cut_short or not has_grid(self.system):
-                return design
-            if (changed := with_helpful_changes(self.system, design, share)) is None:
-                return design
-            design = evolve(changed, histories=design.histories)
-        design = self.refine(design, plan.steps, plan.tolerance)
-        return evolve(design, status=Status.ITERATION_LIMIT)
 
-    def descend(self, uplink: Uplink, x: ComplexArray, steps: int) -> ComplexArray:
-        landscape = uplink.landscape(x)
-        return quasi_newton(
-            landscape,
-            x,
-            circles=uplink.layout.phases,
-            scale=landscape.scale(x),
-            steps=steps,
-            deadline=self.stages.deadline,
-        )
+def _best(paths: Sequence[_Path]) -> _Path:
+    best = paths[0].design.or_better(*(path.design for path in paths[1:]))
+    return next(path for path in paths if path.design is best)
 
-    def shown(self, point: Point) -> State:
-        return Candidate.at(self.uplink, point.x).state
+
+def _record(job: Job, name: str, design: Candidate, seconds: float) -> StageRecord:
+    rate = design.rates.mean(0).sum() / math.log(2)
+    if is_faint(job.given.h):
+        rate = user_rates(job.given, design.state.x, design.state.u_rf).sum()
+    return StageRecord(name, float(rate), seconds, sum(map(len, design.histories)))

@@ -4,8 +4,7 @@ import numpy as np
 from numpy.random import Generator
 
 from pdd import Array, ComplexArray
-from pdd_blocks import Continuous, least_squares
-from pdd_blocks.algebra import herm
+from pdd_blocks import Continuous, herm, least_squares
 from pdd_precoding.methods.contract import Solution
 from pdd_precoding.model.rate import mmse_combiners
 from pdd_precoding.model.system import System, side_by_side

@@ -8,9 +8,9 @@ from typing import Any
 import click
 
 from pdd import InputError, NotApplicable
-from pdd.cli.sweep import jobs_option, scheduler_option, sweep_progress
-from pdd.errors import whole_number
-from pdd.outputs import atomic_output, require_writable
+from pdd.cli.common import jobs_option, scheduler_option, sweep_progress
+from pdd.files import atomic_output, require_writable
+from pdd.inputs import whole_number
 from pdd.plots import save_figure
 from pdd.studies import Report, sweep
 from pdd_precoding.studies.paper.claims import Rates, claims_table

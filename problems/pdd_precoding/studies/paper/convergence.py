@@ -9,10 +9,9 @@ from matplotlib.figure import Figure
 
 import pdd
 from pdd import Array, NotApplicable, Penalty, RealArray
+from pdd.plots import COLOURS
 from pdd.studies import Report
-from pdd.studies.plotting import COLOURS
-from pdd_blocks import least_squares
-from pdd_blocks.algebra import squared_norm
+from pdd_blocks import least_squares, squared_norm
 from pdd_precoding.api.example import example
 from pdd_precoding.formulation.blocks import AnalogPrecoder
 from pdd_precoding.formulation.problem import random_state

@@ -8,9 +8,9 @@ from attrs import frozen
 
 from pdd.arrays import Array
 from pdd.engine.penalty import Penalty
-from pdd.prototyping.automatic.optimality import KktResidual, relative
-from pdd.prototyping.automatic.scales import suitable_rho
 from pdd.prototyping.formula.function import Values
+from pdd_blocks.automatic.optimality import KktResidual, relative
+from pdd_blocks.automatic.scales import suitable_rho
 
 _STALE = 100.0
 
@@ -35,7 +35,7 @@ class Balance:
         penalty, (values, change, stationarity) = penalty.ascend(residuals), self.kkt.latest
         if not violations[-1]:
             return penalty
-        sizes = self.kkt.gauge.sizes(values, probes=4)
+        sizes = self.kkt.part.gauge.sizes(values, probes=4)
         if self.may_weigh and change and (fresh := _refreshed(penalty, residuals, sizes, change)):
             return fresh
         pull = max(abs(penalty.duals[name] * size).max(initial=0) for name, size in sizes.items())

@@ -1,8 +1,4 @@
-"""Sets and proximal terms for one variable. Unit modulus is in `phases.handlers`.
-
-A set has `project(values)`. A proximal term is a cost that need not be smooth: it also has
-`value(values)` and `prox(values, step)`, which minimises value(x) + |x - values|^2 / (2 step).
-"""
+"""Boxes, balls, spheres, simplices, the l1 term, and a set of your own."""
 
 import math
 from collections.abc import Callable
@@ -13,58 +9,30 @@ from attrs import field, frozen
 from numpy.typing import ArrayLike
 
 from pdd import Array, InputError
-from pdd.errors import positive_number, whole_number
-
-
-def _numbers(name: str, value: ArrayLike, kinds: str = "biuf") -> Array:
-    try:
-        array = np.asarray(value)
-    except ValueError as error:
-        raise InputError(f"{name} has rows of different lengths: it must be an array") from error
-    if array.dtype.kind not in kinds or np.isnan(array).any():
-        rule = "numbers" if "c" in kinds else "real numbers"
-        raise InputError(f"{name}={value!r}: must be {rule}, and not NaN")
-    return array.astype(np.result_type(array, float))
+from pdd.errors import positive_number
+from pdd_blocks.sets.checks import fitted, numbers, real_only
 
 
 def _lower(value: ArrayLike | None) -> Array:
-    return _numbers("lower", -math.inf if value is None else value)
+    return numbers("lower", -math.inf if value is None else value)
 
 
 def _upper(value: ArrayLike | None) -> Array:
-    return _numbers("upper", math.inf if value is None else value)
+    return numbers("upper", math.inf if value is None else value)
 
 
 def _center(value: ArrayLike) -> Array:
-    center = _numbers("center", value, "biufc")
+    center = numbers("center", value, "biufc")
     if not np.isfinite(center).all():
         raise InputError(f"center={value!r}: must be finite")
     return center
 
 
 def _weight(value: ArrayLike) -> Array:
-    weight = _numbers("weight", value)
+    weight = numbers("weight", value)
     if not (np.isfinite(weight) & (weight >= 0)).all():
         raise InputError(f"weight={value!r}: must be finite, and zero or more")
     return weight
-
-
-def _fitted(owner: object, values: Array, *settings: Array, axis: int | None = None) -> Array:
-    """`values` as floating-point numbers, refused unless the set's arrays and axis fit them."""
-    values, name = np.asarray(values), type(owner).__name__
-    for setting in settings:
-        pairs = zip(setting.shape[::-1], values.shape[::-1], strict=False)
-        if setting.ndim > values.ndim or any(mine not in (1, its) for mine, its in pairs):
-            raise InputError(f"{name} has shape {setting.shape} but its variable {values.shape}")
-    if axis is not None:
-        whole_number(f"{name}'s axis", axis, -values.ndim, values.ndim - 1)
-    return values.astype(np.result_type(values, float), copy=False)
-
-
-def _real(owner: object, values: Array) -> Array:
-    if np.iscomplexobj(values):
-        raise InputError(f"{type(owner).__name__} holds real numbers, but its variable is complex")
-    return values
 
 
 @frozen(eq=False)
@@ -85,7 +53,7 @@ class Box:
             raise InputError(f"lower={self.lower} and upper={self.upper}: the box is empty")
 
     def project(self, values: Array, /) -> Array:
-        values = _real(self, _fitted(self, values, self.lower, self.upper))
+        values = real_only(self, fitted(self, values, self.lower, self.upper))
         return np.asarray(np.minimum(np.maximum(values, self.lower), self.upper))
 
 
@@ -99,7 +67,7 @@ class _Round:
         positive_number("radius", self.radius)
 
     def _offset(self, values: Array) -> Array:
-        return np.asarray(_fitted(self, values, self.center, axis=self.axis) - self.center)
+        return np.asarray(fitted(self, values, self.center, axis=self.axis) - self.center)
 
     def _length(self, offset: Array) -> Array:
         return np.asarray(np.sqrt((abs(offset) ** 2).sum(self.axis, keepdims=True)))
@@ -135,7 +103,7 @@ class Simplex:
         positive_number("total", self.total)
 
     def project(self, values: Array, /) -> Array:
-        values = _real(self, _fitted(self, values, axis=self.axis))
+        values = real_only(self, fitted(self, values, axis=self.axis))
         rows = values.ravel() if self.axis is None else values.swapaxes(self.axis, -1)
         # A shift changes nothing, and keeps huge entries from rounding the total away.
         rows = rows - rows.max(-1, keepdims=True)
@@ -147,26 +115,6 @@ class Simplex:
         )
 
 
-@frozen
-class Binary:
-    """Each entry is `low` or `high`. `Binary(-1, 1)` gives signs."""
-
-    low: float = 0.0
-    high: float = 1.0
-
-    def __attrs_post_init__(self) -> None:
-        low, high = _numbers("low", self.low), _numbers("high", self.high)
-        if low.ndim or high.ndim or not -math.inf < self.low < self.high < math.inf:
-            raise InputError(
-                f"low={self.low!r} and high={self.high!r}: must be finite numbers, with low < high"
-            )
-
-    def project(self, values: Array, /) -> Array:
-        values = _real(self, _fitted(self, values))
-        nearest = np.where(values > (self.low + self.high) / 2, self.high, self.low)
-        return np.where(np.isnan(values), np.nan, nearest)
-
-
 @frozen(eq=False)
 class L1:
     """The cost sum(weight |x|), which makes entries exactly zero. Real or complex."""
@@ -174,7 +122,7 @@ class L1:
     weight: Array = field(default=1.0, converter=_weight)
 
     def project(self, values: Array, /) -> Array:
-        return _fitted(self, values, self.weight)
+        return fitted(self, values, self.weight)
 
     def value(self, values: Array, /) -> float:
         return float((self.weight * abs(self.project(values))).sum())
@@ -196,7 +144,7 @@ class Projection:
 
     def project(self, values: Array, /) -> Array:
         # The copy lets the function work in place.
-        nearest = _numbers("the projection", self.function(_fitted(self, values).copy()), "biufc")
+        nearest = numbers("the projection", self.function(fitted(self, values).copy()), "biufc")
         if nearest.shape != np.shape(values):
             raise InputError(
                 f"the projection has shape {nearest.shape} but its variable {np.shape(values)}"

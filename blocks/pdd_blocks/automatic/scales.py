@@ -3,13 +3,14 @@
 import math
 from collections.abc import Callable
 
+import attrs
 import numpy as np
 
 from pdd.arrays import Array, RealArray
-from pdd.prototyping.automatic.space import Space
 from pdd.prototyping.differences import OUTSIDE_DOMAIN, gaussian_like
 from pdd.prototyping.formula.formula import Formula
 from pdd.prototyping.formula.function import Values
+from pdd_blocks.smooth.space import Space
 
 _PROBES = 12
 _STIFFNESS = 10.0
@@ -17,14 +18,16 @@ _EVEN_ENOUGH = 10.0
 
 
 class Gauge:
-    """Measures a formula's functions along fixed random directions."""
+    """Measures a formula's functions along fixed random directions, first at `near`."""
 
-    def __init__(self, formula: Formula) -> None:
+    def __init__(self, formula: Formula, near: Values) -> None:
         self.formula = formula
-        self.space = Space(formula.start, formula.start, formula.sets, formula.units)
-        size = len(self.space.pack(formula.start))
-        directions = np.random.default_rng(0).normal(size=(_PROBES, size))
+        self.space = Space(formula.start)
+        self._units = self.space.spread(formula.units)
+        self._latest = b"", 0.0
+        directions = np.random.default_rng(0).normal(size=(_PROBES, self.space.size))
         self.directions = directions / np.linalg.norm(directions, axis=1, keepdims=True)
+        self.first_change, self.first_sizes = self.objective(near), self.sizes(near)
 
     def change(
         self, function: Callable[[Values], Array | float], values: Values, probes: int
@@ -38,7 +41,7 @@ class Gauge:
             return np.where(np.isfinite(change), change, np.nan)
 
         changes = []
-        for direction in self.directions[:probes] * self.space.sizes(x):
+        for direction in self.directions[:probes] * np.maximum(abs(x), self._units):
             near = over(1e-3, direction)
             if np.isnan(near).any():
                 near = over(1e-6, direction)
@@ -55,8 +58,33 @@ class Gauge:
             return np.asarray(np.nan)
 
     def objective(self, values: Values) -> float:
-        """The change of the objective."""
-        return float(self.change(self.formula.total, values, 3))
+        """The change of the objective, as `change` has it. Gradients make two calls enough."""
+        x = self.space.pack(values)
+        if self._latest[0] != x.tobytes():
+            # A copy, so that probes leave the function's memory of this point alone.
+            probed = attrs.evolve(self.formula, objective=attrs.evolve(self.formula.objective))
+            self._latest = x.tobytes(), self._change_by_slopes(probed, x)
+        return self._latest[1]
+
+    def _change_by_slopes(self, probed: Formula, x: RealArray) -> float:
+        def slopes(formula: Formula, at: RealArray) -> RealArray:
+            try:
+                output, pull = formula.objective.linearized(self.space.unpack(at))
+                return sizes * self.space.pack(pull(np.ones(output.shape)))
+            except OUTSIDE_DOMAIN:
+                return np.full(x.size, np.nan)
+
+        sizes, direction = np.maximum(abs(x), self._units), self.directions[0]
+        here = slopes(self.formula, x)
+        value = abs(self.formula.total(self.space.unpack(x)))
+        near, far = (
+            np.linalg.norm(here) / math.sqrt(x.size)
+            + np.linalg.norm(slopes(probed, x + share * sizes * direction) - here) / share
+            for share in (1e-4, 0.1)
+        )
+        change = np.fmin(far, max(100 * near, value)) if np.isfinite(far) else near
+        cost = abs(self.formula.total(v := self.space.unpack(x)) - self.formula.objective(v).item())
+        return float(change + cost / math.sqrt(x.size) if np.isfinite(change) else value)
 
     def constraints(self, values: Values, probes: int = _PROBES) -> Values:
         """The change of each entry of each constraint, along its own gradient."""

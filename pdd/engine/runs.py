@@ -3,37 +3,43 @@
 import math
 import time
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any
 
 from attrs import evolve
+from numpy.random import Generator
 
-import pdd
-from pdd import Problem, Progress, Result, Status
-from pdd.engine.loop import generator
-from pdd_precoding.methods.contract import Options
-
-S = TypeVar("S")
+from pdd.engine.loop import Result, generator, solve
+from pdd.engine.policies import Progress
+from pdd.engine.problem import Problem, S
+from pdd.engine.result import Status
 
 
-class Stages:
-    """Runs a method's problems one after another, within its time limit."""
+class Runs:
+    """Solves problems one after another, within `seconds` in all."""
 
-    def __init__(self, options: Options) -> None:
-        self.rng = generator(options.seed)
-        self.deadline = time.perf_counter() + options.time_limit
-        self._callback = options.callback
+    def __init__(
+        self,
+        seed: int | Generator = 0,
+        seconds: float = math.inf,
+        callback: Callable[[Progress], object] | None = None,
+    ) -> None:
+        self.rng = generator(seed)
+        self.deadline = time.perf_counter() + seconds
+        self._callback = callback
         self._iterations = 0
         self._stopped = False
 
     @property
     def cut_short(self) -> Status | None:
-        """Why no further stage should start, if there is a reason."""
+        """Why no further run should start, if there is a reason."""
         if self._stopped:
             return Status.STOPPED
         return Status.TIME_LIMIT if time.perf_counter() >= self.deadline else None
 
-    def run(self, problem: Problem[S], shown: Callable[[S], Any], **how: Any) -> Result[S]:
-        """Solve. The callback sees `shown(state)`, and iterations counted across stages."""
+    def solve(
+        self, problem: Problem[S], shown: Callable[[S], Any] = lambda state: state, **how: Any
+    ) -> Result[S]:
+        """As `pdd.solve`. The callback sees `shown(state)`, and iterations counted across runs."""
         stop = problem.stop
         if self.deadline < math.inf:
             stop = evolve(stop, seconds=max(self.deadline - time.perf_counter(), 0.0))
@@ -46,6 +52,6 @@ class Stages:
                 return self._stopped
 
             stop = evolve(stop, callback=told)
-        result = pdd.solve(problem, seed=self.rng, stop=stop, **how)
+        result = solve(problem, seed=self.rng, stop=stop, **how)
         self._iterations += result.iterations
         return result

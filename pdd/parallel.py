@@ -1,9 +1,16 @@
-"""One thread in the numerical libraries, for callers that may be in several threads themselves."""
+"""Working in parallel: one thread in the numerical libraries, and the same plugins in workers."""
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from functools import cache, partial
+from typing import Any, TypeVar
+
+from pdd.plugins.registry import Changes, registry
+
+__all__ = ["one_thread", "with_plugins"]
+
+T = TypeVar("T")
 
 
 class _Limits:
@@ -15,8 +22,9 @@ class _Limits:
         self._process_wide: dict[str, bool] = {}
 
     @contextmanager
-    def one_thread(self, pools: Any) -> Iterator[None]:
-        """Limit the libraries of a `ThreadpoolController`, and restore them afterwards."""
+    def one_thread(self, pools: Any = None) -> Iterator[None]:
+        """Limit BLAS, or the libraries of a `ThreadpoolController`, and restore them afterwards."""
+        pools = pools or _thread_pools()
         own: list[tuple[Any, int]] = []
         # threadpoolctl lets one thread at a time set limits, until it leaves such an empty block.
         turn = pools.select(filepath=[]).limit
@@ -51,4 +59,23 @@ class _Limits:
         return self._process_wide[library.filepath]
 
 
+@cache
+def _thread_pools() -> Any:
+    # Kernels call SciPy's BLAS, which must be loaded before the controller looks for it.
+    import scipy.linalg.cython_blas  # noqa: F401
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas")
+
+
 one_thread = _Limits().one_thread
+
+
+def with_plugins(function: Callable[..., T]) -> Callable[..., T]:
+    """The function for another process, which first takes on the plugins that this one has now."""
+    return partial(_following, registry().changes(), function)
+
+
+def _following(plugins: Changes, function: Callable[..., T], /, *args: Any, **kwargs: Any) -> T:
+    registry().follow(plugins)
+    return function(*args, **kwargs)

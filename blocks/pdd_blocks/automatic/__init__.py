@@ -1,0 +1,1 @@
+"""From a formula to a problem for the engine: the solvers behind `pdd.minimize`."""

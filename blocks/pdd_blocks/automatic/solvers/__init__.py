@@ -1,0 +1,1 @@
+"""The registered solvers for a formula's variables. Each is built from a `Subproblem`."""

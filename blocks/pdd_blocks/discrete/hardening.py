@@ -1,0 +1,101 @@
+"""PDD from any values to allowed ones.
+
+A free copy lowers the function, an allowed copy is its projection, and a coupling draws the two
+together. Its duals let each entry's rounding error be made up by the others.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from attrs import evolve, frozen
+
+from pdd import Array, Cyclic, Penalty, Problem, RealArray, Set, Stop
+from pdd.engine.penalty import read_only
+from pdd_blocks.algebra import squared_norm
+from pdd_blocks.smooth.descent import descend
+from pdd_blocks.smooth.refinement import Iterate, on_the_engine
+from pdd_blocks.smooth.survey import Survey
+
+_COPIES = "free and allowed copies"
+# The penalty's curvature, relative to the function's, in the first and the last iteration.
+_FIRST_STIFFNESS, _LAST_STIFFNESS = 0.3, 1.3
+
+
+@frozen(eq=False)
+class Copies(Iterate):
+    allowed: RealArray
+
+
+@frozen
+class FadingDuals:
+    """A dual step and a tighter penalty, with the copies' old duals slowly forgotten.
+
+    On a coarse grid, duals that never fade keep entries jumping between two values.
+    """
+
+    shrink: float
+    keep: float
+
+    def __call__(
+        self, penalty: Penalty, residuals: Mapping[str, Array], violations: Sequence[float], /
+    ) -> Penalty:
+        duals = {
+            name: read_only(
+                (self.keep if name == _COPIES else 1) * penalty.duals[name]
+                + h / penalty.rho_of(name)
+            )
+            for name, h in residuals.items()
+        }
+        return Penalty(penalty.rho * self.shrink, duals, penalty.weights)
+
+
+def hardening(
+    survey: Survey, grids: Mapping[str, Set], sensitivity: float, iterations: int, steps: int
+) -> Problem[Copies]:
+    """The problem, with the penalty's rise spread over this many iterations of so many steps."""
+    landscape, terrain, start, own = survey.landscape, survey.terrain, survey.x, survey.penalty
+    space, rho = landscape.space, 1 / (2 * _FIRST_STIFFNESS * sensitivity)
+
+    def rounded(x: RealArray) -> RealArray:
+        x = x.copy()
+        for name, where in grids.items():
+            own = space.view(name, x)
+            own[...] = where.project(own)
+        return x
+
+    # Each array counts by its relative error, however many entries it has.
+    allowed, weight, unweight = rounded(start), np.zeros(space.size), np.zeros(space.size)
+    for at in (space.spans[name] for name in grids):
+        unweight[at] = math.sqrt(squared_norm(allowed[at]) or squared_norm(start[at]) or 1.0)
+        weight[at] = 1 / unweight[at]
+    squared = weight**2
+
+    def free_copy(state: Copies, penalty: Penalty) -> RealArray:
+        target = state.allowed - penalty.duals[_COPIES] * (penalty.rho * unweight)
+        stiffness = squared / penalty.rho
+
+        def lagrangian(x: RealArray) -> tuple[float, RealArray]:
+            value, gradient = landscape(penalty, x)
+            gap = x - target
+            pull = stiffness * gap
+            return value + gap.dot(pull) / 2, gradient + pull
+
+        return descend(lagrangian, terrain(penalty).pulled(stiffness), state.x, steps=steps).x
+
+    def allowed_copy(state: Copies, penalty: Penalty) -> RealArray:
+        return rounded(state.x + penalty.duals[_COPIES] * (penalty.rho * unweight))
+
+    weights = {name: np.asarray(rho / own.rho_of(name)) for name in own.duals}
+    shrink = (_FIRST_STIFFNESS / _LAST_STIFFNESS) ** (1 / iterations)
+    return on_the_engine(
+        landscape,
+        Copies(start, allowed),
+        Penalty(rho, own.duals, weights),
+        couplings={_COPIES: lambda state: weight * (state.x - state.allowed)},
+        blocks={"x": free_copy, "allowed": allowed_copy},
+        finish=lambda state: evolve(state, x=state.allowed),
+        order=Cyclic(),
+        rule=FadingDuals(shrink, 1 - 0.5 / iterations**0.5),
+        stop=Stop(iterations=iterations, sweeps=1, optimality=math.inf),
+    )

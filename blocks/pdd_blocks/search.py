@@ -1,0 +1,227 @@
+"""`Search`: the toolbox's solvers on one smooth function, over continuous and discrete sets."""
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any, Generic, cast
+
+import numpy as np
+from attrs import evolve
+
+from pdd import BlockError, InputError, Penalty, Problem, Runs, Status
+from pdd.errors import unknown_name
+from pdd.prototyping.differences import OUTSIDE_DOMAIN
+from pdd_blocks.algebra import squared_norm
+from pdd_blocks.discrete.grids import grid_of
+from pdd_blocks.discrete.hardening import hardening
+from pdd_blocks.discrete.moves import Move, improved
+from pdd_blocks.discrete.neighbours import Neighbours
+from pdd_blocks.point import P, Point
+from pdd_blocks.smooth.descent import descend
+from pdd_blocks.smooth.landscape import Landscape, Linearized
+from pdd_blocks.smooth.refinement import FEASIBLE, refinement
+from pdd_blocks.smooth.space import Sets, Space, Values, projected
+from pdd_blocks.smooth.survey import Survey, sensitivity_at
+
+
+class Search(Generic[P]):
+    """Lowers `function(**variables)`, which gives a value and a dict of gradients.
+
+    Args:
+        start: the variables' first values, which fix their shapes and types.
+        sets: where some of them live, in one piece or many.
+        equal, below_zero: constraints by name. Each gives its values, and the function that takes
+            weights to the gradients of Re<weights, values>.
+        runs: the clock, the random stream and the callback of all its engine runs.
+
+    A subclass may know better how to find a `point`, the `sensitivity`, `moves` and a `trial`.
+    """
+
+    feasible = FEASIBLE
+
+    def __init__(
+        self,
+        function: Linearized,
+        start: Mapping[str, Any],
+        sets: Sets | None = None,
+        *,
+        equal: Mapping[str, Linearized] | None = None,
+        below_zero: Mapping[str, Linearized] | None = None,
+        runs: Runs | None = None,
+    ) -> None:
+        sets, self.runs = sets or {}, runs or Runs()
+        for name in sets.keys() - start.keys():
+            raise unknown_name("variable in sets", name, start)
+        self.sets: dict[str, Any] = {
+            name: getattr(where, "plain", where) for name, where in sets.items()
+        }
+        self.start = projected({name: np.asarray(x) * 1.0 for name, x in start.items()}, self.sets)
+        self._given = {name: x + 0 * self.start[name] for name, x in start.items()}
+        self._space = Space(self.start)
+        self._landscape = Landscape(self._space, function, equal or {}, below_zero or {}, self.sets)
+        grids = {name: grid_of(where, self.start[name]) for name, where in sets.items()}
+        self._grids = {name: grid for name, grid in grids.items() if grid}
+        self._near = Neighbours(self._landscape, self._grids, self.start)
+        self.hardening_steps = 5 if self._landscape.names else 2
+        self.relaxed = self._with_grids("relaxed")
+
+    def point(self, values: Values) -> P:
+        """These values, judged."""
+        x = self._space.pack(values)
+        objective, violation = self._landscape.objective(x), self._landscape.violation(x)
+        objective = math.inf if math.isnan(objective) else objective
+        violation = 0.0 if violation <= self.feasible else violation
+        return cast(P, Point(values=values, objective=objective, violation=violation))
+
+    def sensitivity(self, values: Values) -> float:
+        """About how much the function changes when a variable changes at random by its own norm."""
+        return sensitivity_at(self._landscape, self._space.pack(values))
+
+    def shown(self, values: Values) -> Any:
+        """The state that the callback sees."""
+        return values
+
+    @np.errstate(all="ignore")
+    def solve(self, iterations: int = 100, tolerance: float = 1e-12) -> P:
+        """From the start to a point that is no worse than relaxing, rounding and refining."""
+        start, refine = self.point(self.start), partial(self.refine, tolerance=tolerance)
+        if not math.isfinite(start.objective):
+            raise InputError(f"the function is {start.objective} at the start: it must be finite")
+        best, hulls = refine(start), self._with_grids("hull")
+        if not self._grids:
+            return best
+        free = refine(self.point(projected(self._given, self.relaxed)), self.relaxed)
+        rounded = refine(self._within(free, self.sets))
+        # What rounding cost shows the curvature that is left once the rest has followed.
+        pairs = [(free.values[name], rounded.values[name]) for name in self._grids]
+        distance = sum(squared_norm(a - b) / (squared_norm(b) or 1.0) for a, b in pairs)
+        cost = (rounded.objective - free.objective) / (distance or math.inf)
+        usual = cost if 0 < cost < math.inf and not rounded.violation else None
+        usual = usual or self.sensitivity(free.values) / 2
+        # A free copy roams furthest, and under too soft a penalty it runs away: try two.
+        hardened = (refine(self.harden(free, iterations, share * usual)) for share in (1.3, 2.2))
+        best = best.or_better(rounded, *hardened)
+        if hulls != self.relaxed:
+            free = refine(self._within(free, hulls), hulls)
+            best = best.or_better(refine(self._within(free, self.sets)))
+        best = best.or_better(refine(self.harden(free, iterations, usual / 2, hulls)))
+        return self.polish(best, tolerance=tolerance)
+
+    def descend(self, values: Values, steps: int, sets: Sets | None = None) -> Values:
+        """So many quasi-Newton steps outside the engine: for a start, which needs no record."""
+        survey = self._survey(values, sets, None)
+        function, terrain = partial(self._landscape, survey.penalty), survey.terrain(survey.penalty)
+        end = descend(function, terrain, survey.x, steps=steps, deadline=self.runs.deadline)
+        return self._space.unpack(end.x)
+
+    def refine(
+        self, point: P, sets: Sets | None = None, *, steps: int = 2000, tolerance: float = 1e-12
+    ) -> P:
+        """A local minimum within `sets`; by default the discrete choices stay as they are.
+
+        It has converged when the decrease that is left is about `tolerance` times the function.
+        """
+        done = sets is None and (point.refined_to <= tolerance or self.runs.cut_short)
+        if done or point.objective == math.inf:
+            return point
+        if sets is None and not self._near.movable:
+            return evolve(point, status=Status.CONVERGED, refined_to=0.0)
+        made = self._refined(point, self._pieces(point.values, sets), steps, tolerance)
+        known = {"penalty": made.penalty, "status": made.status, "histories": made.histories}
+        reached = tolerance if sets is None else math.inf
+        return evolve(made.or_better(point), refined_to=reached, **known)  # type: ignore[arg-type]
+
+    def _refined(self, point: P, sets: Sets, steps: int, tolerance: float) -> P:
+        survey = self._survey(point.values, sets, point.penalty)
+        return self._run(point, refinement(survey, steps, tolerance, self.runs.deadline))
+
+    def harden(
+        self,
+        point: P,
+        iterations: int = 100,
+        sensitivity: float | None = None,
+        sets: Sets | None = None,
+    ) -> P:
+        """From any values to allowed ones by PDD, whose free copy stays within `sets`."""
+        sets = sets or self._with_grids("span")
+        values = projected(point.values, {name: sets[name] for name in self._grids})
+        survey, grids = (
+            self._survey(values, sets, point.penalty),
+            {n: self.sets[n] for n in self._grids},
+        )
+        try:
+            stiffness = sensitivity or survey.sensitivity
+            made = self._run(
+                point, hardening(survey, grids, stiffness, iterations, self.hardening_steps)
+            )
+        except (BlockError, InputError):  # The copy has left the function's domain.
+            return self._within(point, self.sets)
+        return evolve(made, penalty=point.penalty, status=Status.ITERATION_LIMIT)
+
+    def polish(self, point: P, passes: int = 200, **refining: Any) -> P:
+        """Refine, and make local moves in between, until neither helps."""
+        for _ in range(passes):
+            point = self.refine(point, **refining)
+            if self.runs.cut_short or not self._grids:
+                return point
+            better = improved(point, self.moves(point), self.trial, self._near.estimate)
+            if better is point:
+                return point
+            point = evolve(better, histories=point.histories)
+        return evolve(self.refine(point, **refining), status=Status.ITERATION_LIMIT)
+
+    def moves(self, point: P) -> list[Move]:
+        """The local moves that are worth a trial, with the most promising first."""
+        return self._near.ranked(point)
+
+    def changed(self, point: P, moves: Sequence[Move]) -> Values:
+        """The values after these moves."""
+        return self._near.changed(point, moves)
+
+    def trial(self, point: P, moves: Sequence[Move]) -> P:
+        """The point after these moves, once the continuous variables have followed them."""
+        values = self.changed(point, moves)
+        try:
+            if (
+                self.runs.cut_short
+                or self._near.rigid_violation(values) > point.violation + self.feasible
+            ):
+                return point
+            if not self._near.movable:
+                return self.point(values)
+            followed = self._near.followed(point, self._survey(values, None, point.penalty))
+            if followed is None:
+                return point
+            moved = self._moved(point, followed)
+            return (
+                self.refine(moved, tolerance=point.refined_to) if self._landscape.names else moved
+            )
+        except OUTSIDE_DOMAIN:
+            return point
+
+    def _with_grids(self, region: str) -> dict[str, Any]:
+        return self.sets | {name: getattr(grid, region) for name, grid in self._grids.items()}
+
+    def _pieces(self, values: Values, sets: Sets | None) -> Sets:
+        if sets is not None:
+            return sets
+        return self.sets | {name: grid.piece(values[name]) for name, grid in self._grids.items()}
+
+    def _survey(self, values: Values, sets: Sets | None, known: Penalty | None) -> Survey:
+        sets, x = self._pieces(values, sets), self._space.pack(values)
+        return Survey(self._landscape, sets, x, self.sensitivity(values), known)
+
+    def _within(self, point: P, sets: Sets) -> P:
+        return self._moved(point, projected(point.values, sets))
+
+    def _moved(self, point: P, values: Values) -> P:
+        return evolve(self.point(values), penalty=point.penalty, histories=point.histories)
+
+    def _run(self, point: P, problem: Problem[Any]) -> P:
+        result = self.runs.solve(problem, lambda state: self.shown(self._space.unpack(state.x)))
+        return evolve(
+            self.point(self._space.unpack(result.state.x)),
+            penalty=Penalty(result.rho, result.duals),
+            status=result.status,
+            histories=(*point.histories, result.history),
+        )

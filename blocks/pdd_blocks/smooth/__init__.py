@@ -1,0 +1,1 @@
+"""The one quasi-Newton method, over any sets."""

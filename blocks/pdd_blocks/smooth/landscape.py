@@ -1,0 +1,134 @@
+"""A function and its constraints on one vector: the augmented Lagrangian that steps descend."""
+
+from collections.abc import Callable, Iterable, Mapping
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from pdd import Array, Penalty, RealArray
+from pdd_blocks.smooth.space import Space, Values
+
+Linearized = Callable[..., tuple[Any, Any]]
+"""Takes the variables by name. Gives its value, and the map from weights to the gradient of
+Re<weights, value> as a dict by variable. An objective may give its gradient itself, as such a
+dict or as one real vector."""
+
+# Beyond this many active constraints, their Jacobian costs more than the steps that it saves.
+_MOST_ROWS = 40
+_STALE = 1e-2  # the relative move after which it is found again
+
+
+class Landscape:
+    """Proximal terms among the `sets` count in the value, and not in the gradient."""
+
+    def __init__(
+        self,
+        space: Space,
+        objective: Linearized,
+        equal: Mapping[str, Linearized],
+        below_zero: Mapping[str, Linearized],
+        sets: Mapping[str, Any],
+    ) -> None:
+        self.space, self.equal, self.below_zero = space, equal, below_zero
+        self._objective, self._constraints = objective, {**equal, **below_zero}
+        self.names = list(self._constraints)
+        self._terms = {name: term for name, term in sets.items() if hasattr(term, "prox")}
+        self._last: tuple[Any, ...] = (None,)
+        self._rows: tuple[Any, dict[Any, RealArray]] = np.nan, {}
+
+    def _at(self, x: RealArray) -> tuple[Any, ...]:
+        # The engine asks again about the point at which a block has just ended.
+        if self._last[0] is not x:
+            values = self.space.unpack(x)
+            value, gradient = self._objective(**values)
+            pairs = {name: function(**values) for name, function in self._constraints.items()}
+            value = value if type(value) is float else np.asarray(value).item()
+            self._last = x, value + self.cost(values) if self._terms else value, gradient, pairs
+        return self._last
+
+    def cost(self, values: Values) -> float:
+        """The sum of the proximal terms."""
+        return float(sum(term.value(values[name]) for name, term in self._terms.items()))
+
+    def objective(self, x: RealArray) -> float:
+        return float(self._at(x)[1])
+
+    def output(self, name: str, x: RealArray) -> Array:
+        """The value of one constraint."""
+        return np.asarray(self._at(x)[3][name][0])
+
+    def pull(self, name: str, x: RealArray, weights: Array) -> Values:
+        """The gradient of Re<weights, constraint>, in the variables that it depends on."""
+        return dict(self._at(x)[3][name][1](weights))
+
+    def residuals(self, x: RealArray, penalty: Penalty) -> Values:
+        """The same as the engine's: an inequality has its best slack added."""
+        outputs = {name: self.output(name, x) for name in self._constraints}
+        for name in self.below_zero:
+            outputs[name] = np.maximum(outputs[name], -penalty.rho_of(name) * penalty.duals[name])
+        return outputs
+
+    def violation(self, x: RealArray, names: Iterable[str] | None = None) -> float:
+        """The largest error in any constraint, or in these. NaN counts as infinite."""
+        errors = [0.0]
+        for name in self.names if names is None else names:
+            output = self.output(name, x)
+            errors.append((output if name in self.below_zero else abs(output)).max(initial=0.0))
+        return (
+            float(np.nan_to_num(np.max(errors), nan=np.inf, posinf=np.inf)) if self.names else 0.0
+        )
+
+    def gradient(self, x: RealArray, duals: Mapping[str, Array]) -> RealArray:
+        """Of the objective plus Re<duals, constraints>."""
+        own = self._at(x)[2]
+        own = own(np.ones(())) if callable(own) else own
+        total: RealArray = own if isinstance(own, np.ndarray) else self.space.pack(own)
+        for name, dual in duals.items():
+            if dual.any():
+                total = total + self.space.pack(self.pull(name, x, dual))
+        return total
+
+    def height(self, penalty: Penalty, x: RealArray) -> float:
+        """The augmented Lagrangian."""
+        return self.objective(x) + penalty.value(self.residuals(x, penalty))
+
+    def __call__(self, penalty: Penalty, x: RealArray) -> tuple[float, RealArray]:
+        """The augmented Lagrangian and its gradient."""
+        if not self._constraints:
+            return self._at(x)[1], self.gradient(x, {})
+        residuals = self.residuals(x, penalty)
+        gradient = self.gradient(x, self._multipliers(penalty, residuals))
+        return self.objective(x) + penalty.value(residuals), gradient
+
+    def _multipliers(self, penalty: Penalty, residuals: Values) -> Values:
+        return {
+            name: np.asarray(
+                (h + penalty.rho_of(name) * penalty.duals[name]) / penalty.rho_of(name)
+            )
+            for name, h in residuals.items()
+        }
+
+    def stiffness(self, penalty: Penalty, x: RealArray) -> RealArray | None:
+        """Rows J for which J^T J is the penalty's curvature, or None if that is not worth it."""
+        multipliers = self._multipliers(penalty, self.residuals(x, penalty))
+        active = {
+            name: np.flatnonzero(one) if name in self.below_zero else range(np.size(one))
+            for name, one in multipliers.items()
+        }
+        parts = {name: (1, 1j)[: 1 + np.iscomplexobj(one)] for name, one in multipliers.items()}
+        if not 0 < sum(len(active[name]) * len(parts[name]) for name in active) <= _MOST_ROWS:
+            return None
+        anchor, rows = self._rows
+        if not (abs(x - anchor) <= _STALE * (abs(x) + np.median(abs(x)))).all():
+            self._rows = _, rows = x, {}
+        wanted: list[Any] = [
+            key for name in active for key in product([name], active[name], parts[name])
+        ]
+        for name, entry, part in set(wanted) - rows.keys():
+            weights = np.zeros_like(multipliers[name])
+            weights.flat[entry] = part
+            rows[name, entry, part] = self.space.pack(self.pull(name, x, weights))
+        rhos = {n: np.broadcast_to(penalty.rho_of(n), one.shape) for n, one in multipliers.items()}
+        jacobian = np.array([rows[key] / np.sqrt(rhos[key[0]].flat[key[1]]) for key in wanted])
+        return jacobian if np.isfinite(jacobian).all() else None

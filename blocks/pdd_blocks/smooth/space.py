@@ -1,0 +1,52 @@
+"""Several variables as one real vector."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from pdd import Array, RealArray
+
+Values = dict[str, Array]
+Sets = Mapping[str, Any]
+
+
+class Space:
+    """Arrays shaped `like` these, end to end. A complex entry is two real ones."""
+
+    def __init__(self, like: Mapping[str, Any]) -> None:
+        self.spans: dict[str, slice] = {}
+        self._forms: dict[str, tuple[type, tuple[int, ...]]] = {}
+        self.size = 0
+        for name, array in like.items():
+            is_complex, first = np.iscomplexobj(array), self.size
+            self.size += np.size(array) * (1 + is_complex)
+            self.spans[name] = slice(first, self.size)
+            self._forms[name] = complex if is_complex else float, np.shape(array)
+
+    def pack(self, values: Mapping[str, Any]) -> RealArray:
+        """The vector of these arrays. Those left out are zero."""
+        x = np.zeros(self.size)
+        for name, array in values.items():
+            if name in self._forms:
+                real = self._forms[name][0] is float
+                self.view(name, x)[...] = np.real(array) if real else array
+        return x
+
+    def spread(self, entries: Mapping[str, Any]) -> RealArray:
+        """One real number an entry, repeated for the two parts of a complex one."""
+        return self.pack({name: (1 + 1j) * values for name, values in entries.items()})
+
+    def unpack(self, x: RealArray) -> Values:
+        return {name: self.view(name, x) for name in self._forms}
+
+    def view(self, name: str, x: RealArray) -> Array:
+        """One variable, sharing the memory of `x`."""
+        dtype, shape = self._forms[name]
+        return np.ndarray(shape, dtype, x, 8 * self.spans[name].start)
+
+
+def projected(values: Values, sets: Sets) -> Values:
+    """The values, with those that have a set moved into it."""
+    moved = {name: where.project(values[name]) for name, where in sets.items()}
+    return values | {n: np.asarray(x, np.result_type(x, values[n])) for n, x in moved.items()}

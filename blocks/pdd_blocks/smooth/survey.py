@@ -1,0 +1,64 @@
+"""The scales of a landscape around a point, and the terrain and the penalty that suit them."""
+
+import math
+from functools import partial
+
+import numpy as np
+from attrs import evolve
+
+from pdd import Penalty, RealArray
+from pdd.prototyping.differences import gaussian_like
+from pdd_blocks.algebra import squared_norm
+from pdd_blocks.smooth.circles import Circles
+from pdd_blocks.smooth.descent import Terrain
+from pdd_blocks.smooth.faces import Faces
+from pdd_blocks.smooth.landscape import Landscape
+from pdd_blocks.smooth.space import Sets, Space
+
+_STIFFNESS = 10.0  # of the first penalty, relative to the function
+
+
+class Survey:
+    """Around `x`, with the `known` duals if there are any. Phases get the compiled terrain."""
+
+    def __init__(
+        self,
+        landscape: Landscape,
+        sets: Sets,
+        x: RealArray,
+        sensitivity: float,
+        known: Penalty | None,
+    ) -> None:
+        self.landscape, self.x, self.sensitivity = landscape, x, sensitivity
+        space = landscape.space
+        scale = _norms(space, x) / math.sqrt(2 * sensitivity)
+        duals, weights = {}, {}
+        for name in landscape.names:
+            duals[name] = 0.0 * landscape.output(name, x)
+            probe = gaussian_like(duals[name], np.random.default_rng(0))
+            reach = scale * space.pack(landscape.pull(name, x, probe))
+            weights[name] = np.asarray(_STIFFNESS * squared_norm(probe) / (reach @ reach or 1.0))
+        self.penalty = Penalty(1.0, known.duals if known else duals, weights)
+        compiled = None if landscape.names else Circles.of(space, sets, x, scale)
+        self._terrain = compiled or Faces(
+            space, sets, _norms(space, x, rms=True), 2 * sensitivity / x.size
+        )
+
+    def terrain(self, penalty: Penalty) -> Terrain:
+        if isinstance(self._terrain, Faces) and penalty.duals:
+            return evolve(self._terrain, stiffness=partial(self.landscape.stiffness, penalty))
+        return self._terrain
+
+
+def sensitivity_at(landscape: Landscape, x: RealArray) -> float:
+    """The change of the objective, by slope and curvature, over a random step as long as x."""
+    step = np.random.default_rng(0).normal(size=x.size) * _norms(landscape.space, x, rms=True)
+    here, near = (landscape.gradient(at, {}) for at in (x, x + 1e-4 * step))
+    return float(np.nansum([abs(here @ step), abs((near - here) @ step) / 2e-4])) or 1.0
+
+
+def _norms(space: Space, x: RealArray, *, rms: bool = False) -> RealArray:
+    norms = np.empty(x.size)
+    for at in space.spans.values():
+        norms[at] = math.sqrt(squared_norm(x[at]) / (len(x[at]) if rms else 1)) or 1.0
+    return norms

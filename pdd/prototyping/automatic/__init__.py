@@ -1,1 +1,0 @@
-"""What `minimize` supplies: blocks, scales, a penalty rule and a KKT residual."""

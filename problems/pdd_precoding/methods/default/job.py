@@ -1,0 +1,83 @@
+"""What the built-in stages of one design share, and how they meet stages from elsewhere."""
+
+import time
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+from attrs import evolve, frozen
+
+from pdd import History, PluginError, Runs
+from pdd_blocks import Point
+from pdd_precoding.methods.contract import Options, Solution
+from pdd_precoding.methods.default.efforts import rounds
+from pdd_precoding.methods.finishing import made_feasible
+from pdd_precoding.model.system import System
+from pdd_precoding.uplink.hybrid import Candidate, Hybrid
+from pdd_precoding.uplink.rate import Uplink, conditioned
+
+
+class Job:
+    """One design in the making. `plan` is the round that it is in."""
+
+    def __init__(self, system: System, options: Options) -> None:
+        self.given, self.system, self.options = system, conditioned(system), options
+        self.runs = Runs(options.seed, options.time_limit, options.callback)
+        self.search = Hybrid(self.system, self.runs)
+        self.rounds = rounds(self.system, options.effort)
+        self.plan, self.fresh_starts = self.rounds[0], 0
+
+    @cached_property
+    def digital(self) -> Uplink[Point]:
+        return Uplink(self.system, self.runs, digital=True)
+
+    def candidate(self, solution: Solution, source: str) -> Candidate:
+        """Any solution, made feasible."""
+        design = self.search.of(*made_feasible(self.system, solution, source))
+        return evolve(design, status=solution.status, histories=(solution.history,))
+
+
+def solution_of(design: Candidate, **fields: Any) -> Solution:
+    state, fields = design.state, {"status": design.status} | fields
+    history = History.joined(design.histories)
+    return Solution(v_rf=state.v_rf, v_bb=state.v_bb, u_rf=state.u_rf, history=history, **fields)
+
+
+@frozen
+class Step:
+    """A stage as the method runs it. Called as any stage is, it makes a job of its own.
+
+    Attributes:
+        starts: it needs no design, and draws another for each start.
+        on_best: it and all later stages run once, on the best of the starts.
+    """
+
+    name: str
+    run: Callable[[Job, Any], Candidate]
+    starts: bool = False
+    on_best: bool = False
+
+    def __call__(self, system: System, options: Options, solution: Solution) -> Solution:
+        job = Job(system, options)
+        return solution_of(
+            self.run(job, None if self.starts else job.candidate(solution, "the caller"))
+        )
+
+    @classmethod
+    def of(cls, name: str, stage: Callable[[System, Options, Solution], Solution]) -> "Step":
+        """Any stage as a step."""
+
+        def run(job: Job, design: Candidate) -> Candidate:
+            left = max(job.runs.deadline - time.perf_counter(), 0.0)
+            seed = int(job.runs.rng.integers(2**62))
+            copies = {key: getattr(design.state, key).copy() for key in ("v_rf", "v_bb", "u_rf")}
+            options = evolve(job.options, seed=seed, time_limit=left, stages=None)
+            answer = stage(job.given, options, Solution(**copies, status=design.status))
+            if not isinstance(answer, Solution):
+                raise PluginError(
+                    f"stage {name!r} returned a {type(answer).__name__}, not a Solution"
+                )
+            made = job.candidate(answer, f"stage {name!r}")
+            return evolve(made, histories=design.histories + made.histories)
+
+        return stage if isinstance(stage, Step) else cls(name, run)
