@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, Generic, Protocol, TypeVar
+from typing import Any, Generic, Literal, Protocol, TypeVar
 
 import numpy as np
 from attrs import evolve, field, frozen
@@ -56,7 +56,8 @@ class Problem(Generic[S]):
         weights: positive factors on the squares of a constraint's entries, by its name, to even
             out their units. Blocks must then use `penalty.rho_of(name)` for `penalty.rho`.
         order, rule, stop: the policies that suit this problem; `solve` can override them.
-        extrapolation: after each sweep, try going this share of its step further.
+        extrapolation: after each sweep, try going this share of its step further. With
+            "momentum", the step is that from the last sweep's end, and the share grows.
         keep_best: answer with the best finished iterate instead of the last.
         warm_up: easier problems on the same state that the first iterations solve instead.
         name, data: block solvers are registered as "name.block.solver" and built from `data`.
@@ -77,7 +78,7 @@ class Problem(Generic[S]):
     order: Order = field(factory=Randomized)
     rule: Rule = field(factory=Adaptive)
     stop: Stop = field(factory=Stop)
-    extrapolation: float = 0.0
+    extrapolation: float | Literal["momentum"] = 0.0
     keep_best: bool = False
     warm_up: Sequence[Stage[S]] = ()
     name: str = "problem"
@@ -86,7 +87,7 @@ class Problem(Generic[S]):
 
     def __attrs_post_init__(self) -> None:
         positive_number("rho", self.rho)
-        if self.extrapolation:
+        if self.extrapolation not in (0, None, "momentum"):
             positive_number("extrapolation", self.extrapolation)
         if not self.blocks:
             raise InputError("blocks is empty: a problem needs at least one block")

@@ -13,6 +13,8 @@ from pdd.engine.problem import Problem, S, replaced, variables_of
 from pdd.engine.stationarity import Motion, Watcher
 from pdd.errors import BlockError, InputError, unknown_name
 
+_MOMENTUM = "the last sweep"
+
 
 class Sweeper(Generic[S]):
     """Runs a problem's blocks. Names are resolved here, once, outside the loop.
@@ -23,7 +25,7 @@ class Sweeper(Generic[S]):
     """
 
     def __init__(self, problem: Problem[S], state: S, notes: dict[str, Any]) -> None:
-        self.problem = problem
+        self.problem, self._notes = problem, notes
         self._blocks = [
             (name, variables_of(name), _with_notes(block, name, notes))
             for name, block in problem.blocks.items()
@@ -50,11 +52,16 @@ class Sweeper(Generic[S]):
             raise BlockError("order", iteration, f"{type(error).__name__}: {error}") from error
         watch = self.watches and len(set(positions)) == len(self._blocks)
         after, value, motion = self._run(positions, state, level, penalty, iteration, watch)
-        if self.problem.extrapolation:
-            further = self._extrapolate(state, after)
-            if (lower := self.problem.lagrangian(further, penalty)) < value:
-                return further, lower, motion
-        return after, value, motion
+        if not (share := self.problem.extrapolation):
+            return after, value, motion
+        # Nesterov's share grows with the sweeps that it has helped, and falls back when it fails.
+        behind, streak = self._notes.get(_MOMENTUM, (state, 1))
+        if isinstance(share, str):
+            state, share = behind, streak / (streak + 3)
+        further = self._extrapolate(state, after, share)
+        helps = (lower := self.problem.lagrangian(further, penalty)) < value
+        self._notes[_MOMENTUM] = after, streak + 1 if helps else streak // 2 + 1
+        return (further, lower, motion) if helps else (after, value, motion)
 
     def rehearse(self, state: S, penalty: Penalty, iteration: int) -> Motion | None:
         """The motion that a sweep of every block would have."""
@@ -108,11 +115,13 @@ class Sweeper(Generic[S]):
         each = ((name, getattr(state, one)) for name, names, _ in self._blocks for one in names)
         _require_finite(each, iteration)
 
-    def _extrapolate(self, before: S, after: S) -> S:
-        share = self.problem.extrapolation
+    def _extrapolate(self, before: S, after: S, share: float) -> S:
         moved = {
             name: (1 + share) * getattr(after, name) - share * getattr(before, name)
-            for name in self._variables
+            for block, names, _ in self._blocks
+            # Only such a block knows the constraints on its variables.
+            if not hasattr(self.problem.blocks[block], "feasible")
+            for name in names
         }
         return self.problem.project(replaced(after, moved))
 

@@ -7,7 +7,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from pdd import Block, Cyclic, InputError, Penalty, Problem, Stage, Stop
+from pdd import Adaptive, Block, Cyclic, InputError, Penalty, Problem, Stage, Stop
 from pdd.engine.checkpoint import Checkpoint
 from pdd.engine.diagnosis import ran_away
 from pdd.engine.problem import variables_of
@@ -113,6 +113,8 @@ def _problem(
         rule=Balance(kkt, shrink, 1e6 * rho, may_weigh=not blocks),
         stop=stop,
     )
+    if any(isinstance(block, str) for block in blocks.values()):
+        problem = attrs.evolve(problem, rule=Adaptive(), extrapolation="momentum")
     kkt.confined = {name: problem.blocks[name] for name in confined}
     return problem, whole
 

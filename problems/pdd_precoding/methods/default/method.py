@@ -36,7 +36,8 @@ def pdd_default(system: System, options: Options) -> Solution:
     if options.start and options.start.v_rf is not None and options.start.u_rf is not None:
         earlier = job.search.of(options.start.v_rf, options.start.v_bb, options.start.u_rf)
     ends: list[_Path] = []
-    for job.plan in job.rounds:
+    for plan in job.rounds:
+        job.plan = plan
         if not (ends and (job.runs.cut_short or matches_digital(system))):
             first = _best_start(job, steps[:split], None if ends else earlier)
             ends.append(_followed(job, steps[split:], first))
