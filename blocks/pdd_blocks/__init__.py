@@ -11,7 +11,7 @@ from pdd_blocks.phases.quadratic import Quadratic, coordinate_descent, majorize
 from pdd_blocks.point import Point
 from pdd_blocks.rates import Rates
 from pdd_blocks.search import Search
-from pdd_blocks.sets.choices import Binary, OneOf, Sparse
+from pdd_blocks.sets.choices import Binary, OneHot, OneOf, Sparse
 from pdd_blocks.sets.matrices import LowRank, Orthonormal, PositiveSemidefinite
 from pdd_blocks.sets.simple import L1, Ball, Box, Projection, Simplex, Sphere
 from pdd_blocks.smooth.circles import Subspace
@@ -29,6 +29,7 @@ __all__ = [
     "LowRank",
     "Masked",
     "Move",
+    "OneHot",
     "OneOf",
     "Orthonormal",
     "Point",

@@ -94,23 +94,24 @@ def handler_name(given: Any) -> str | None:
 
 
 def listed_values(given: Any) -> OneOf | None:
-    """The set of a list of values, or of text such as "1,0.8j,0.6@170"; None for anything else."""
+    """The set of a list of values, a matrix of columns or text such as "1,0.8j,0.6@170"; None for anything else."""
     if isinstance(given, list | tuple | np.ndarray):
-        return OneOf(np.asarray(_numbers("the handler's values", given, real=False)))
+        values = _numbers("the handler's values", given, real=False)
+        return OneOf(values, axis=0 if values.ndim == 2 else None)
     if not (isinstance(given, str) and "," in given):
         return None
-    values = []
+    listed = []
     for word in filter(None, given.replace(" ", "").split(",")):
         modulus, at, degrees = word.partition("@")
         try:
             value = complex(modulus.replace("i", "j"))
-            values.append(cmath.rect(value.real, math.radians(float(degrees))) if at else value)
+            listed.append(cmath.rect(value.real, math.radians(float(degrees))) if at else value)
         except ValueError:
             raise InputError(
                 f"the handler {given!r} has the value {word!r}: each must be a number such as 1, "
                 "-0.5+0.8j or, by modulus and degrees, 0.6@170"
             ) from None
-    return OneOf(np.array(values, complex))
+    return OneOf(np.array(listed, complex))
 
 
 def handler(name: str, given: Any, bits: int | None, shape: tuple[int, int]) -> Set:

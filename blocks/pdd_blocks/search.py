@@ -34,10 +34,13 @@ class Search(Generic[P]):
             weights to the gradients of Re<weights, values>.
         runs: the clock, the random stream and the callback of all its engine runs.
 
-    A subclass may know better how to find a `point`, the `sensitivity`, `moves` and a `trial`.
+    A subclass may know better how to find a `point`, the `sensitivity`, `norms`, `moves` and a
+    `trial`. It may set how many moves make the `shortlist`, and its `patience` with those that do
+    not promise to help.
     """
 
     feasible = FEASIBLE
+    shortlist, patience = 256, 48
 
     def __init__(
         self,
@@ -45,8 +48,8 @@ class Search(Generic[P]):
         start: Mapping[str, Any],
         sets: Sets | None = None,
         *,
-        equal: Mapping[str, Linearized] | None = None,
-        below_zero: Mapping[str, Linearized] | None = None,
+        equal: Mapping[str, Linearized | None] | None = None,
+        below_zero: Mapping[str, Linearized | None] | None = None,
         runs: Runs | None = None,
     ) -> None:
         sets, self.runs = sets or {}, runs or Runs()
@@ -55,7 +58,9 @@ class Search(Generic[P]):
         self.sets: dict[str, Any] = {
             name: getattr(where, "plain", where) for name, where in sets.items()
         }
-        self.start = projected({name: np.asarray(x) * 1.0 for name, x in start.items()}, self.sets)
+        self.start = projected(
+            {name: np.asarray(np.asarray(x) * 1.0) for name, x in start.items()}, self.sets
+        )
         self._given = {name: x + 0 * self.start[name] for name, x in start.items()}
         self._space = Space(self.start)
         self._landscape = Landscape(self._space, function, equal or {}, below_zero or {}, self.sets)
@@ -76,6 +81,10 @@ class Search(Generic[P]):
     def sensitivity(self, values: Values) -> float:
         """About how much the function changes when a variable changes at random by its own norm."""
         return sensitivity_at(self._landscape, self._space.pack(values))
+
+    def norms(self, sensitivity: float) -> dict[str, float]:
+        """What counts as a long step, for variables whose own norm is no guide to that."""
+        return {}
 
     def shown(self, values: Values) -> Any:
         """The state that the callback sees."""
@@ -107,9 +116,11 @@ class Search(Generic[P]):
         best = best.or_better(refine(self.harden(free, iterations, usual / 2, hulls)))
         return self.polish(best, tolerance=tolerance)
 
-    def descend(self, values: Values, steps: int, sets: Sets | None = None) -> Values:
+    def descend(
+        self, values: Values, steps: int, sets: Sets | None = None, known: Penalty | None = None
+    ) -> Values:
         """So many quasi-Newton steps outside the engine: for a start, which needs no record."""
-        survey = self._survey(values, sets, None)
+        survey = self._survey(values, sets, known)
         function, terrain = partial(self._landscape, survey.penalty), survey.terrain(survey.penalty)
         end = descend(function, terrain, survey.x, steps=steps, deadline=self.runs.deadline)
         return self._space.unpack(end.x)
@@ -164,7 +175,7 @@ class Search(Generic[P]):
             point = self.refine(point, **refining)
             if self.runs.cut_short or not self._grids:
                 return point
-            better = improved(point, self.moves(point), self.trial, self._near.estimate)
+            better = improved(point, self.moves(point), self.trial, self.estimate, self.patience)
             if better is point:
                 return point
             point = evolve(better, histories=point.histories)
@@ -172,7 +183,11 @@ class Search(Generic[P]):
 
     def moves(self, point: P) -> list[Move]:
         """The local moves that are worth a trial, with the most promising first."""
-        return self._near.ranked(point)
+        return self._near.ranked(point, self.shortlist)
+
+    def estimate(self, point: P, moves: Sequence[Move]) -> tuple[float, float]:
+        """After these moves: the violation that nothing can follow, and the Lagrangian."""
+        return self._near.estimate(point, moves)
 
     def changed(self, point: P, moves: Sequence[Move]) -> Values:
         """The values after these moves."""
@@ -209,7 +224,8 @@ class Search(Generic[P]):
 
     def _survey(self, values: Values, sets: Sets | None, known: Penalty | None) -> Survey:
         sets, x = self._pieces(values, sets), self._space.pack(values)
-        return Survey(self._landscape, sets, x, self.sensitivity(values), known)
+        sensitivity = self.sensitivity(values)
+        return Survey(self._landscape, sets, x, sensitivity, known, self.norms(sensitivity))
 
     def _within(self, point: P, sets: Sets) -> P:
         return self._moved(point, projected(point.values, sets))

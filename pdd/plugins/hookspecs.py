@@ -45,6 +45,16 @@ def pdd_stages() -> Mapping[str, Any]:
 
 
 @hookspec
+def pdd_goals() -> Mapping[str, Any]:
+    """What a problem can be asked to maximise, as {"problem.goal": build}.
+
+    `build(**parameters)` returns the goal, a function whose argument the problem fixes. Callers
+    write the parameters after the name, as in "name:weight=0.3".
+    """
+    raise NotImplementedError
+
+
+@hookspec
 def pdd_handlers() -> Mapping[str, Any]:
     """Sets of matrices whose entries are chosen one by one, as {"name": build}.
 

@@ -19,11 +19,13 @@ HOOKS = {
     "method": "pdd_methods",
     "block solver": "pdd_block_solvers",
     "stage": "pdd_stages",
+    "goal": "pdd_goals",
     "handler": "pdd_handlers",
     "experiment": "pdd_experiments",
     "command": "pdd_commands",
 }
 _NAME_FORMS = {
+    "goal": "problem.goal",
     "stage": "problem.stage",
     "method": "problem.method",
     "block solver": "problem.block.solver",
@@ -205,8 +207,8 @@ def register(plugin: object = None, *, name: str | None = None, **offers: Mappin
     """Add a plugin to this process, and return its name.
 
     Give a module, class or object with hooks, or give the mappings as keywords: `problems`,
-    `methods`, `block_solvers`, `stages`, `handlers`, `experiments`, `commands`. Registering again with the
-    same `name=` replaces the plugin, so a notebook cell can be rerun.
+    `methods`, `block_solvers`, `stages`, `goals`, `handlers`, `experiments`, `commands`.
+    Registering again with the same `name=` replaces the plugin, so a notebook cell can be rerun.
     """
     if (plugin is None) == (not offers):
         raise InputError("give register either a plugin or keywords such as methods={...}")

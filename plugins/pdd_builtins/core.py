@@ -10,6 +10,7 @@ def pdd_handlers() -> dict[str, Lazy]:
     return {
         "continuous": Lazy(f"{_HANDLERS}:build_continuous", "Any phase."),
         "discrete": Lazy(f"{_HANDLERS}:build_discrete", "The 2^b-th roots of unity."),
+        "dft": Lazy(f"{_HANDLERS}:build_dft", "Each column a beam of the DFT codebook."),
         "subarray": Lazy(f"{_HANDLERS}:build_subarray", "Each column on its own run of rows."),
     }
 

@@ -38,10 +38,27 @@ def pdd_stages() -> dict[str, Lazy]:
         "harden": "Relaxes a discrete network, and draws it back by PDD.",
         "refine": "Quasi-Newton steps, far enough to rank a start.",
         "polish": "From the best start: refines to the end, with single changes.",
+        "baseband": "New digital matrices only; not among the default stages.",
     }
     return {
         f"precoding.{name}": Lazy(f"{_METHODS}.default.stages:{name}", summary)
         for name, summary in summaries.items()
+    }
+
+
+@hookimpl
+def pdd_goals() -> dict[str, Lazy]:
+    goals = {
+        "sum-rate": ("builtin:Goal", "The weighted sum of the rates; the default."),
+        "max-min": ("builtin:MaxMin", "The least rate, each divided by its weight."),
+        "proportional-fair": ("builtin:ProportionalFair", "The weighted sum of their logarithms."),
+        "least-power": ("builtin:LeastPower", "The least power that meets min_rate."),
+        "energy-efficiency": ("examples:energy_efficiency", "The sum rate for each watt drawn."),
+        "sensing": ("examples:sensing", "The sum rate against a wanted transmit covariance."),
+    }
+    return {
+        f"precoding.{name}": Lazy(f"pdd_precoding.goals.{target}", summary)
+        for name, (target, summary) in goals.items()
     }
 
 

@@ -8,7 +8,8 @@ from pdd_precoding.files.channels import Channels, load_channels
 from pdd_precoding.files.designs import load_design, save_design
 from pdd_precoding.formulation.blocks import u_rf_quadratic, v_rf_quadratic
 from pdd_precoding.formulation.state import State
-from pdd_precoding.methods.contract import Options, Solution
+from pdd_precoding.goals.link import Link
+from pdd_precoding.methods.contract import Options, Solution, takes
 from pdd_precoding.model.design import Design
 from pdd_precoding.model.system import System
 
@@ -16,6 +17,7 @@ __all__ = [
     "Channels",
     "Design",
     "Evaluation",
+    "Link",
     "Options",
     "Solution",
     "State",
@@ -28,6 +30,7 @@ __all__ = [
     "precode",
     "precode_drops",
     "save_design",
+    "takes",
     "u_rf_quadratic",
     "v_rf_quadratic",
 ]

@@ -9,8 +9,8 @@ import numpy as np
 from pdd import Array, Set
 from pdd.prototyping.differences import gaussian_like
 from pdd_blocks.phases.entries import Entries
-from pdd_blocks.phases.handlers import Discrete, is_continuous, unmasked
-from pdd_blocks.sets.choices import Binary, OneOf, Sparse
+from pdd_blocks.phases.handlers import Discrete, Masked, is_continuous, unmasked
+from pdd_blocks.sets.choices import Binary, OneHot, OneOf, Sparse
 from pdd_blocks.sets.simple import Box, Projection, Simplex
 from pdd_blocks.smooth.circles import Subspace
 
@@ -42,6 +42,19 @@ class Grid:
         """The part of the set that small steps reach from these values."""
         return Subspace(False, values)
 
+    def steepest(
+        self, values: Array, gradient: Array, count: int
+    ) -> list[tuple[float, Array, Array]]:
+        """So many of the changes, each after its slope."""
+        distinct = {
+            at.tobytes() + new.tobytes(): (at, new) for at, new in self.changes(values, gradient)
+        }
+        sloped = [
+            (float(np.vdot(gradient.flat[at], new - values.flat[at]).real), at, new)
+            for at, new in distinct.values()
+        ]
+        return sorted(sloped, key=lambda change: change[0])[:count]
+
     def changes(self, values: Array, gradient: Array) -> Iterator[Change]:
         """The local moves: here, what pushing one entry brings about."""
         for position in range(values.size):
@@ -70,10 +83,19 @@ class _Entrywise(Grid):
             self.hull if entries.collinear and not real else Subspace(entries.wired, real=real)
         )
 
-    def changes(self, values: Array, gradient: Array) -> Iterator[Change]:
-        for other in self._entries.alternatives(values):
-            for position in np.flatnonzero(other != values)[:, None]:
-                yield position, other.ravel()[position]
+    def steepest(
+        self, values: Array, gradient: Array, count: int
+    ) -> list[tuple[float, Array, Array]]:
+        others = self._entries.alternatives(values).reshape(-1, values.size)
+        steps = others - values.ravel()
+        # A long move passes the bottom, so each slope counts for the square of its length.
+        slopes = np.where(steps != 0, (gradient.ravel().conj() * steps).real, np.inf)
+        order = np.argsort(slopes / np.where(steps != 0, abs(steps) ** 2, 1), axis=None)[:count]
+        return [
+            (slopes.flat[n], np.array([n % values.size]), others.flat[[n]])
+            for n in order
+            if slopes.flat[n] < np.inf
+        ]
 
 
 class _Polygon:
@@ -104,6 +126,40 @@ class _Vectors(Grid):
         places: Array = np.arange(values.size).reshape(values.shape).swapaxes(self._axis, -1)
         for at in places.reshape(-1, places.shape[-1]):
             yield from ((at, new) for new in self._choices if (new != values.flat[at]).any())
+
+
+class _Rows(Grid):
+    where: OneHot
+
+    def __init__(self, where: OneHot) -> None:
+        self.where, self.isolated = (
+            where,
+            not is_continuous(getattr(where.values, "plain", where.values)),
+        )
+        self.relaxed = self.hull = Subspace(True)
+
+    def piece(self, values: Array) -> Set:
+        return Subspace(False, values) if self.isolated else Masked(values != 0)
+
+    def steepest(
+        self, values: Array, gradient: Array, count: int
+    ) -> list[tuple[float, Array, Array]]:
+        """A row's entry moves to a column, with the value that the gradient favours there."""
+        downhill = -gradient * (2 * abs(values).max() / abs(gradient).clip(1e-290))
+        entries, columns = self.where.values.project(downhill), values.shape[-1]
+        slopes = (gradient.conj() * entries).real - (gradient.conj() * values).real.sum(
+            -1, keepdims=True
+        )
+        slopes[(entries == values) | ((values != 0) & (not self.isolated))] = np.inf
+        return [
+            (
+                slopes.flat[n],
+                np.arange(columns) + n - n % columns,
+                entries.flat[n] * np.eye(columns)[n % columns],
+            )
+            for n in np.argsort(slopes, axis=None)[:count]
+            if slopes.flat[n] < np.inf
+        ]
 
 
 class _Support(Grid):
@@ -137,6 +193,8 @@ def grid_of(where: Set, inside: Array) -> Grid | None:
     """The set as a grid, or None if small steps can reach all of it from `inside`."""
     if isinstance(where, Entries):
         return None if where.continuous else _Entrywise(where, inside)
+    if isinstance(where, OneHot):
+        return _Rows(where)
     if isinstance(where, Sparse):
         return _Support(where)
     if isinstance(where, OneOf) and where.axis is not None:

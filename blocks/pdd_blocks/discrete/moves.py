@@ -7,8 +7,6 @@ from typing import NamedTuple
 from pdd import Array
 from pdd_blocks.point import P
 
-_TRIED = 48
-
 
 class Move(NamedTuple):
     """New `entries` for some flat `positions` of a variable, and the decrease that is expected."""
@@ -24,6 +22,7 @@ def improved(
     moves: Sequence[Move],
     trial: Callable[[P, Sequence[Move]], P],
     estimate: Callable[[P, Sequence[Move]], tuple[float, float]],
+    patience: int,
 ) -> P:
     """A better point, or `point` itself. `moves` come with the most promising first."""
     # Moves that help alone can hurt together, so halve their number while that is better.
@@ -36,14 +35,14 @@ def improved(
         helpful = helpful[: len(helpful) // 2]
     if best is not point:
         return best
-    for move in moves[:_TRIED]:
+    for move in moves[:patience]:
         if (moved := trial(best, [move])).beats(best):
             best = moved
     if best is not point:
         return best
-    pairs = [pair for pair in itertools.combinations(moves[:_TRIED], 2) if len(_apart(pair)) == 2]
+    pairs = [pair for pair in itertools.combinations(moves[:patience], 2) if len(_apart(pair)) == 2]
     pairs.sort(key=lambda pair: estimate(point, pair))
-    trials = (trial(point, pair) for pair in pairs[:_TRIED])
+    trials = (trial(point, pair) for pair in pairs[:patience])
     return next((moved for moved in trials if moved.beats(point)), point)
 
 

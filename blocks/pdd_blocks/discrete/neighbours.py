@@ -15,7 +15,6 @@ from pdd_blocks.smooth.landscape import Landscape
 from pdd_blocks.smooth.space import Values, projected
 from pdd_blocks.smooth.survey import Survey
 
-_SHORTLIST = 256
 _FOLLOWING_STEPS = 30
 
 
@@ -67,15 +66,14 @@ class Neighbours:
         except OUTSIDE_DOMAIN:
             return math.inf, math.inf
 
-    def ranked(self, point: Point) -> list[Move]:
+    def ranked(self, point: Point, shortlist: int) -> list[Move]:
         """The moves with the steepest tangents, by their estimates."""
         x, duals = self._space.pack(point.values), point.penalty.duals if point.penalty else {}
-        gradient, slopes = self._space.unpack(self._landscape.gradient(x, duals)), {}
+        gradient, steepest = self._space.unpack(self._landscape.gradient(x, duals)), []
         for name, grid in self._grids.items():
-            for at, new in grid.changes(point.values[name], gradient[name]):
-                slope = np.vdot(gradient[name].flat[at], new - point.values[name].flat[at]).real
-                slopes[name, at.tobytes(), new.tobytes()] = slope, Move(name, at, new)
-        steepest = sorted(slopes.values(), key=lambda pair: pair[0])[:_SHORTLIST]
+            changes = grid.steepest(point.values[name], gradient[name], shortlist)
+            steepest += [(slope, Move(name, at, new)) for slope, at, new in changes]
+        steepest = sorted(steepest, key=lambda pair: pair[0])[:shortlist]
         now, estimates = self.estimate(point, []), [self.estimate(point, [m]) for _, m in steepest]
         return [
             move._replace(gain=now[1] - then[1] if then[0] <= now[0] else 0.0)

@@ -137,10 +137,6 @@ class Entries:
         phases = Continuous() if abs(radius - 1) < 1e-14 else Ring(radius)
         return phases if self.wired.all() else Masked(self.wired, phases)
 
-    def in_units(self, values: Array) -> Array:
-        """Values of this set as those of the `normalised` one."""
-        return values if self.unit == 1 else np.round(values / self.unit, 14)
-
     def alternatives(self, x: Array) -> Array:
         """(alternative, *x.shape): each entry's other values or, if they are many, some of them."""
         inner, spare = unmasked(self.handler), [1] * x.ndim

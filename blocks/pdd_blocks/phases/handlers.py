@@ -12,6 +12,7 @@ from attrs import field, frozen
 
 from pdd import Array, ComplexArray, InputError, NotApplicable, Set
 from pdd.errors import whole_number
+from pdd_blocks.sets.choices import OneOf
 
 MOST_BITS = 16
 
@@ -75,14 +76,14 @@ def _mask(values: Any) -> Array:
         mask = np.asarray(values)
     except ValueError as error:
         raise InputError("the mask's rows differ in length: it must be a matrix") from error
-    if mask.ndim != 2 or mask.dtype.kind not in "biuf" or not np.isin(mask, (0, 1)).all():
+    if mask.ndim not in (2, 3) or mask.dtype.kind not in "biuf" or not np.isin(mask, (0, 1)).all():
         raise InputError(f"the mask has shape {mask.shape}: it must be a matrix of 0 and 1")
     return np.array(mask, dtype=bool, order="C")
 
 
 @frozen(eq=False)
 class Masked:
-    """Entries from `phases` where `mask` is 1, and exactly zero where it is 0."""
+    """Entries from `phases` where `mask` is 1, and exactly zero where it is 0. It may be a stack."""
 
     mask: Array = field(converter=_mask)
     phases: Set = field(factory=Continuous)
@@ -120,7 +121,7 @@ _NO_MASK = np.empty((0, 0), bool)
 def for_kernels(handler: Set) -> tuple[ComplexArray, Array] | None:
     """The roots and the mask, each empty if there is none; None for a handler from elsewhere."""
     mask, handler = _NO_MASK, getattr(handler, "plain", handler)
-    if type(handler) is Masked:
+    if type(handler) is Masked and handler.mask.ndim == 2:
         mask, handler = handler.mask, handler.phases
     if type(handler) is Continuous:
         return _NO_ROOTS, mask
@@ -141,3 +142,8 @@ def build_discrete(shape: tuple[int, int], bits: int | None) -> Set:
 
 def build_subarray(shape: tuple[int, int], bits: int | None) -> Set:
     return Masked(subarrays(*shape), unit_modulus(bits))
+
+
+def build_dft(shape: tuple[int, int], bits: int | None) -> Set:
+    beams = np.exp(2j * np.pi * np.outer(range(shape[0]), range(shape[0])) / shape[0])
+    return OneOf(unit_modulus(bits).project(beams), axis=0)

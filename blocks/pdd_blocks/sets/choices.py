@@ -6,7 +6,7 @@ import numpy as np
 from attrs import field, frozen
 from numpy.typing import ArrayLike
 
-from pdd import Array, InputError
+from pdd import Array, InputError, Set
 from pdd.errors import whole_number
 from pdd_blocks.sets.checks import fitted, numbers, real_only
 
@@ -72,6 +72,19 @@ class OneOf:
         nearest = np.where(np.isnan(given), np.nan, choices[scores.argmax(-1)])
         nearest = nearest.astype(np.result_type(values, choices))
         return nearest[..., 0] if self.axis is None else nearest.swapaxes(self.axis, -1)
+
+
+@frozen(eq=False)
+class OneHot:
+    """In each row, one entry is from the entrywise set `values`, and the others are zero."""
+
+    values: Set
+
+    def project(self, values: Array, /) -> Array:
+        values = fitted(self, values, axis=-1)
+        allowed = self.values.project(values)
+        gains = 2 * (values.conj() * allowed).real - abs(allowed) ** 2
+        return np.where(np.arange(values.shape[-1]) == gains.argmax(-1)[..., None], allowed, 0)
 
 
 @frozen

@@ -1,4 +1,4 @@
-"""The compiled terrain, for entries that only turn, are free, or stay."""
+"""The compiled terrain, for entries that only turn, are free, are bounded, or stay."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from attrs import frozen
 from pdd import Array, RealArray, Set
 from pdd_blocks.kernels import quasi_newton as kernels
 from pdd_blocks.phases.handlers import Ring, is_continuous, unmasked
+from pdd_blocks.sets.simple import Box
 from pdd_blocks.smooth.descent import Memory, Spot
 from pdd_blocks.smooth.space import Space
 
@@ -33,11 +34,14 @@ class Circles:
 
     `turning` has the positions in x of the real parts of entries that keep their modulus. `scale`
     is, for each position, the change that moves the function by about one half; zero holds it.
+    `bounds` has the lowest x and the highest.
     """
 
     room = 6
 
-    def __init__(self, x: RealArray, turning: Array, scale: RealArray) -> None:
+    def __init__(
+        self, x: RealArray, turning: Array, scale: RealArray, bounds: RealArray | None = None
+    ) -> None:
         moduli = np.hypot(x[turning], x[turning + 1])
         live = moduli * scale[turning] > 0
         free = scale > 0
@@ -46,37 +50,58 @@ class Circles:
         lengths, circles = scale[at], int(live.sum())
         lengths[:circles] /= moduli[live]
         self._layout = at, circles, lengths
+        self._boxed = (
+            np.flatnonzero(np.isfinite(bounds[:, at]).any(0)) if bounds is not None else None
+        )
+        self._bounds = None if bounds is None else bounds[:, at[self._boxed]]
 
     @classmethod
     def of(
         cls, space: Space, sets: Mapping[str, Set], x: RealArray, scale: RealArray
     ) -> Circles | None:
         """The terrain of these sets, or None if one of them is of another kind."""
-        turning, scale = [np.empty(0, int)], scale.copy()
+        turning, scale, bounds = [np.empty(0, int)], scale.copy(), None
         for name, where in sets.items():
             if isinstance(where, Subspace):
                 lengths = space.view(name, scale)
                 lengths[...] = (lengths.real if where.real else lengths) * where.free
             elif is_continuous(where) or isinstance(unmasked(where), Ring):
                 turning.append(np.arange(space.spans[name].start, space.spans[name].stop, 2))
+            elif isinstance(where, Box):
+                bounds = np.outer([-np.inf, np.inf], np.ones(x.size)) if bounds is None else bounds
+                space.view(name, bounds[0])[...] = where.lower
+                space.view(name, bounds[1])[...] = where.upper
             else:
                 return None
-        return cls(x, np.concatenate(turning), scale)
+        return cls(x, np.concatenate(turning), scale, bounds)
 
     def spot(self, x: RealArray, value: float, gradient: RealArray, length: float) -> Spot:
-        return Spot(x, value, kernels.tangent(x, gradient, *self._layout))
+        residual = kernels.tangent(x, gradient, *self._layout)
+        if self._bounds is None:
+            return Spot(x, value, residual)
+        own, slope = x[self._layout[0][self._boxed]], residual[self._boxed]
+        held = self._boxed[np.where(slope > 0, own <= self._bounds[0], own >= self._bounds[1])]
+        residual[held] = 0
+        return Spot(x, value, residual, held)
 
     def aim(self, here: Spot, memory: Memory) -> tuple[RealArray, float]:
         if not memory.count:
             return -here.residual, 1.0
-        return memory.times(-here.residual, lambda vector: memory.length * vector), 1.0
+        direction = memory.times(-here.residual, lambda vector: memory.length * vector)
+        return self.along(here, direction), 1.0
 
     def move(self, here: Spot, direction: RealArray, share: float) -> tuple[RealArray, RealArray]:
-        x, step = here.x.copy(), direction if share == 1 else share * direction
+        x, step = here.x.copy(), share * direction
         kernels.move(x, step, *self._layout)
+        if self._bounds is not None:
+            at, lengths = self._layout[0][self._boxed], self._layout[2][self._boxed]
+            x[at] = x[at].clip(*self._bounds)
+            step[self._boxed] = (x[at] - here.x[at]) / lengths
         return x, step
 
     def along(self, spot: Spot, vector: RealArray) -> RealArray:
+        if spot.face is not None:
+            vector[spot.face] = 0
         return vector
 
     def left(self, spot: Spot) -> float:

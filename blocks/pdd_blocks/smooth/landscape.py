@@ -1,6 +1,7 @@
 """A function and its constraints on one vector: the augmented Lagrangian that steps descend."""
 
 from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from itertools import product
 from typing import Any
 
@@ -9,10 +10,13 @@ import numpy as np
 from pdd import Array, Penalty, RealArray
 from pdd_blocks.smooth.space import Space, Values
 
-Linearized = Callable[..., tuple[Any, Any]]
+Linearized = Callable[..., tuple[Any, ...]]
 """Takes the variables by name. Gives its value, and the map from weights to the gradient of
 Re<weights, value> as a dict by variable. An objective may give its gradient itself, as such a
-dict or as one real vector."""
+dict or as one real vector.
+
+Where the objective and the constraints share their work, the constraints are None and the objective
+gives a third thing, their values by name. Its map then takes its own weight and theirs by name."""
 
 # Beyond this many active constraints, their Jacobian costs more than the steps that it saves.
 _MOST_ROWS = 40
@@ -26,13 +30,14 @@ class Landscape:
         self,
         space: Space,
         objective: Linearized,
-        equal: Mapping[str, Linearized],
-        below_zero: Mapping[str, Linearized],
+        equal: Mapping[str, Any],
+        below_zero: Mapping[str, Any],
         sets: Mapping[str, Any],
     ) -> None:
         self.space, self.equal, self.below_zero = space, equal, below_zero
         self._objective, self._constraints = objective, {**equal, **below_zero}
         self.names = list(self._constraints)
+        self.joint = None in self._constraints.values()
         self._terms = {name: term for name, term in sets.items() if hasattr(term, "prox")}
         self._last: tuple[Any, ...] = (None,)
         self._rows: tuple[Any, dict[Any, RealArray]] = np.nan, {}
@@ -41,8 +46,11 @@ class Landscape:
         # The engine asks again about the point at which a block has just ended.
         if self._last[0] is not x:
             values = self.space.unpack(x)
-            value, gradient = self._objective(**values)
-            pairs = {name: function(**values) for name, function in self._constraints.items()}
+            value, gradient, *outputs = self._objective(**values)
+            if outputs:
+                pairs = {n: (one, partial(_alone, gradient, n)) for n, one in outputs[0].items()}
+            else:
+                pairs = {name: function(**values) for name, function in self._constraints.items()}
             value = value if type(value) is float else np.asarray(value).item()
             self._last = x, value + self.cost(values) if self._terms else value, gradient, pairs
         return self._last
@@ -82,6 +90,8 @@ class Landscape:
     def gradient(self, x: RealArray, duals: Mapping[str, Array]) -> RealArray:
         """Of the objective plus Re<duals, constraints>."""
         own = self._at(x)[2]
+        if self.joint:
+            return self.space.pack(own(1.0, duals))
         own = own(np.ones(())) if callable(own) else own
         total: RealArray = own if isinstance(own, np.ndarray) else self.space.pack(own)
         for name, dual in duals.items():
@@ -111,6 +121,8 @@ class Landscape:
 
     def stiffness(self, penalty: Penalty, x: RealArray) -> RealArray | None:
         """Rows J for which J^T J is the penalty's curvature, or None if that is not worth it."""
+        if self.joint:
+            return None
         multipliers = self._multipliers(penalty, self.residuals(x, penalty))
         active = {
             name: np.flatnonzero(one) if name in self.below_zero else range(np.size(one))
@@ -132,3 +144,7 @@ class Landscape:
         rhos = {n: np.broadcast_to(penalty.rho_of(n), one.shape) for n, one in multipliers.items()}
         jacobian = np.array([rows[key] / np.sqrt(rhos[key[0]].flat[key[1]]) for key in wanted])
         return jacobian if np.isfinite(jacobian).all() else None
+
+
+def _alone(pull: Callable[[float, Values], Values], name: str, weights: Array) -> Values:
+    return pull(0.0, {name: weights})

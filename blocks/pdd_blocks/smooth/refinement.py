@@ -52,7 +52,7 @@ def refinement(survey: Survey, steps: int, tolerance: float, deadline: float) ->
     landscape, terrain, start, penalty = survey.landscape, survey.terrain, survey.x, survey.penalty
 
     def unit(x: RealArray) -> float:
-        return max(abs(landscape.objective(x)), 1e-12 * first, 1e-300)
+        return max(abs(landscape.objective(x)), 0.1 * survey.sensitivity)
 
     def block(state: Iterate, penalty: Penalty) -> RealArray:
         ground, little = terrain(penalty), tolerance * unit(state.x)
@@ -71,7 +71,6 @@ def refinement(survey: Survey, steps: int, tolerance: float, deadline: float) ->
         ground = terrain(penalty)
         return ground.left(_spot(landscape, ground, state, penalty)) / unit(state.x)
 
-    first = abs(landscape.objective(start))
     iterations = math.ceil(steps / _STEPS_AN_ITERATION) + _DUAL_STEPS * bool(penalty.duals)
     return on_the_engine(
         landscape,

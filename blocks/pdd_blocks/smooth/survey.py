@@ -1,6 +1,7 @@
 """The scales of a landscape around a point, and the terrain and the penalty that suit them."""
 
 import math
+from collections.abc import Mapping
 from functools import partial
 
 import numpy as np
@@ -28,10 +29,13 @@ class Survey:
         x: RealArray,
         sensitivity: float,
         known: Penalty | None,
+        norms: Mapping[str, float],
     ) -> None:
         self.landscape, self.x, self.sensitivity = landscape, x, sensitivity
         space = landscape.space
         scale = _norms(space, x) / math.sqrt(2 * sensitivity)
+        for name, norm in norms.items():
+            scale[space.spans[name]] = norm / math.sqrt(2 * sensitivity)
         duals, weights = {}, {}
         for name in landscape.names:
             duals[name] = 0.0 * landscape.output(name, x)
@@ -39,7 +43,12 @@ class Survey:
             reach = scale * space.pack(landscape.pull(name, x, probe))
             weights[name] = np.asarray(_STIFFNESS * squared_norm(probe) / (reach @ reach or 1.0))
         self.penalty = Penalty(1.0, known.duals if known else duals, weights)
-        compiled = None if landscape.names else Circles.of(space, sets, x, scale)
+        # Separate constraints have a Jacobian that is worth knowing, and only `Faces` uses it.
+        separate = landscape.names and not landscape.joint
+        if (
+            compiled := None if separate else Circles.of(space, sets, x, scale)
+        ) and landscape.names:
+            compiled.room *= 3
         self._terrain = compiled or Faces(
             space, sets, _norms(space, x, rms=True), 2 * sensitivity / x.size
         )

@@ -10,6 +10,7 @@ from pdd_precoding.formulation.problem import published
 from pdd_precoding.formulation.state import State
 from pdd_precoding.model import settings as checks
 from pdd_precoding.model.budget import link_budget
+from pdd_precoding.model.building import system_for
 
 
 def example(
@@ -38,4 +39,4 @@ def example(
         noise=noise,
         weights=checks.user_weights(None, users),
     )
-    return published(checks.system_for(h[None], settings, handler, handler))
+    return published(system_for(h[None, None], settings, handler, handler))

@@ -11,7 +11,7 @@ import numpy as np
 from pdd import Array, InputError
 from pdd.inputs import unknown_name
 
-ROLES = ("drop", "subcarrier", "user", "rx", "tx")
+ROLES = ("drop", "sample", "subcarrier", "user", "rx", "tx")
 _NAMES = (*ROLES, "reim", "_")
 _REPEATABLE = ("rx", "tx", "_")
 
@@ -139,8 +139,43 @@ def _unevenness(name: str, parts: Any) -> str | None:
     return None
 
 
+def evened(h: Any, axes: str) -> tuple[Any, tuple[int, ...] | None]:
+    """Nested lists whose users differ in size, padded with zeros; and each user's antennas if so."""
+    roles = [axis.role for axis in parse(axes)]
+    if not isinstance(h, list | tuple) or not {"user", "rx"} <= {*roles}:
+        return h, getattr(h, "antennas", None)
+    depth, at, found = roles.index("user"), roles.index("rx") - roles.index("user") - 1, set()
+
+    def padded(part: Any, level: int) -> Any:
+        if not isinstance(part, list | tuple) or at < 0:
+            return part
+        if level < depth:
+            return [padded(one, level + 1) for one in part]
+        each = [numeric("h", one) for one in part]
+        if not each or any(one.ndim != len(roles) - depth - 1 for one in each):
+            return part
+        found.add(sizes := tuple(one.shape[at] for one in each))
+        gaps = [
+            [(0, (max(sizes) - size) * (n == at)) for n in range(each[0].ndim)] for size in sizes
+        ]
+        return [np.pad(one, gap) for one, gap in zip(each, gaps, strict=True)]
+
+    whole = padded(h, 0)
+    if len(found) > 1:
+        raise InputError(
+            f"h gives the users {min(found)} antennas in one place and {max(found)} in another"
+        )
+    return (whole, min(found)) if found and len({*min(found)}) > 1 else (h, None)
+
+
 def arrange(h: Any, axes: str) -> Array:
-    """Finite channels as (drop, subcarrier, user, rx, tx).
+    """Finite channels as (drop, subcarrier, user, rx, tx). Samples count as further subcarriers."""
+    drops = with_samples(h, axes)
+    return drops.reshape(len(drops), -1, *drops.shape[3:])
+
+
+def with_samples(h: Any, axes: str) -> Array:
+    """Finite channels as (drop, sample, subcarrier, user, rx, tx).
 
     A role left out has length one. Several rx or tx axes are joined, the last counting fastest.
     """

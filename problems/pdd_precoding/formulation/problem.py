@@ -64,7 +64,7 @@ def random_state(system: System, rng: Generator) -> State:
     u_rf = np.exp(2j * np.pi * rng.random((system.users, system.rx, system.rx_rf))) * system.rx_mask
     v_rf, u_rf = v_rf * system.tx_entries.unit, u_rf * system.rx_entries.unit
     v_bb = rng.normal(size=(system.tx_rf, 2 * system.users * system.streams)).view(complex)
-    v_bb = np.tile(v_bb / system.tx_entries.unit, (system.subcarriers, 1, 1))
+    v_bb = np.tile(v_bb * system.sent.ravel() / system.tx_entries.unit, (system.subcarriers, 1, 1))
     return consistent_state(system, v_rf, v_bb, u_rf)
 
 

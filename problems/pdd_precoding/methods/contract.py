@@ -14,6 +14,7 @@ from pdd import Array, Block, History, Order, Progress, Rule, Status
 from pdd_precoding.model.design import StageRecord
 
 M = TypeVar("M", bound=Callable[..., Any])
+_NO_HISTORY = History.of([])
 
 EFFORTS = ("quick", "normal", "thorough")
 
@@ -27,14 +28,20 @@ class Solution:
         v_bb: (subcarrier, tx_rf, users * streams): the users' precoders side by side.
         u_rf: (user, rx, rx_rf), or None for fully digital receivers.
         stages: a record of each stage that led to it, if the method has stages.
+        delays: (delay line, tx_rf), in seconds.
+        spent: the share of the power budget that it is scaled to.
+        multipliers: of the goal's and the limits' constraints, for the diagnostics.
     """
 
     v_rf: Array | None
     v_bb: Array
     u_rf: Array | None
     status: Status = Status.CONVERGED
-    history: History = field(factory=lambda: History.of([]))
+    history: History = _NO_HISTORY
     stages: tuple[StageRecord, ...] = ()
+    delays: Array | None = None
+    spent: float = 1.0
+    multipliers: Mapping[str, Array] | None = None
 
 
 @frozen(eq=False, kw_only=True)
@@ -57,11 +64,11 @@ class Options:
         return bool(self.blocks or self.order or self.rule)
 
 
-def takes(*arguments: str) -> Callable[[M], M]:
-    """Marks a method as covering these arguments of `precode`, which others are refused."""
+def takes(*extras: str) -> Callable[[M], M]:
+    """Marks a method as covering these `extras`. Without the mark, it is refused them."""
 
     def marked(method: M) -> M:
-        method.takes = frozenset(arguments)  # type: ignore[attr-defined]
+        method.takes = frozenset(extras)  # type: ignore[attr-defined]
         return method
 
     return marked

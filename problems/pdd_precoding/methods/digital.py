@@ -5,11 +5,12 @@ import itertools
 from collections.abc import Iterator
 
 import numpy as np
-from attrs import frozen
+from attrs import evolve, frozen
 
 from pdd import Array, History, Runs
-from pdd_blocks import Point, herm
-from pdd_precoding.methods.contract import Options, Solution
+from pdd_blocks import Continuous, Point, herm
+from pdd_precoding.methods.candidate import solution_of
+from pdd_precoding.methods.contract import Options, Solution, takes
 from pdd_precoding.methods.digital_starts import (
     Neighbours,
     scattered,
@@ -18,8 +19,9 @@ from pdd_precoding.methods.digital_starts import (
     water_filled,
 )
 from pdd_precoding.model.rate import mmse_combiners
-from pdd_precoding.model.system import System, own_streams
-from pdd_precoding.uplink.rate import Uplink, conditioned, senders
+from pdd_precoding.model.system import EXTRAS, System, own_streams
+from pdd_precoding.pursuit.search import Pursuit
+from pdd_precoding.uplink.rate import Uplink, conditioned, revived, senders
 
 
 @frozen
@@ -51,13 +53,20 @@ _EFFORTS = {
 _TRIAL_STEPS, _TRIAL_TOLERANCE = 100, 1e-6
 
 
+@takes(*EXTRAS)
 def digital(system: System, options: Options) -> Solution:
     """The best of several stationary points of WMMSE, reached by quasi-Newton steps.
 
     WMMSE's own alternation has the same fixed points, but crawls to them at high SNR.
     """
-    system, effort = conditioned(system), _EFFORTS[options.effort]
-    runs = Runs(options.seed, options.time_limit, options.callback)
+    hardware = {"tx_handler": Continuous(), "rx_handler": Continuous(), "delay_lines": None}
+    system = conditioned(evolve(system, tx_rf=system.users * system.streams, **hardware))  # type: ignore[arg-type]
+    runs, effort = (
+        Runs(options.seed, options.time_limit, options.callback),
+        _EFFORTS[options.effort],
+    )
+    if not system.is_plain:
+        return _pursued(system, runs, options.start, effort)
     ascent = _Ascent(system, runs)
     modes, gains = ascent.modes
     first = modes if options.start is None else _continued(system, options.start.v_bb, modes)
@@ -81,6 +90,20 @@ def digital(system: System, options: Options) -> Solution:
     )
 
 
+def _pursued(system: System, runs: Runs, given: Solution | None, effort: _Effort) -> Solution:
+    """For another aim, or for samples."""
+    search, found = Pursuit(system, runs, digital=True), []
+    if given is not None:
+        found.append(search.of(evolve(given, v_rf=None, u_rf=None)))
+    for count in range(sum(effort.starts) // 2):
+        directions = scattered(system, runs.rng) if count else strongest_modes(system)[0]
+        precoders, _, spent = search.sketch(directions * system.sent[:, None, :])
+        found.append(search.of(Solution(v_rf=None, v_bb=precoders, u_rf=None, spent=spent)))
+    first, *others = (search.refine(one, steps=effort.steps, tolerance=1e-5) for one in found)
+    best = search.polish(first.or_better(*others), steps=effort.steps, tolerance=effort.tolerance)
+    return solution_of(best, status=runs.cut_short or best.status)
+
+
 class _Ascent(Uplink[Point]):
     """The uplink's rate in nats, and quasi-Newton steps on it."""
 
@@ -89,10 +112,15 @@ class _Ascent(Uplink[Point]):
         self.modes = strongest_modes(system)
 
     def rate(self, c: Array) -> float:
-        return -self.point({"c": c}).objective
+        return -self.point({"c": c * self.system.sent[:, None, :]}).objective
 
     def climb(self, c: Array, steps: int, tolerance: float) -> Point:
-        return self.refine(self.point({"c": c}), {}, steps=steps, tolerance=tolerance)
+        return self.refine(
+            self.point({"c": c * self.system.sent[:, None, :]}),
+            {},
+            steps=steps,
+            tolerance=tolerance,
+        )
 
 
 def _best_nearby(best: Point, ascent: _Ascent, effort: _Effort) -> Point:
@@ -130,4 +158,4 @@ def _worth_trying(best: Point, ascent: _Ascent, effort: _Effort) -> Iterator[Arr
 def _continued(system: System, x: Array, modes: Array) -> Array:
     u = mmse_combiners(system, x)
     mse = np.eye(system.streams) - herm(u) @ own_streams(system.heard(x))
-    return senders(system, u, np.linalg.inv(mse), modes)
+    return revived(system, senders(system, u, np.linalg.inv(mse)), modes)

@@ -3,11 +3,14 @@
 import math
 
 import numpy as np
+from attrs import evolve
 
-from pdd import Array, InputError, PluginError
-from pdd_blocks import Entries, least_squares
+from pdd import Array, InputError, PluginError, Status
+from pdd.inputs import positive_number
+from pdd_blocks import least_squares, squared_norm
 from pdd_blocks.compiled import dense
 from pdd_precoding.formulation.problem import at_full_power
+from pdd_precoding.goals.link import Figures
 from pdd_precoding.methods.contract import Solution
 from pdd_precoding.model.design import Design
 from pdd_precoding.model.identity import identity, is_identity
@@ -16,6 +19,8 @@ from pdd_precoding.model.rate import mmse_combiners, user_rates
 from pdd_precoding.model.settings import Settings
 from pdd_precoding.model.single_changes import single_change_gain
 from pdd_precoding.model.system import System, by_user, side_by_side
+from pdd_precoding.networks.kinds import Network
+from pdd_precoding.pursuit.diagnostics import diagnosed
 
 _ROUNDING = 1e-6
 
@@ -23,24 +28,52 @@ _ROUNDING = 1e-6
 def design_from(system: System, solution: Solution, settings: Settings, wideband: bool) -> Design:
     """Make the solution exactly feasible, and score it."""
     v_rf, v_bb, u_rf = _checked(system, solution, settings.method)
-    v_bb = at_full_power(system, v_rf, v_bb)
-    x = v_bb if v_rf is None else v_rf @ v_bb
-    u_bb = mmse_combiners(system, x, u_rf)
-    gain = single_change_gain(system, v_rf, v_bb, u_rf)
+    delays = None if v_rf is None else _delays(system, solution, f"method {settings.method!r}")
+    v_bb = v_bb * system.sent.ravel()
+    solution = evolve(solution, v_rf=v_rf, v_bb=v_bb, u_rf=u_rf, delays=delays)
+    x = system.precoder(v_rf, v_bb, delays)
+    size = squared_norm(x)
+    gain = math.sqrt(system.budget * min(solution.spent, 1) / size) if size > 1e-290 else 0.0
+    if system.aim.antenna_limits is not None:
+        gain /= math.sqrt(max(system.aim.loads(gain * x).max(), 1))
+    x, v_bb = gain * x, gain * v_bb
+    u_bb, rates = mmse_combiners(system, x, u_rf), user_rates(system, x, u_rf)
+    if system.is_plain:
+        residual, change = (
+            kkt_residual(system, v_rf, v_bb, u_rf, u_bb),
+            single_change_gain(system, v_rf, v_bb, u_rf),
+        )
+        change, worth = change and change * sum(settings.weights) / system.users, None
+    else:
+        residual, change, worth = diagnosed(system, solution, settings)
+    missed = system.aim.violation(
+        Figures(rates, x, math.log(max(squared_norm(x) / len(x), 1e-300)))
+    )
+    unmet = Status.ITERATION_LIMIT if solution.status is Status.INFEASIBLE else solution.status
     tones = slice(None) if wideband else 0
     return Design(
         v_rf=identity((system.tx, system.tx)) if v_rf is None else v_rf,
         v_bb=dense(by_user(v_bb, system.users)[tones] * math.sqrt(settings.power)),
         u_rf=identity((system.users, system.rx, system.rx)) if u_rf is None else u_rf,
         u_bb=u_bb[tones] / np.sqrt(settings.noise)[:, None, None],
-        user_rates=user_rates(system, x, u_rf),
-        status=solution.status,
-        kkt_residual=kkt_residual(system, v_rf, v_bb, u_rf, u_bb),
-        single_change_gain=gain and gain * sum(settings.weights) / system.users,
+        user_rates=rates,
+        status=Status.INFEASIBLE if missed else solution.status if system.is_plain else unmet,
+        kkt_residual=residual,
+        single_change_gain=change,
         settings=settings,
         history=solution.history,
         stages=solution.stages,
+        delays=delays,
+        goal_value=float(np.dot(rates, settings.weights)) if worth is None else worth,
     )
+
+
+def _delays(system: System, solution: Solution, source: str) -> Array | None:
+    if (lines := system.delay_lines) is None:
+        return None
+    shape = (lines.count, system.tx_rf)
+    given = np.zeros(shape) if solution.delays is None else solution.delays
+    return np.asarray(_sound(source, "delays", given, shape).real.clip(0, lines.longest))
 
 
 def _checked(
@@ -52,32 +85,35 @@ def _checked(
     source = f"method {method!r}"
 
     def analog(
-        name: str, values: Array | None, shape: tuple[int, ...], end: Entries
+        name: str, values: Array | None, shape: tuple[int, ...], end: Network
     ) -> Array | None:
         if values is None:
             return None
-        allowed = end.project(_sound(source, name, values, shape))
+        allowed = end.handler.project(_sound(source, name, values, shape))
         if abs(allowed - values).max() > _ROUNDING * abs(end.unit):
             raise PluginError(f"{source} gave a {name} that its handler does not allow")
         return allowed
 
-    v_rf = analog("v_rf", solution.v_rf, (system.tx, system.tx_rf), system.tx_entries)
-    u_rf = analog("u_rf", solution.u_rf, (system.users, system.rx, system.rx_rf), system.rx_entries)
+    v_rf = analog("v_rf", solution.v_rf, (system.tx, system.tx_rf), system.tx_network)
+    u_rf = analog("u_rf", solution.u_rf, (system.users, system.rx, system.rx_rf), system.rx_network)
     rows = system.tx if v_rf is None else system.tx_rf
     shape = (system.subcarriers, rows, system.users * system.streams)
     return v_rf, _sound(source, "v_bb", solution.v_bb, shape), u_rf
 
 
-def made_feasible(system: System, solution: Solution, source: str) -> tuple[Array, Array, Array]:
+def made_feasible(system: System, solution: Solution, source: str) -> Solution:
     """The nearest allowed analog matrices, and the V_BB that then comes nearest to the precoder."""
     given = _sound(source, "v_rf", solution.v_rf, (system.tx, system.tx_rf))
     u_rf = _sound(source, "u_rf", solution.u_rf, (system.users, system.rx, system.rx_rf))
     shape = (system.subcarriers, system.tx_rf, system.users * system.streams)
     v_bb = _sound(source, "v_bb", solution.v_bb, shape)
     v_rf, u_rf = system.allowed(given, u_rf)
-    if abs(v_rf - given).max() > _ROUNDING * abs(system.tx_entries.unit):
+    if abs(v_rf - given).max() > _ROUNDING * abs(system.tx_network.unit):
         v_bb = least_squares(v_rf, given @ v_bb)
-    return v_rf, v_bb, u_rf
+    delays, spent = _delays(system, solution, source), positive_number("spent", solution.spent)
+    return Solution(
+        v_rf=v_rf, v_bb=v_bb * system.sent.ravel(), u_rf=u_rf, delays=delays, spent=min(spent, 1)
+    )
 
 
 def _sound(source: str, name: str, values: Array | None, shape: tuple[int, ...]) -> Array:
@@ -88,7 +124,7 @@ def _sound(source: str, name: str, values: Array | None, shape: tuple[int, ...])
     return np.asarray(values, dtype=complex)
 
 
-def start_from(system: System, design: Design, method: str) -> Solution:
+def start_from(system: System, design: Design, method: str, power: float) -> Solution:
     """An earlier design as a start for this system. A narrowband one serves every subcarrier."""
     if not isinstance(design, Design):
         raise InputError(
@@ -112,7 +148,18 @@ def start_from(system: System, design: Design, method: str) -> Solution:
     if not all(is_identity(part) or np.isfinite(part).all() for part in parts):
         raise InputError("start has NaN or infinite entries")
     v_bb = np.broadcast_to(v_bb, (system.subcarriers, *v_bb.shape[1:]))
+    spent = 1.0 if system.aim.spends_all else min(max(design.power / power, 1e-30), 1.0)
     if method == "digital":
-        return Solution(v_rf=None, v_bb=at_full_power(system, None, design.v_rf @ v_bb), u_rf=None)
+        x = side_by_side(design.precoder.reshape(-1, *design.precoder.shape[-3:]))
+        x = at_full_power(system, None, np.broadcast_to(x, (system.subcarriers, *x.shape[1:])))
+        return Solution(v_rf=None, v_bb=x * system.sent.ravel(), u_rf=None, spent=spent)
     v_rf, u_rf = system.allowed(design.v_rf, design.u_rf)
-    return Solution(v_rf=v_rf, v_bb=at_full_power(system, v_rf, v_bb), u_rf=u_rf)
+    v_bb = at_full_power(system, v_rf, v_bb * system.sent.ravel())
+    start = Solution(v_rf=v_rf, v_bb=v_bb, u_rf=u_rf, delays=design.delays, spent=spent)
+    if design.delays is not None and len(design.delays) != (
+        lines := getattr(system.delay_lines, "count", 0)
+    ):
+        raise InputError(
+            f"start has {len(design.delays)} delay lines: it must have this system's {lines}"
+        )
+    return evolve(start, delays=_delays(system, start, "start"))

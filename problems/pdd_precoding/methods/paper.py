@@ -2,10 +2,11 @@
 
 from pdd import Runs
 from pdd_precoding.formulation.problem import consistent_state, published
-from pdd_precoding.methods.contract import Options, Solution
+from pdd_precoding.methods.contract import Options, Solution, takes
 from pdd_precoding.model.system import System
 
 
+@takes("streams for each user", "users of different sizes")
 def pdd_paper(system: System, options: Options) -> Solution:
     """PDD as published: a random start, and 20 continuous iterations before any grid."""
     problem = published(system).with_blocks(options.blocks)

@@ -38,13 +38,13 @@ def link_budget(
         if power is not None or noise is not None:
             raise InputError(f"snr_db={snr_db!r} with power or noise: give one or the other")
         power = inputs.from_decibels("snr_db", snr_db)
-    levels = inputs.per_user("noise", _in_watts("noise", noise), users)
-    return positive_number("power", _in_watts("power", power)), tuple(levels.tolist())
+    levels = inputs.per_user("noise", in_watts("noise", noise), users)
+    return positive_number("power", in_watts("power", power)), tuple(levels.tolist())
 
 
-def _in_watts(name: str, given: Any) -> Any:
+def in_watts(name: str, given: Any) -> Any:
     if isinstance(given, list | tuple):
-        return [_in_watts(name, one) if one is not None else one for one in given]
+        return [in_watts(name, one) if one is not None else one for one in given]
     if isinstance(given, int | float) and given < 0:
         raise InputError(f"{name}={given!r}: must be positive; for decibels, write {given:g}dBm")
     try:

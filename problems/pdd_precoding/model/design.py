@@ -7,7 +7,8 @@ import numpy as np
 from attrs import field, frozen
 
 from pdd import ComplexArray, History, RealArray, Status
-from pdd_precoding.model.settings import Settings
+from pdd_precoding.goals.aim import SLACK
+from pdd_precoding.model.settings import Settings, delay_lines, wiring_mask
 
 
 class StageRecord(NamedTuple):
@@ -39,6 +40,8 @@ class Design:
         history: of the method's PDD run; empty for methods that make none.
         origin: how its channels were chosen and scaled, if they came from `load_channels`.
         stages: of the default method, along the path to this design.
+        delays: (delay line, tx_rf) in seconds. At f the network is v_rf * exp(-2j pi f delay).
+        goal_value: what was maximised; for least power, minus the power.
     """
 
     v_rf: ComplexArray
@@ -53,6 +56,44 @@ class Design:
     history: History = field(factory=lambda: History.of([]))
     origin: Mapping[str, str] | None = None
     stages: tuple[StageRecord, ...] = ()
+    delays: RealArray | None = None
+    goal_value: float | None = None
+
+    @property
+    def precoder(self) -> ComplexArray:
+        """X, (user, tx, streams), with any delays. Wideband adds a leading subcarrier axis."""
+        if self.delays is None:
+            return np.asarray(self.v_rf @ self.v_bb)
+        lines = delay_lines(self.settings, wiring_mask(self.settings.tx, len(self.v_rf), "tx"))
+        analog = self.v_rf * lines.turns(self.delays)  # type: ignore[union-attr]
+        return np.asarray(analog[:, None] @ self.v_bb).reshape(
+            *self.v_bb.shape[:-2], len(self.v_rf), -1
+        )
+
+    @property
+    def power(self) -> float:
+        """What it spends, for one subcarrier."""
+        x = self.precoder
+        return float(np.vdot(x, x).real) / (len(x) if x.ndim == 4 else 1)
+
+    @property
+    def short_users(self) -> list[int]:
+        """Those whose rate is below their `min_rate`."""
+        floors = np.array(self.settings.min_rate or 0.0)
+        return [int(user) for user in np.flatnonzero(self.user_rates < floors - SLACK)]
+
+    @property
+    def message(self) -> str:
+        """What the status means."""
+        if self.status is not Status.INFEASIBLE:
+            return self.status.message
+        if not (short := self.short_users):
+            return "A below_zero function stays above zero. The design comes as near as it can."
+        misses = (
+            f"user {k} gets {self.user_rates[k]:.4g} of {self.settings.min_rate[k]:.4g}"
+            for k in short
+        )  # type: ignore[index]
+        return f"min_rate is not met: {', '.join(misses)} bit/s/Hz. The design comes as near as it can."
 
     @property
     def sum_rate(self) -> float:
@@ -66,4 +107,5 @@ class Design:
 
     def __repr__(self) -> str:
         method, status = self.settings.method, self.status.value
-        return f"Design({method=}, sum_rate={self.sum_rate:.4f}, {status=})"
+        short = f", short_users={self.short_users}" if self.short_users else ""
+        return f"Design({method=}, sum_rate={self.sum_rate:.4f}, {status=}{short})"

@@ -12,13 +12,15 @@ _RANK_TOLERANCE = 1e-9
 
 
 def user_rates(system: System, x: Array, u_rf: Array | None = None) -> RealArray:
-    """Each user's rate in bit/s/Hz, as the mean over subcarriers.
+    """Each user's rate in bit/s/Hz, as the mean over subcarriers and samples.
 
     Args:
         x: the precoders V_RF V_BB, (subcarrier, tx, users * streams).
         u_rf: (user, rx, rx_rf), or None for fully digital receivers. Only its range matters.
     """
-    heard = system.heard(x)
+    heard = (
+        system.heard(x) if system.samples is None else np.concatenate(system.samples @ x[:, None])
+    )
     if u_rf is not None:
         heard = herm(orthonormal(u_rf)) @ heard
     nats = _log_det_one_plus(heard) - _log_det_one_plus(other_streams(heard))

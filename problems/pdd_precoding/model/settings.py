@@ -1,15 +1,16 @@
-"""What the caller asked for, checked, and the system that it describes."""
+"""What the caller asked for, and the hardware that it describes."""
 
 from typing import Any
 
 import numpy as np
 from attrs import frozen
 
-from pdd import Array, ComplexArray, InputError, Set
+from pdd import Array, ComplexArray, InputError, NotApplicable, Set
 from pdd.inputs import unknown_name
-from pdd_blocks import Entries, Masked, inputs
-from pdd_precoding.model.system import System
+from pdd_blocks import Entries, Masked, OneHot, OneOf, inputs
+from pdd_precoding.networks.delays import DelayLines
 
+CONNECTIONS = ("full", "subarray", "dynamic")
 Connection = str | tuple[tuple[int, ...], ...]
 
 
@@ -19,19 +20,31 @@ class End:
 
     Attributes:
         bits: None for continuous phases.
-        connection: "full", "subarray" or the rows of a 0/1 mask.
-        handler: None, a registered handler's name, or the class name of a handler object.
+        connection: "full", "subarray", "dynamic" or the rows of a 0/1 mask.
+        handler: None, a registered handler's name, its values, or the class name of an object.
+        codebook: the rows of the caller's own, with each entry as its real and imaginary part.
+        antennas: each receiver's, if they differ.
     """
 
     rf: int
     bits: int | None = None
     connection: Connection = "full"
     handler: str | None = None
+    codebook: tuple[tuple[tuple[float, float], ...], ...] | None = None
+    antennas: tuple[int, ...] | None = None
 
 
 @frozen(kw_only=True)
 class Settings:
-    """How a design was made, with every default filled in. `noise` has one value a user."""
+    """How a design was made, with every default filled in. `noise` has one value a user.
+
+    Attributes:
+        streams: the most that a user has.
+        user_streams: each user's if they differ, or "auto".
+        goal, below_zero: by name. A design does not hold functions.
+        delays: the delay lines of each transmit RF chain.
+        samples: how many versions of the channels there were, if that was an axis.
+    """
 
     streams: int
     tx: End
@@ -42,6 +55,15 @@ class Settings:
     method: str = "pdd"
     effort: str = "normal"
     seed: int = 0
+    user_streams: tuple[int, ...] | str | None = None
+    goal: str = "sum-rate"
+    min_rate: tuple[float, ...] | None = None
+    antenna_power: tuple[float, ...] | None = None
+    below_zero: tuple[str, ...] = ()
+    delays: int = 0
+    max_delay: float | None = None
+    frequencies: tuple[float, ...] | None = None
+    samples: int = 0
 
 
 def user_weights(weights: Any, users: int) -> tuple[float, ...]:
@@ -57,51 +79,79 @@ def user_weights(weights: Any, users: int) -> tuple[float, ...]:
 def wiring(name: str, connection: Any) -> Connection:
     """A connection's name, or its mask as tuples."""
     if isinstance(connection, str):
-        if connection not in ("full", "subarray"):
-            raise unknown_name(name, connection, ("full", "subarray"))
+        if connection not in CONNECTIONS:
+            raise unknown_name(name, connection, CONNECTIONS)
         return connection
     try:
-        return tuple(map(tuple, Masked(connection).mask.astype(int).tolist()))
+        if (mask := Masked(connection).mask).ndim != 2:
+            raise InputError(f"the mask has shape {mask.shape}: it must be a matrix of 0 and 1")
+        return tuple(map(tuple, mask.astype(int).tolist()))
     except InputError as error:
         raise InputError(f"{name}: {error}") from error
 
 
-def handler_for(end: End, antennas: int, side: str, given: Any = None) -> Set:
-    """The handler of one end. `side` is "tx" or "rx"; `given` is the caller's name or object."""
+def wiring_mask(end: End, antennas: int, side: str) -> Array:
+    """(antennas, RF chains): which may be connected."""
     shape, name = (antennas, end.rf), "connection" if side == "tx" else "rx_connection"
-    handler = inputs.handler(f"{side}_handler", given, end.bits, shape)
     if end.connection == "subarray":
         if antennas % end.rf:
             raise InputError(
                 f"{name}='subarray': {side}_rf={end.rf} must divide the {antennas} antennas; "
                 "a mask can give unequal runs"
             )
-        handler = Masked(np.eye(end.rf).repeat(antennas // end.rf, 0), handler)
-    elif end.connection != "full":
-        if (has := np.shape(end.connection)) != shape:
-            raise InputError(f"{name} has shape {has}: must be (antennas, RF chains) = {shape}")
-        handler = Masked(end.connection, handler)
-    if not (wired := Entries(handler, shape).wired.any(0)).all():
+        return np.eye(end.rf, dtype=bool).repeat(antennas // end.rf, 0)
+    if isinstance(end.connection, str):
+        return np.ones(shape, bool)
+    if (has := np.shape(end.connection)) != shape:
+        raise InputError(f"{name} has shape {has}: must be (antennas, RF chains) = {shape}")
+    return np.array(end.connection, bool)
+
+
+def handler_for(end: End, antennas: int, side: str, given: Any = None) -> Set:
+    """The handler of one end. `side` is "tx" or "rx"; `given` is the caller's name or object."""
+    shape, name = (antennas, end.rf), "connection" if side == "tx" else "rx_connection"
+    if end.codebook is not None:
+        given = np.array(end.codebook) @ [1, 1j]
+    handler = inputs.handler(f"{side}_handler", given, end.bits, shape)
+    if isinstance(handler, OneOf) and handler.axis is not None:
+        return _codebook(handler, end, side)
+    if end.connection == "dynamic":
+        handler = OneHot(handler)
+    if isinstance(handler, OneHot):
+        if end.antennas or end.connection not in ("full", "dynamic"):
+            raise NotApplicable(
+                f"{name}: dynamic connections take no mask, nor users of different sizes"
+            )
+        return handler
+    mask = wiring_mask(end, antennas, side)
+    if not (wired := (mask & Entries(handler, shape).wired).any(0)).all():
         raise InputError(f"{name}: RF chain {wired.argmin()} is wired to no antenna")
-    return handler
+    if end.antennas:
+        return Masked(
+            mask & (np.arange(antennas)[:, None] < np.reshape(end.antennas, (-1, 1, 1))), handler
+        )
+    return handler if end.connection == "full" else Masked(mask, handler)
 
 
-def require_sizes(settings: Settings, users: int, rx: int, tx: int) -> None:
-    """Refuse streams that the RF chains or the antennas cannot carry."""
-    streams, tx_rf, rx_rf = settings.streams, settings.tx.rf, settings.rx.rf
-    if streams > rx:
-        raise InputError(f"streams={streams}: must be at most the {rx} antennas of a user")
-    if users * streams > tx:
-        raise InputError(
-            f"streams={streams}: {users} users need {users * streams} transmit antennas, "
-            f"and there are {tx}"
+def _codebook(handler: OneOf, end: End, side: str) -> OneOf:
+    if handler.axis not in (0, -2):
+        raise InputError(f"{side}_handler: a codebook lists columns, so give OneOf axis=0")
+    if end.connection != "full" or end.antennas:
+        raise NotApplicable(
+            f"{side}_handler: a codebook takes no other connection, nor users of different sizes"
         )
-    if not users * streams <= tx_rf <= tx:
-        raise InputError(
-            f"tx_rf={tx_rf}: must be from {users * streams} (users x streams) to {tx} (antennas)"
-        )
-    if not streams <= rx_rf <= rx:
-        raise InputError(f"rx_rf={rx_rf}: must be from {streams} (streams) to {rx} (antennas)")
+    if (beams := handler.values.shape[1]) < end.rf:
+        raise InputError(f"{side}_handler has {beams} columns: {side}_rf={end.rf} needs that many")
+    return OneOf(handler.values + 0j, axis=-2)
+
+
+def delay_lines(settings: Settings, wired: Array) -> DelayLines | None:
+    """The transmitter's, before phase shifters that are `wired` so."""
+    if not (settings.delays and settings.max_delay and settings.frequencies):
+        return None
+    return DelayLines.before(
+        wired, settings.delays, settings.max_delay, np.array(settings.frequencies)
+    )
 
 
 def unit_channels(h: Array, power: float, noise: tuple[float, ...]) -> ComplexArray:
@@ -112,19 +162,3 @@ def unit_channels(h: Array, power: float, noise: tuple[float, ...]) -> ComplexAr
         parts = scaled.reshape(*scaled.shape[:2], -1).view(float)
         inputs.require_sane_snr(np.sqrt(np.einsum("ski,ski->sk", parts, parts)))
     return scaled
-
-
-def system_for(h: Array, settings: Settings, tx_handler: Any, rx_handler: Any) -> System:
-    """The system of checked (subcarrier, user, rx, tx) channels."""
-    _, users, rx, tx = h.shape
-    require_sizes(settings, users, rx, tx)
-    weights = np.array(settings.weights) / max(settings.weights)
-    return System(
-        h=unit_channels(h, settings.power, settings.noise),
-        streams=settings.streams,
-        tx_rf=settings.tx.rf,
-        rx_rf=settings.rx.rf,
-        tx_handler=handler_for(settings.tx, tx, "tx", tx_handler),
-        rx_handler=handler_for(settings.rx, rx, "rx", rx_handler),
-        weights=weights / weights.mean(),
-    )

@@ -3,10 +3,23 @@
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 from attrs import field, frozen
 
 from pdd import Array, ComplexArray, RealArray, Set
 from pdd_blocks import Entries
+from pdd_precoding.goals.aim import Aim
+from pdd_precoding.networks.delays import DelayLines
+from pdd_precoding.networks.kinds import Codebook, Dynamic, Network, network_of
+
+STREAM_EXTRAS = frozenset({"streams for each user", "streams='auto'", "users of different sizes"})
+EXTRAS = STREAM_EXTRAS | {
+    "goals or limits",
+    "samples",
+    "delay lines",
+    "dynamic connections",
+    "a codebook",
+}
 
 
 @frozen(eq=False, kw_only=True, slots=False)
@@ -17,6 +30,10 @@ class System:
         h: (subcarrier, user, rx, tx). Narrowband is one subcarrier.
         tx_handler, rx_handler: where V_RF and each user's U_RF live.
         weights: one for each user, with mean 1.
+        aim: the goal and the limits.
+        samples: (sample, *h.shape) versions of uncertain channels, of which `h` is a kind of mean.
+        delay_lines: the transmitter's.
+        user_streams: how many of its `streams` each user may have, if not all.
         shared: what its blocks keep for each other.
     """
 
@@ -27,6 +44,10 @@ class System:
     tx_handler: Set
     rx_handler: Set
     weights: RealArray
+    aim: Aim = field(factory=Aim)
+    samples: ComplexArray | None = field(default=None, repr=False)
+    delay_lines: DelayLines | None = None
+    user_streams: tuple[int, ...] | None = None
     shared: dict[str, Any] = field(init=False, factory=dict, repr=False)
 
     @property
@@ -51,14 +72,64 @@ class System:
         return float(self.subcarriers)
 
     @cached_property
-    def tx_entries(self) -> Entries:
-        """What the entries of V_RF may be."""
-        return Entries.of(self.tx_handler, (self.tx, self.tx_rf))
+    def sent(self) -> Array:
+        """(user, streams): which columns may carry a stream."""
+        counts = np.array(self.user_streams or [self.streams] * self.users)
+        return np.asarray(np.arange(self.streams) < counts[:, None])
+
+    @property
+    def chooses_streams(self) -> bool:
+        """Whether there are more of those than RF chains, so that a method must leave some out."""
+        return bool(self.sent.sum() > self.tx_rf)
 
     @cached_property
+    def extras(self) -> frozenset[str]:
+        """What it has beyond the paper's problem. A method must say that it takes each."""
+        kinds = type(self.tx_network), type(self.rx_network)
+        found = {
+            "goals or limits": not self.aim.is_sum_rate,
+            "samples": self.samples is not None,
+            "delay lines": self.delay_lines is not None,
+            "dynamic connections": Dynamic in kinds,
+            "a codebook": Codebook in kinds,
+            "streams for each user": not self.sent.all(),
+            "streams='auto'": self.chooses_streams,
+            "users of different sizes": len(self.rx_entries.shape) > 2,
+        }
+        return frozenset(name for name, present in found.items() if present)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it is the sum rate, on known channels, with phase shifters alone."""
+        return self.extras <= STREAM_EXTRAS
+
+    @cached_property
+    def tx_network(self) -> Network:
+        return network_of(self.tx_handler, (self.tx, self.tx_rf))
+
+    @cached_property
+    def rx_network(self) -> Network:
+        each = (self.users,) * (np.ndim(getattr(self.rx_handler, "mask", None)) == 3)
+        return network_of(self.rx_handler, (*each, self.rx, self.rx_rf))
+
+    @property
+    def tx_entries(self) -> Entries:
+        """What the entries of V_RF may be."""
+        return self.tx_network.entries
+
+    @property
     def rx_entries(self) -> Entries:
         """The same for each user's U_RF."""
-        return Entries.of(self.rx_handler, (self.rx, self.rx_rf))
+        return self.rx_network.entries
+
+    def precoder(self, v_rf: Array | None, v_bb: Array, delays: Array | None = None) -> Array:
+        """X, (subcarrier, tx, all streams)."""
+        if v_rf is None:
+            return v_bb
+        lines = self.delay_lines
+        return np.asarray(
+            (v_rf if lines is None or delays is None else v_rf * lines.turns(delays)) @ v_bb
+        )
 
     @property
     def tx_mask(self) -> Array:
@@ -67,7 +138,7 @@ class System:
 
     @property
     def rx_mask(self) -> Array:
-        """(rx, rx_rf), the same for every user."""
+        """(rx, rx_rf), or (user, rx, rx_rf) if users differ in their antennas."""
         return self.rx_entries.wired
 
     def allowed(self, v_rf: Array, u_rf: Array) -> tuple[Array, Array]:

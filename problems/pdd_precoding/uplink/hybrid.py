@@ -2,80 +2,87 @@
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from attrs import evolve, frozen
 
-from pdd import Array, RealArray, Runs
-from pdd_blocks import Move, Point, Subspace
+from pdd import Array, Runs
+from pdd_blocks import Move, Point
 from pdd_precoding.formulation.problem import consistent_state
 from pdd_precoding.formulation.state import State
+from pdd_precoding.methods.candidate import Candidate, free_copies
+from pdd_precoding.methods.contract import Solution
 from pdd_precoding.model.single_changes import NEGLIGIBLE_GAIN, best_changes
 from pdd_precoding.model.system import System
-from pdd_precoding.uplink.rate import Uplink, senders
+from pdd_precoding.uplink.rate import Uplink, revived, senders
+
+_SKETCH_STEPS = 10
 
 
 @frozen(eq=False, kw_only=True)
-class Candidate(Point):
-    """A feasible design, as the six blocks' state, with its rates in nats: (subcarrier, user)."""
+class Settled(Candidate):
+    """With the six blocks' `state` of it."""
 
     state: State
-    rates: RealArray
-
-    @property
-    def has_idle_stream(self) -> bool:
-        """Whether some stream carries next to nothing on every subcarrier."""
-        sinr = np.linalg.eigvalsh(self.state.w) - 1
-        return bool(sinr.max(0).min() < 1e-3 * sinr.max())
 
 
-class Hybrid(Uplink[Candidate]):
-    """`least_gain` is the share of the rate that a single change must add."""
+class Hybrid(Uplink[Settled]):
+    """For a plain system. `least_gain` is the share of the rate that a single change must add."""
 
-    least_gain = 0.0
+    least_gain, patience = 0.0, 0
 
     def __init__(self, system: System, runs: Runs) -> None:
         super().__init__(system, runs)
-        self._ends = {"v_rf": system.tx_entries, "u_rf": system.rx_entries}
-        # The rate ignores each column's scale, so a disc would bound nothing.
-        self.relaxed |= {name: Subspace(e.wired) for name, e in self._ends.items() if not e.even}
+        self._ends = {"v_rf": system.tx_network, "u_rf": system.rx_network}
 
-    def of(self, v_rf: Array, v_bb: Array, u_rf: Array, c: Array | None = None) -> Candidate:
-        """The candidate of these allowed matrices, at full power."""
-        system, state = self.system, consistent_state(self.system, v_rf, v_bb, u_rf)
+    def of(self, solution: Solution, c: Array | None = None) -> Settled:
+        """The candidate of an allowed design, at full power."""
+        assert solution.v_rf is not None and solution.u_rf is not None
+        system = self.system
+        state = consistent_state(system, solution.v_rf, solution.v_bb, solution.u_rf)
         if c is None:
-            trace = np.broadcast_to(np.eye(*state.u_bb.shape[2:]), state.u_bb.shape)
-            c = senders(system, state.u_bb * system.rx_entries.unit, state.w, trace)
+            c = revived(system, senders(system, state.u_bb * system.rx_network.unit, state.w))
         values = {name: end.in_units(getattr(state, name)) for name, end in self._ends.items()}
-        rates = np.linalg.slogdet(state.w)[1]
-        objective = -float((rates @ system.weights).sum())
-        return Candidate(values={"c": c, **values}, objective=objective, state=state, rates=rates)
+        nats = np.linalg.slogdet(state.w)[1].sum(0)
+        return Settled(
+            values={"c": c, **values},
+            objective=-float(nats @ system.weights),
+            solution=Solution(v_rf=state.v_rf, v_bb=state.v_bb, u_rf=state.u_rf),
+            rates=nats / (system.subcarriers * math.log(2)),
+            state=state,
+        )
 
-    def point(self, values: dict[str, Array]) -> Candidate:
-        v_rf, u_rf = self._analog(values)
-        return self.of(v_rf, self.v_bb(values), u_rf, values["c"])
+    def point(self, values: dict[str, Array]) -> Settled:
+        return self._with(values, self.v_bb(values))
+
+    def _with(self, values: dict[str, Array], v_bb: Array) -> Settled:
+        v_rf, u_rf = (values[name] * end.unit for name, end in self._ends.items())
+        return self.of(Solution(v_rf=v_rf, v_bb=v_bb, u_rf=u_rf), values["c"])
 
     def shown(self, values: dict[str, Array]) -> Any:
         return self.point(values).state
 
-    def _analog(self, values: dict[str, Array]) -> list[Array]:
-        return [values[name] * end.unit for name, end in self._ends.items()]
+    def sketch(self, directions: Array) -> tuple[Array, Array, float]:
+        """A rough digital design from these receive directions: precoders, combiners and power."""
+        values = self._digital.descend({"c": directions}, _SKETCH_STEPS)
+        return self._digital.v_bb(values), values["c"], 1.0
 
-    def hardened(self, design: Candidate, relaxed_steps: int, iterations: int) -> Candidate:
+    @cached_property
+    def _digital(self) -> Uplink[Point]:
+        return Uplink(self.system, self.runs, digital=True)
+
+    def hardened(self, design: Settled, relaxed_steps: int, iterations: int) -> Settled:
         """Free the analog entries for some steps, and draw them back to allowed values."""
-        values = self.descend(design.values, relaxed_steps, self.relaxed)
-        for name, end in self._ends.items():
-            x = values[name]
-            if not end.even:
-                values[name] = end.normalised.fitted(x)
-            elif end.collinear:
-                values[name] = x.real / max(abs(x.real).sum() / np.count_nonzero(x), 1e-9) + 0j
-            if name == "u_rf" and not end.even:  # The users go on sending what they did.
-                values["c"] = np.linalg.pinv(values[name]) @ x @ values["c"]
-        return self.harden(evolve(design, values=values), iterations)
+        loose = {name: end.loosened(design.values[name]) for name, end in self._ends.items()}
+        relaxed, spans = ({name: pair[n] for name, pair in loose.items()} for n in (0, 1))
+        values = free_copies(
+            self.descend(design.values, relaxed_steps, relaxed), self._ends, "c", "u_rf"
+        )
+        return self.harden(evolve(design, values=values), iterations, sets=spans)
 
-    def moves(self, point: Candidate) -> list[Move]:
+    def moves(self, point: Settled) -> list[Move]:
         """The single changes that raise the exact rate."""
         state, nats = point.state, math.log(2) * self.system.subcarriers
         changes = best_changes(self.system, state.v_rf, state.v_bb, state.u_rf)
@@ -87,6 +94,5 @@ class Hybrid(Uplink[Candidate]):
         moves.sort(key=lambda move: -move.gain)
         return moves if moves and moves[0].gain > -self.least_gain * point.objective else []
 
-    def trial(self, point: Candidate, moves: Sequence[Move]) -> Candidate:
-        v_rf, u_rf = self._analog(self.changed(point, moves))
-        return self.of(v_rf, point.state.v_bb, u_rf, point.values["c"])
+    def trial(self, point: Settled, moves: Sequence[Move]) -> Settled:
+        return self._with(self.changed(point, moves), point.state.v_bb)

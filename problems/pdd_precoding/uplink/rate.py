@@ -6,7 +6,7 @@ import numpy as np
 from attrs import evolve
 
 from pdd import Array, RealArray, Runs
-from pdd_blocks import Point, Search
+from pdd_blocks import Point, Search, herm
 from pdd_blocks.compiled import dense
 from pdd_precoding.formulation.problem import at_full_power
 from pdd_precoding.model.system import System
@@ -14,7 +14,9 @@ from pdd_precoding.uplink.kernel import minus_rate
 
 P = TypeVar("P", bound=Point)
 
-_NO_V, _NO_U = np.empty((0, 0), complex), np.empty((0, 0, 0), complex)
+ABSENT = np.empty((0, 0, 0), complex)
+"""Stands for the identities of a fully digital end."""
+
 _FAINTEST = 1e-3
 _LAST_BITS = 2**20
 _TRACE = 1e-2
@@ -33,20 +35,21 @@ class Uplink(Search[P], Generic[P]):
         rows, chains = (system.tx, system.rx) if digital else (system.tx_rf, system.rx_rf)
         start, sets = {"c": np.ones((tones, users, chains, streams), complex)}, {}
         if not digital:
-            sets = {"v_rf": system.tx_entries.normalised, "u_rf": system.rx_entries.normalised}
+            sets = {"v_rf": system.tx_network.where, "u_rf": system.rx_network.where}
             start["v_rf"] = np.ones((system.tx, system.tx_rf), complex)
             start["u_rf"] = np.ones((users, system.rx, system.rx_rf), complex)
         self._v_bb, self._price = np.empty((tones, rows, users * streams), complex), 0.0
+        self._rates = np.empty(users)
         super().__init__(self.minus_rate, start, sets, runs=runs)
 
     def minus_rate(
-        self, c: Array, v_rf: Array = _NO_V, u_rf: Array = _NO_U
+        self, c: Array, v_rf: Array = ABSENT, u_rf: Array = ABSENT
     ) -> tuple[float, RealArray]:
         """The value, and the gradients in the order of the arguments as one real vector."""
         gradient = np.zeros(2 * (c.size + v_rf.size + u_rf.size))
-        system = self.system
+        system, v = self.system, v_rf if v_rf is ABSENT else v_rf[None]
         value, self._price = minus_rate(
-            system.h, system.weights, v_rf, u_rf, c, gradient, self._v_bb
+            system.h, system.weights, v, u_rf, c, 1.0, self._rates, gradient, self._v_bb
         )
         return value, gradient
 
@@ -67,12 +70,13 @@ class Uplink(Search[P], Generic[P]):
 def conditioned(system: System) -> System:
     """The system to search on, which has the same best design.
 
-    Users of weight zero are silenced. Channels so faint that the rate would drown in rounding
-    errors are amplified: down there it is linear in the power. The last bits, in which the same
-    problem in other units differs, are rounded off, since a long search would magnify them.
+    For the plain sum rate, users of weight zero are silenced, and channels so faint that the rate
+    would drown in rounding errors are amplified: down there it is linear in the power. The last
+    bits, in which the same problem in other units differs, are rounded off, since a long search
+    would magnify them.
     """
-    h = system.h * (system.weights > 0)[:, None, None]
-    if is_faint(h):
+    h = system.h * ((system.weights > 0) | (not system.is_plain))[:, None, None]
+    if system.is_plain and is_faint(h):
         h *= _FAINTEST / abs(h).max()
     mantissas = h.view(np.int64)
     mantissas += _LAST_BITS // 2
@@ -85,12 +89,16 @@ def is_faint(h: Array) -> bool:
     return bool(abs(h.flat[0]) < _FAINTEST and 1e-140 < abs(h).max() < _FAINTEST)
 
 
-def senders(system: System, u_bb: Array, w: Array, fallback: Array) -> Array:
-    """The uplink precoders C = U_BB W^(1/2) of a downlink design, with a trace of `fallback`.
+def senders(system: System, u_bb: Array, w: Array) -> Array:
+    """The uplink precoders C = U_BB W^(1/2) of a downlink design for the weighted rate."""
+    # Cholesky's factor, unlike eigenvectors, keeps each stream in its own column.
+    root = np.linalg.cholesky((w + herm(w)) / 2)
+    return np.asarray(u_bb @ root * np.sqrt(system.weights)[:, None, None])
 
-    A stream with no power has no gradient, and without the trace could never come back.
-    """
-    values, vectors = np.linalg.eigh(w)
-    c = u_bb @ (vectors * np.sqrt(np.maximum(values, 0) * system.weights[:, None])[..., None, :])
-    size = np.linalg.norm(c)
-    return np.asarray(c / (size or 1) + fallback * (_TRACE / np.linalg.norm(fallback)))
+
+def revived(system: System, c: Array, trace: Array | None = None) -> Array:
+    """C with a trace in every stream that may be sent: without power it would have no gradient."""
+    in_use = system.sent & c.any((0, 2)) if system.chooses_streams and c.any() else system.sent
+    trace = np.broadcast_to(np.eye(*c.shape[2:]), c.shape) if trace is None else trace
+    mixed = c / (np.linalg.norm(c) or 1) + trace * (_TRACE / np.linalg.norm(trace))
+    return np.asarray(mixed * in_use[:, None, :])

@@ -7,14 +7,24 @@ from attrs import evolve
 from numpy.random import Generator
 
 from pdd import Array, History
-from pdd_blocks import Entries, Quadratic, coordinate_descent, herm, least_squares, squared_norm
+from pdd_blocks import (
+    Continuous,
+    Entries,
+    Quadratic,
+    coordinate_descent,
+    herm,
+    least_squares,
+    squared_norm,
+)
 from pdd_precoding.formulation.problem import at_full_power, relaxed
 from pdd_precoding.methods.baselines.scope import require_classic, require_no_policies
 from pdd_precoding.methods.baselines.search import Search
-from pdd_precoding.methods.contract import Options, Solution
+from pdd_precoding.methods.contract import Options, Solution, takes
 from pdd_precoding.methods.digital import digital
 from pdd_precoding.model.rate import mmse_combiners
 from pdd_precoding.model.system import System, side_by_side
+from pdd_precoding.networks.beams import pursued
+from pdd_precoding.networks.kinds import Codebook, Network
 
 # Errors are shares of the target's squared norm.
 _RELATIVE, _ABSOLUTE = 2e-4, 1e-7
@@ -72,21 +82,25 @@ def pe_altmin(system: System, options: Options) -> Solution:
     return Solution(v_rf=v_rf, v_bb=least_squares(v_rf, x), u_rf=u_rf, status=search.status)
 
 
+@takes("a codebook")
 def omp(system: System, options: Options) -> Solution:
-    """Orthogonal matching pursuit over a line's steering vectors, uniform in the angle's sine."""
+    """Orthogonal matching pursuit over a codebook, or steering vectors uniform in the sine."""
     require_classic("omp", system, options)
     search = Search(options)
     x = _digital(system, options, search)
-    v_rf = _pursue(x[0], np.empty((system.tx, 0)), system.tx_rf, system.tx_entries)
+    v_rf = _pursue(x[0], np.empty((system.tx, 0)), system.tx_rf, system.tx_network)
     v_bb = at_full_power(system, v_rf, least_squares(v_rf, x))
     # The receivers must listen along the beams that were chosen, not the digital ones.
     each = zip(mmse_combiners(system, v_rf @ v_bb)[0], system.heard(v_rf @ v_bb)[0], strict=True)
-    u_rf = np.stack([_pursue(*user, system.rx_rf, system.rx_entries) for user in each])
+    u_rf = np.stack([_pursue(*user, system.rx_rf, system.rx_network) for user in each])
     return Solution(v_rf=v_rf, v_bb=v_bb, u_rf=u_rf, status=search.status)
 
 
 def _digital(system: System, options: Options, search: Search) -> Array:
-    reference = digital(system, evolve(options, start=None, callback=None))
+    reference = digital(
+        evolve(system, tx_handler=Continuous(), rx_handler=Continuous()),
+        evolve(options, start=None, callback=None),
+    )
     search.note(reference.status)
     return reference.v_bb
 
@@ -123,9 +137,12 @@ def _extract_phases(
         analog = modes @ (left @ right) / handler.unit
 
 
-def _pursue(target: Array, heard: Array, chains: int, handler: Entries) -> Array:
+def _pursue(target: Array, heard: Array, chains: int, network: Network) -> Array:
     """Greedy beams for the target, in the norm of the covariance I + heard heard^H."""
-    antennas, beams = len(target), _OVERSAMPLING * len(target)
+    if isinstance(network, Codebook):
+        return pursued(target, heard, chains, network.columns)
+    # An FFT matches all steering vectors at once, where their codebook would take antennas squared.
+    antennas, beams, handler = len(target), _OVERSAMPLING * len(target), network.entries
 
     def weighted(a: Array) -> Array:
         return np.vstack([a, herm(heard) @ a])

@@ -16,6 +16,7 @@ class Round:
         tolerance: the share of the rate that the closing refinement may leave.
         steps: the most quasi-Newton steps of one refinement.
         closing_passes: the most passes of single phase changes.
+        least_gain: the share of the goal that such a change must promise.
     """
 
     starts: int
@@ -26,6 +27,7 @@ class Round:
     steps: int
     closing_passes: int
     six_block_iterations: int = 2
+    least_gain: float = 0.0
 
 
 # The first four fields, for quick, normal, and what thorough adds to normal.
@@ -46,6 +48,8 @@ def has_fine_grids(system: System) -> bool:
 
 def rounds(system: System, effort: str) -> list[Round]:
     """Thorough begins as normal does, so that it can only be better."""
+    if not system.is_plain:
+        return _pursuit_rounds(system, effort)
     tx, rx = system.tx_entries, system.rx_entries
     if tx.continuous and rx.continuous:
         quick, normal, further = _FREE_PHASES if tx.wired.all() and rx.wired.all() else _MASKED
@@ -60,4 +64,19 @@ def rounds(system: System, effort: str) -> list[Round]:
     plans = [Round(*normal, tolerance=2e-6, steps=600, closing_passes=40)]
     if effort == "thorough":
         plans.append(Round(*further, tolerance=1e-7, steps=3000, closing_passes=100))
+    return plans
+
+
+def _pursuit_rounds(system: System, effort: str) -> list[Round]:
+    """Steps cost more beyond the plain sum rate, and switches and masks have more local optima."""
+    ends = system.tx_network, system.rx_network
+    starts = 1 if all(end.entrywise and end.entries.wired.all() for end in ends) else 3
+    starts += 2 * system.chooses_streams
+    if effort == "quick":
+        return [Round(1, 1, 20, 0, tolerance=3e-4, steps=200, closing_passes=2, least_gain=1e-3)]
+    plans = [Round(starts, 1, 50, 0, tolerance=2e-6, steps=600, closing_passes=40, least_gain=3e-4)]
+    if effort == "thorough":
+        plans.append(
+            Round(8 * starts, 1, 100, 0, 1e-8, steps=3000, closing_passes=100, least_gain=1e-6)
+        )
     return plans

@@ -2,19 +2,20 @@
 
 import time
 from collections.abc import Callable
-from functools import cached_property
+from copy import deepcopy
 from typing import Any
 
 from attrs import evolve, frozen
 
-from pdd import History, PluginError, Runs
-from pdd_blocks import Point
+from pdd import PluginError, Runs
+from pdd_precoding.methods.candidate import Candidate, solution_of
 from pdd_precoding.methods.contract import Options, Solution
 from pdd_precoding.methods.default.efforts import rounds
 from pdd_precoding.methods.finishing import made_feasible
 from pdd_precoding.model.system import System
-from pdd_precoding.uplink.hybrid import Candidate, Hybrid
-from pdd_precoding.uplink.rate import Uplink, conditioned
+from pdd_precoding.pursuit.search import Pursuit
+from pdd_precoding.uplink.hybrid import Hybrid
+from pdd_precoding.uplink.rate import conditioned
 
 
 class Job:
@@ -23,24 +24,14 @@ class Job:
     def __init__(self, system: System, options: Options) -> None:
         self.given, self.system, self.options = system, conditioned(system), options
         self.runs = Runs(options.seed, options.time_limit, options.callback)
-        self.search = Hybrid(self.system, self.runs)
+        self.search: Any = (Hybrid if system.is_plain else Pursuit)(self.system, self.runs)
         self.rounds = rounds(self.system, options.effort)
         self.plan, self.fresh_starts = self.rounds[0], 0
 
-    @cached_property
-    def digital(self) -> Uplink[Point]:
-        return Uplink(self.system, self.runs, digital=True)
-
     def candidate(self, solution: Solution, source: str) -> Candidate:
         """Any solution, made feasible."""
-        design = self.search.of(*made_feasible(self.system, solution, source))
+        design: Candidate = self.search.of(made_feasible(self.system, solution, source))
         return evolve(design, status=solution.status, histories=(solution.history,))
-
-
-def solution_of(design: Candidate, **fields: Any) -> Solution:
-    state, fields = design.state, {"status": design.status} | fields
-    history = History.joined(design.histories)
-    return Solution(v_rf=state.v_rf, v_bb=state.v_bb, u_rf=state.u_rf, history=history, **fields)
 
 
 @frozen
@@ -70,9 +61,10 @@ class Step:
         def run(job: Job, design: Candidate) -> Candidate:
             left = max(job.runs.deadline - time.perf_counter(), 0.0)
             seed = int(job.runs.rng.integers(2**62))
-            copies = {key: getattr(design.state, key).copy() for key in ("v_rf", "v_bb", "u_rf")}
             options = evolve(job.options, seed=seed, time_limit=left, stages=None)
-            answer = stage(job.given, options, Solution(**copies, status=design.status))
+            answer = stage(
+                job.given, options, deepcopy(evolve(design.solution, status=design.status))
+            )
             if not isinstance(answer, Solution):
                 raise PluginError(
                     f"stage {name!r} returned a {type(answer).__name__}, not a Solution"

@@ -1,20 +1,23 @@
 """The default method: a list of stages, the earlier ones from several starts."""
 
-import math
 import time
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 import pdd
-from pdd import InputError
+from pdd import InputError, NotApplicable
+from pdd_blocks import herm
 from pdd_precoding.formulation.problem import random_state
+from pdd_precoding.methods.candidate import Candidate, solution_of
 from pdd_precoding.methods.contract import Options, Solution, takes
-from pdd_precoding.methods.default.job import Job, Step, solution_of
-from pdd_precoding.methods.default.starts import matches_digital
+from pdd_precoding.methods.default.exact import matches_digital
+from pdd_precoding.methods.default.job import Job, Step
+from pdd_precoding.methods.default.starts import rivals
 from pdd_precoding.model.design import StageRecord
-from pdd_precoding.model.rate import user_rates
-from pdd_precoding.model.system import System
-from pdd_precoding.uplink.hybrid import Candidate
+from pdd_precoding.model.rate import orthonormal, user_rates
+from pdd_precoding.model.system import EXTRAS, STREAM_EXTRAS, System, own_streams
 from pdd_precoding.uplink.rate import is_faint
 
 STAGES = ("start", "blocks", "harden", "refine", "polish")
@@ -27,19 +30,19 @@ class _Path(NamedTuple):
     steps: tuple[tuple[str, Candidate, float], ...] = ()
 
 
-@takes("stages")
+@takes("stages", *EXTRAS)
 def pdd_default(system: System, options: Options) -> Solution:
     """PDD from a digital design's phases, PDD onto the grid, and a closing refinement."""
     job, steps = Job(system, options), _steps(system, options)
     split = next((n for n, step in enumerate(steps) if step.on_best), len(steps))
     earlier = None
     if options.start and options.start.v_rf is not None and options.start.u_rf is not None:
-        earlier = job.search.of(options.start.v_rf, options.start.v_bb, options.start.u_rf)
+        earlier = job.search.of(options.start)
     ends: list[_Path] = []
     for plan in job.rounds:
         job.plan = plan
         if not (ends and (job.runs.cut_short or matches_digital(system))):
-            first = _best_start(job, steps[:split], None if ends else earlier)
+            first = _best_start(job, steps[:split], None if ends else earlier, not ends)
             ends.append(_followed(job, steps[split:], first))
     path = _best(ends)
     if earlier and options.stages is None and earlier.beats(path.design):
@@ -56,22 +59,36 @@ def _steps(system: System, options: Options) -> list[Step]:
         else Step.of(getattr(stage, "__name__", type(stage).__name__), stage)
         for stage in (STAGES[: 1 if exact else None] if options.stages is None else options.stages)
     ]
+    if options.steers_blocks and not system.is_plain:
+        raise NotApplicable(
+            f"the six blocks do not cover {min(system.extras - STREAM_EXTRAS)}: leave out blocks, order and rule"
+        )
     if options.steers_blocks and not any(step.name == "blocks" for step in steps):
         raise InputError("blocks, order and rule steer the stage 'blocks', which stages leaves out")
     return steps
 
 
-def _best_start(job: Job, steps: Sequence[Step], earlier: Candidate | None) -> _Path:
+def _best_start(job: Job, steps: Sequence[Step], earlier: Candidate | None, first: bool) -> _Path:
     varied = any(step.starts for step in steps) and not matches_digital(job.system)
     count, paths = job.plan.starts if varied else 1, []
     if earlier is not None:
         paths.append(_attempt(job, steps, earlier))
         # No local step brings back a user whom the old beams miss, but a fresh start does.
-        count = int(varied and paths[0].design.has_idle_stream)
+        count = int(varied and _has_idle_stream(job.system, paths[0].design))
+    for rival in rivals(job.system, job.options) if first and varied else ():
+        paths = [_best([*paths, _attempt(job, steps, job.candidate(rival, "a rival"))])]
     for _ in range(count):
         if not (paths and job.runs.cut_short):
             paths = [_best([*paths, _attempt(job, steps, None)])]
     return paths[0]
+
+
+def _has_idle_stream(system: System, design: Candidate) -> bool:
+    """Whether some stream carries next to nothing on every subcarrier, or the users may change."""
+    found = design.solution
+    heard = own_streams(system.heard(system.precoder(found.v_rf, found.v_bb, found.delays)))
+    gains = np.linalg.svd(herm(orthonormal(found.u_rf)) @ heard, compute_uv=False).max(0)  # type: ignore[arg-type]
+    return system.chooses_streams or bool(gains[system.sent].min() < 0.03 * gains.max())
 
 
 def _attempt(job: Job, steps: Sequence[Step], design: Candidate | None) -> _Path:
@@ -80,9 +97,11 @@ def _attempt(job: Job, steps: Sequence[Step], design: Candidate | None) -> _Path
         first = steps[0].name, design, time.perf_counter() - began
         return _followed(job, steps[1:], _Path(design, (first,)))
     if design is None:
-        state = random_state(job.system, job.runs.rng)
+        state, chosen = random_state(job.system, job.runs.rng), job.system.sent.ravel().cumsum()
         v_rf, u_rf = job.system.allowed(state.v_rf, state.u_rf)
-        design = job.search.of(v_rf, state.v_bb, u_rf)
+        design = job.search.of(
+            Solution(v_rf=v_rf, v_bb=state.v_bb * (chosen <= job.system.tx_rf), u_rf=u_rf)
+        )
     return _followed(job, steps, _Path(design))
 
 
@@ -99,7 +118,7 @@ def _best(paths: Sequence[_Path]) -> _Path:
 
 
 def _record(job: Job, name: str, design: Candidate, seconds: float) -> StageRecord:
-    rate = design.rates.mean(0).sum() / math.log(2)
-    if is_faint(job.given.h):
-        rate = user_rates(job.given, design.state.x, design.state.u_rf).sum()
+    rate, found = design.rates.sum(), design.solution
+    if job.given.is_plain and is_faint(job.given.h):
+        rate = user_rates(job.given, job.given.precoder(found.v_rf, found.v_bb), found.u_rf).sum()
     return StageRecord(name, float(rate), seconds, sum(map(len, design.histories)))

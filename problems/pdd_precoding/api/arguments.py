@@ -1,0 +1,157 @@
+"""`precode`'s arguments, one kind at a time: checked, and as `Settings` holds them."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+import pdd
+from pdd import Block, InputError
+from pdd.inputs import positive_number, unknown_name, whole_number
+from pdd_blocks import OneOf, inputs
+from pdd_precoding.formulation.problem import BLOCKS
+from pdd_precoding.model.budget import in_watts
+from pdd_precoding.model.settings import End, wiring
+
+
+def stream_settings(
+    streams: Any, users: int, tx_rf: Any, rx_rf: Any
+) -> tuple[dict[str, Any], int, int]:
+    """`streams` and `user_streams`, and the RF chains of both ends."""
+    if isinstance(streams, str) and streams == "auto":
+        if tx_rf is None:
+            raise InputError(
+                "streams='auto' needs tx_rf, which limits the streams; rx_rf limits each user's"
+            )
+        most = 1 if rx_rf is None else whole_number("rx_rf", rx_rf, 1)
+        return {"streams": most, "user_streams": "auto"}, whole_number("tx_rf", tx_rf, 1), most
+    if isinstance(
+        streams := _listed("streams", streams, int), list | tuple | np.ndarray
+    ) and np.ndim(streams):
+        counts = tuple(whole_number("streams", one, 0) for one in streams)
+        if len(counts) != users or not any(counts):
+            raise InputError(
+                f"streams={list(counts)}: must be {users} counts, one a user, and not all zero"
+            )
+    else:
+        counts = (whole_number("streams", streams, 1),) * users
+    return (
+        {"streams": max(counts), "user_streams": counts if min(counts) < max(counts) else None},
+        sum(counts) if tx_rf is None else whole_number("tx_rf", tx_rf, 1),
+        max(counts) if rx_rf is None else whole_number("rx_rf", rx_rf, 1),
+    )
+
+
+def end_settings(
+    side: str,
+    rf: int,
+    bits: Any,
+    own_bits: Any,
+    connection: Any,
+    handler: Any,
+    antennas: Any = None,
+) -> End:
+    """The hardware of one end, "tx" or "rx"."""
+    listed = handler if isinstance(handler, OneOf) else inputs.listed_values(handler)
+    codebook = None
+    if listed is not None and listed.axis in (0, -2):
+        codebook = tuple(
+            tuple((z.real, z.imag) for z in row) for row in (listed.values + 0j).tolist()
+        )
+    return End(
+        rf=rf,
+        bits=inputs.resolution("bits", bits)
+        if own_bits is None
+        else inputs.resolution(f"{side}_bits", own_bits),
+        connection=wiring("connection" if side == "tx" else "rx_connection", connection),
+        handler="codebook" if codebook else inputs.handler_name(handler),
+        codebook=codebook,
+        antennas=antennas,
+    )
+
+
+def limit_settings(min_rate: Any, antenna_power: Any, users: int, tx: int) -> dict[str, Any]:
+    """`min_rate` for each user and `antenna_power` for each antenna."""
+    found: dict[str, Any] = {}
+    if min_rate is not None:
+        given = _listed("min_rate", min_rate, float)
+        none = np.ndim(given) < 2 and np.size(given) in (1, users) and np.all(np.equal(given, 0))
+        floors = np.zeros(users) if none else inputs.per_user("min_rate", given, users, zero=True)
+        found["min_rate"] = tuple(floors.tolist())
+    if antenna_power is not None:
+        given = antenna_power.split(",") if isinstance(antenna_power, str) else antenna_power
+        if np.size(limits := in_watts("antenna_power", given)) not in (1, tx):
+            raise InputError(
+                f"antenna_power has {np.size(limits)} values: must be one, or {tx}: one an antenna"
+            )
+        found["antenna_power"] = tuple(inputs.per_user("antenna_power", limits, tx).tolist())
+    return found
+
+
+def band_settings(
+    delays: Any, max_delay: Any, frequencies: Any, carrier: Any, bandwidth: Any, tones: int, tx: int
+) -> dict[str, Any]:
+    """The subcarriers' frequencies, and the delay lines."""
+    if carrier is not None or bandwidth is not None:
+        if frequencies is not None or carrier is None or bandwidth is None:
+            raise InputError("give either frequencies, or both carrier and bandwidth")
+        carrier = positive_number("carrier", carrier)
+        spacing = positive_number("bandwidth", bandwidth, below=2 * carrier) / tones
+        frequencies = carrier + spacing * (np.arange(tones) - (tones - 1) / 2)
+    found: dict[str, Any] = {"delays": 0 if delays is None else whole_number("delays", delays, 0)}
+    if frequencies is not None:
+        if np.size(frequencies := _listed("frequencies", frequencies, float)) != tones:
+            raise InputError(
+                f"frequencies has {np.size(frequencies)} values: must have {tones}, one a subcarrier"
+            )
+        found["frequencies"] = tuple(inputs.per_user("frequencies", frequencies, tones).tolist())
+    if not found["delays"]:
+        if max_delay is not None and delays is None:
+            raise InputError(
+                f"max_delay={max_delay!r} needs delays: how many lines each RF chain has"
+            )
+        return found
+    if frequencies is None:
+        raise InputError(f"delays={delays} needs frequencies in hertz, or carrier and bandwidth")
+    # By default, the time that a wave takes along a half-wavelength line.
+    longest = tx / (2 * float(np.mean(frequencies))) if max_delay is None else max_delay
+    return found | {"max_delay": positive_number("max_delay", longest)}
+
+
+def _listed(name: str, given: Any, kind: type) -> Any:
+    """Text such as "2,0,1" as numbers; anything else as it is."""
+    if not isinstance(given, str):
+        return given
+    try:
+        numbers = [kind(word) for word in given.split(",")]
+    except ValueError:
+        rule = (
+            "a whole number, one for each user, or 'auto'" if kind is int else "numbers with commas"
+        )
+        raise InputError(f"{name}={given!r}: must be {rule}") from None
+    return numbers if len(numbers) > 1 else numbers[0]
+
+
+def stage_choices(stages: Any) -> list[Any] | None:
+    if isinstance(stages, str):
+        stages = [name.strip() for name in stages.split(",")]
+    if not isinstance(stages, Sequence | None) or not all(
+        isinstance(stage, str) or callable(stage) for stage in stages or ()
+    ):
+        raise InputError(f"stages={stages!r}: must be a list of names or functions")
+    return None if stages is None else list(stages)
+
+
+def block_choices(
+    blocks: str | Mapping[str, Block[Any] | str] | None,
+) -> Mapping[str, Block[Any] | str]:
+    if isinstance(blocks, str):
+        blocks = dict.fromkeys(BLOCKS, blocks)
+    if not isinstance(blocks, Mapping | None):
+        raise InputError(f"blocks={blocks!r}: must be a name, or a mapping from blocks to solvers")
+    for name, solver in (blocks or {}).items():
+        if name not in BLOCKS:
+            raise unknown_name("block", name, BLOCKS)
+        if isinstance(solver, str):
+            pdd.lookup("block solver", solver, f"precoding.{name}")
+    return blocks or {}

@@ -1,0 +1,91 @@
+"""A goal together with its limits, in the system's units."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from attrs import evolve, field, frozen
+
+from pdd import Array
+from pdd_precoding.goals.builtin import Goal, Nearest
+from pdd_precoding.goals.link import Figures, Term
+
+SLACK = 1e-6
+"""How far a rate may fall below its floor, in bit/s/Hz, and a `below_zero` function rise above 0."""
+
+# The search aims this far inside, since meeting the power limits exactly costs a little rate.
+_MARGIN = 1e-6
+
+
+@frozen(eq=False, kw_only=True)
+class Aim:
+    """`floors` are in bit/s/Hz, and `antenna_limits` are shares of the power budget."""
+
+    goal: Goal = field(factory=Goal)
+    floors: Array | None = None
+    antenna_limits: Array | None = None
+    functions: Mapping[str, Term] = field(factory=dict)
+
+    @property
+    def is_sum_rate(self) -> bool:
+        return type(self.goal) is Goal and self.floors is None and self.by_rates
+
+    @property
+    def by_rates(self) -> bool:
+        """Whether only the rates and the power count, and more rate is always better."""
+        return self.goal.rises_with_rates and self.antenna_limits is None and not self.functions
+
+    @property
+    def spends_all(self) -> bool:
+        return self.goal.spends_all and self.by_rates
+
+    @property
+    def guide(self) -> Aim:
+        """The part of it that goes `by_rates`: its best design is a good start."""
+        return Aim(goal=self.goal if self.goal.rises_with_rates else Goal(), floors=self.floors)
+
+    @property
+    def nearest(self) -> Aim:
+        """To come as near to the floors as the other limits allow."""
+        assert self.floors is not None
+        wanted = np.where(self.floors > 0, self.floors * (1 + 1e-4) + _MARGIN, 0)
+        return evolve(self, goal=Nearest(wanted), floors=None)
+
+    def needs(self, weights: Array) -> Array:
+        """Which users must be served."""
+        return np.asarray(
+            (weights > 0) & self.goal.is_fair | (self.floors is not None and self.floors > 0)
+        )
+
+    def constraints(self, weights: Array) -> dict[str, Term]:
+        """All that the search keeps at most zero."""
+        terms = {**self.goal.constraints(weights), **self.functions}
+        if self.floors is not None:
+            terms["min_rate"] = self._shortfalls
+        if self.antenna_limits is not None:
+            terms["antenna_power"] = self._excess
+        return terms
+
+    def violation(self, at: Figures) -> float:
+        """The root of the summed squares by which the floors and the functions are missed."""
+        errors = [np.ravel(term(at)[0]) for term in self.functions.values()]
+        errors = np.concatenate(
+            [[0.0], *errors, [] if self.floors is None else self.floors - at.rates]
+        )
+        if not np.isfinite(errors).all():
+            return np.inf
+        return float(np.linalg.norm(np.maximum(errors, 0))) if np.max(errors) > 0.9 * SLACK else 0.0
+
+    def loads(self, x: Array) -> Array:
+        """Each antenna's power, as a share of its limit."""
+        return np.asarray((x.real**2 + x.imag**2).sum((0, 2)) / (len(x) * self.antenna_limits))  # type: ignore[operator]
+
+    def _shortfalls(self, at: Figures) -> tuple[Array, Any]:
+        wanted = np.where(self.floors, self.floors + _MARGIN, -1.0)  # type: ignore[arg-type, operator]
+        return wanted - at.rates, lambda weights: {"rates": -weights}
+
+    def _excess(self, at: Figures) -> tuple[Array, Any]:
+        slope = 2 / (len(at.x) * self.antenna_limits)  # type: ignore[operator]
+        return self.loads(at.x) - 1, lambda weights: {"x": (weights * slope)[:, None] * at.x}

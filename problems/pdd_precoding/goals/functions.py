@@ -1,0 +1,94 @@
+"""A user's functions of the link. Only they are differentiated; the rates' gradients are ours."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from attrs import evolve, frozen
+
+from pdd import Array, InputError
+from pdd_precoding.goals.aim import SLACK
+from pdd_precoding.goals.builtin import Goal
+from pdd_precoding.goals.link import Figures, Link, Slopes
+
+_ADVICE = "Write it with `autograd.numpy`, without float(), math or assignment into arrays."
+
+
+@frozen(eq=False)
+class OfLink:
+    """`function(link)` as a `Term`. `power` is the budget in the caller's units.
+
+    The term is the function divided by `unit`, plus `margin`.
+    """
+
+    label: str
+    function: Callable[[Link], Any]
+    power: float
+    wideband: bool
+    unit: float = 1.0
+    margin: float = 0.0
+
+    def __call__(self, at: Figures) -> tuple[Array, Callable[[Any], Slopes]]:
+        from pdd.derivatives import traced
+
+        root, spent = math.sqrt(self.power), self.power * math.exp(at.spent)
+        link = {"rates": at.rates.copy(), "x": root * (at.x if self.wideband else at.x[0])}
+        values, pull = traced(lambda **parts: self.function(Link(**parts)), link | {"power": spent})
+
+        def slopes(weights: Any) -> Slopes:
+            by = pull(np.broadcast_to(weights / self.unit, values.shape))
+            by_x = root * by["x"].reshape(at.x.shape)
+            return {"rates": by["rates"].real, "x": by_x, "spent": spent * by["power"].real}
+
+        return values.real / self.unit + self.margin, slopes
+
+    def as_limit(self, at: Figures) -> "OfLink":
+        """In units of its own size near these figures, so that a tolerance means the same for any."""
+        values, slopes = self(at)
+        by = slopes(np.ones(values.shape) / values.size)
+        size = (
+            abs(values).max() + abs(by["rates"]).sum() + abs(by["spent"]) + np.linalg.norm(by["x"])
+        )
+        return evolve(self, unit=float(size) or 1.0, margin=SLACK / 2)
+
+    def require_sound(self, at: Figures, *, scalar: bool) -> None:
+        """Refuse, by name, a function that fails here or does not give real, finite numbers."""
+        try:
+            with np.errstate(all="ignore"):
+                x = math.sqrt(self.power) * (at.x if self.wideband else at.x[0])
+                plain = np.asarray(self.function(Link(at.rates, x, self.power)))
+        except AttributeError as error:
+            raise InputError(
+                f"{self.label} fails ({error}): a link has rates, x and power"
+            ) from error
+        except (TypeError, ValueError, IndexError) as error:
+            raise InputError(f"{self.label} fails: {type(error).__name__}: {error}") from error
+        if plain.dtype.kind not in "iufc" or (scalar and plain.size != 1):
+            rule = "one real number" if scalar else "real numbers, such as a - b for a <= b"
+            raise InputError(f"{self.label} gives {plain!r}: it must give {rule}")
+        if not np.isfinite(plain).all() or abs(plain.imag).max() > 1e-9 * abs(plain).max():
+            raise InputError(
+                f"{self.label} gives {plain} on a trial design: it must be real and finite"
+            )
+        try:
+            self(at)[1](1.0)
+        except Exception as error:
+            cause = f"{type(error).__name__}: {error}"
+            raise InputError(f"autograd cannot trace {self.label} ({cause}). {_ADVICE}") from error
+
+
+@frozen(eq=False)
+class FunctionGoal(Goal):
+    """The user's own function, which is maximised."""
+
+    term: OfLink
+
+    spends_all = rises_with_rates = False
+
+    def cost(self, weights: Array, at: Figures) -> tuple[Any, Any]:
+        value, slopes = self.term(at)
+        return -value.item(), lambda share: slopes(-share)
+
+    def reported(self, value: float, weights: Array, rates: Array, power: float) -> float:
+        return value

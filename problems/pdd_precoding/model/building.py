@@ -1,0 +1,97 @@
+"""From checked settings and channels to the system that a method designs for."""
+
+from typing import Any
+
+import numpy as np
+
+from pdd import Array, InputError, NotApplicable
+from pdd_precoding.goals.reading import aim_of
+from pdd_precoding.model.settings import (
+    Settings,
+    delay_lines,
+    handler_for,
+    unit_channels,
+    wiring_mask,
+)
+from pdd_precoding.model.system import System
+
+
+def system_for(
+    h: Array,
+    settings: Settings,
+    tx_handler: Any = None,
+    rx_handler: Any = None,
+    *,
+    goal: Any = "sum-rate",
+    below_zero: Any = None,
+    wideband: bool = True,
+) -> System:
+    """The system of finite (sample, subcarrier, user, rx, tx) channels."""
+    _, tones, users, rx, tx = h.shape
+    counts = _stream_counts(settings, users, rx, tx)
+    weights = np.array(settings.weights) / max(settings.weights)
+    samples = unit_channels(h.reshape(-1, users, rx, tx), settings.power, settings.noise).reshape(
+        h.shape
+    )
+    system = System(
+        h=samples[0] if len(h) == 1 else _typical(samples),
+        samples=None if len(h) == 1 else samples,
+        streams=settings.streams,
+        user_streams=counts,
+        tx_rf=settings.tx.rf,
+        rx_rf=settings.rx.rf,
+        tx_handler=handler_for(settings.tx, tx, "tx", tx_handler),
+        rx_handler=handler_for(settings.rx, rx, "rx", rx_handler),
+        weights=weights / weights.mean(),
+        aim=aim_of(settings, goal, below_zero, (tones, tx, users * settings.streams), wideband),
+        delay_lines=delay_lines(settings, wiring_mask(settings.tx, tx, "tx"))
+        if settings.delays
+        else None,
+    )
+    if system.delay_lines and not system.tx_network.entrywise:
+        raise NotApplicable(
+            "delays cannot be combined with dynamic connections or a codebook at the transmitter"
+        )
+    needed = system.aim.needs(system.weights) & system.sent[:, 0]
+    if system.chooses_streams and needed.sum() > system.tx_rf:
+        raise InputError(
+            f"tx_rf={system.tx_rf}: the goal and min_rate need {needed.sum()} users served, each "
+            "by an RF chain; give some of them a weight or a floor of zero"
+        )
+    return system
+
+
+def _typical(samples: Array) -> Array:
+    """The mean, once each user's common phase, which no rate depends on, is that of the first."""
+    turns = np.sign(np.einsum("skrt,nskrt->nsk", samples[0].conj(), samples)).conj()
+    return np.asarray(
+        np.einsum("nsk,nskrt->skrt", np.where(turns == 0, 1, turns), samples, order="C")
+        / len(samples)
+    )
+
+
+def _stream_counts(settings: Settings, users: int, rx: int, tx: int) -> tuple[int, ...]:
+    """Each user's streams, or under "auto" the most. Those that cannot be carried are refused."""
+    streams, tx_rf, rx_rf = settings.streams, settings.tx.rf, settings.rx.rf
+    antennas, auto = np.array(settings.rx.antennas or [rx] * users), settings.user_streams == "auto"
+    counts = (
+        np.minimum(streams, antennas)
+        if auto
+        else np.array(settings.user_streams or [streams] * users)
+    )
+    total, advice = 1 if auto else int(counts.sum()), "; streams='auto' chooses whom to serve"
+    if (over := counts > antennas).any():
+        raise InputError(
+            f"streams={counts[over][0]}: must be at most the {antennas[over][0]} antennas of a user"
+        )
+    if total > tx:
+        raise InputError(
+            f"streams={streams}: {users} users need {total} transmit antennas, and there are {tx}{advice}"
+        )
+    if not total <= tx_rf <= tx:
+        raise InputError(
+            f"tx_rf={tx_rf}: must be from {total} (users x streams) to {tx} (antennas){advice * (tx_rf < total)}"
+        )
+    if not streams <= rx_rf <= rx:
+        raise InputError(f"rx_rf={rx_rf}: must be from {streams} (streams) to {rx} (antennas)")
+    return tuple(counts.tolist())

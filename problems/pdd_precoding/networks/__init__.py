@@ -1,0 +1,1 @@
+"""The analog hardware: phase shifters, switches, codebooks and delay lines."""

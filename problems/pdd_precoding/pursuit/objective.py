@@ -1,0 +1,90 @@
+"""An aim as one smooth function with constraints, and as the judge of a design."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from pdd import Array
+from pdd_blocks import Box, squared_norm
+from pdd_blocks.compiled import dense
+from pdd_precoding.goals.aim import Aim
+from pdd_precoding.goals.link import Figures, Slopes
+from pdd_precoding.model.system import System
+from pdd_precoding.pursuit.sides import Downlink, DualUplink, Pull
+from pdd_precoding.pursuit.variables import Analog, Values
+
+_LEAST_SPENT = -200.0
+
+
+class Objective:
+    """Its variables are the analog ones, the side's `own`, and any of `spent` and `level`."""
+
+    def __init__(self, system: System, aim: Aim, digital: bool, downlink: bool = False) -> None:
+        self.system, self.aim, self.analog = system, aim, Analog(system, digital)
+        self.exact = Downlink(system)
+        dual = aim.by_rates and system.samples is None and not downlink
+        self.side = DualUplink(system) if dual else self.exact
+        # A user whom nothing reaches must not hold a fair goal at zero.
+        served = system.weights * system.h.any((0, 2, 3)) * system.sent.any(1)
+        self.weights = served if served.any() else system.weights
+        self.constraints = aim.constraints(self.weights)
+        self.sets = {**self.analog.sets, "spent": Box(_LEAST_SPENT, 0)}
+
+    def figures(self, values: Values) -> tuple[Figures, Pull, Array]:
+        v, u = self.analog.matrices(values)
+        at, pull = self.side(v, u, dense(values["own"]), float(values["spent"]))
+        return at._replace(level=float(values.get("level", 0))), pull, v
+
+    def __call__(self, **values: Array) -> tuple[float, Any, Values]:
+        at, pull, v = self.figures(values)
+        cost, slopes = self.aim.goal.cost(self.weights, at)
+        terms = {name: term(at) for name, term in self.constraints.items()}
+
+        def gradient(share: float, duals: Values | None = None) -> Values:
+            parts = [terms[name][1](y) for name, y in (duals or {}).items() if y.any()]
+            total = self._summed([slopes(share), *parts] if share else parts)
+            by_v, by_u, by_own, by_spent = pull(total)
+            rest = {"own": by_own, "spent": by_spent + total["spent"], "level": total["level"]}
+            return self.analog.pulled(values, v, by_v, by_u) | rest
+
+        return cost, gradient, {name: pair[0] for name, pair in terms.items()}
+
+    def _summed(self, parts: list[Slopes]) -> Slopes:
+        total: Slopes = {"rates": np.zeros(self.system.users), "spent": 0.0, "level": 0.0}
+        for part in parts:
+            for name, slope in part.items():
+                total[name] = total.get(name, 0.0) + slope
+        return total
+
+    def sensitivity(self, values: Values) -> float:
+        """Errors act as lost power, so this is how much the goal's parts move with its logarithm."""
+        at, pull, _ = self.figures(values)
+        slopes = self._summed([self.aim.goal.cost(self.weights, at)[1](1.0)])
+        weights = (
+            abs(slopes["rates"]) + abs(slopes["level"]) * (self.weights > 0) / self.weights.sum()
+        )
+        by_x = math.sqrt(squared_norm(slopes["x"]) * squared_norm(at.x)) if "x" in slopes else 0.0
+        return abs(pull({"rates": weights})[3]) + abs(slopes["spent"]) + by_x or 1.0
+
+    def judged(self, v: Array, u: Array, v_bb: Array, spent: float) -> Figures:
+        """The exact figures, with the power lowered until every antenna is within its limit."""
+        at = self.exact(v, u, v_bb, spent)[0]
+        if self.aim.antenna_limits is not None and (load := self.aim.loads(at.x).max()) > 1:
+            at = self.exact(v, u, v_bb, spent - math.log(load) - 1e-14)[0]
+        return at
+
+    def best_power(self, v: Array, u: Array, v_bb: Array) -> float:
+        """Roughly the log of the budget's share that suits a design of this shape."""
+        most = self.judged(v, u, v_bb, 0.0).spent
+        if self.aim.goal.spends_all:
+            return most
+        floors = np.zeros(1) if self.aim.floors is None else self.aim.floors
+
+        def merit(spent: float) -> float:
+            at = self.exact(v, u, v_bb, spent)[0]
+            short = np.maximum(floors - at.rates, 0) / np.maximum(floors, 1e-300)
+            worth = self.aim.goal.value(self.weights, at)
+            return float(np.nan_to_num(worth - 4 * short.sum(), nan=-np.inf))
+
+        return float(max(most - np.arange(0.0, 30.0, 1.5), key=merit))

@@ -1,0 +1,228 @@
+"""The search for any aim on any hardware: the toolbox on an `Objective`."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from attrs import evolve
+
+from pdd import Array, Runs, Status
+from pdd_blocks import Move, Search, Subspace
+from pdd_blocks.compiled import dense
+from pdd_precoding.goals.aim import SLACK
+from pdd_precoding.methods.candidate import Candidate, free_copies
+from pdd_precoding.methods.contract import Solution
+from pdd_precoding.model.system import System
+from pdd_precoding.networks.kinds import Codebook
+from pdd_precoding.pursuit.objective import Objective
+from pdd_precoding.pursuit.sides import Downlink
+from pdd_precoding.pursuit.variables import Values
+
+_ROUGH = 1e-4
+_SKETCH_STEPS = 25
+
+
+class Pursuit(Search[Candidate]):
+    """`least_gain` is the share of the goal that a local move must promise."""
+
+    least_gain = 0.0
+
+    def __init__(
+        self, system: System, runs: Runs, *, digital: bool = False, downlink: bool = False
+    ) -> None:
+        self.system, self._digital = system, digital
+        self.objective = objective = Objective(system, system.aim, digital, downlink)
+        self.analog, tones = objective.analog, system.subcarriers
+        rows, chains = (system.tx, system.rx) if digital else (system.tx_rf, system.rx_rf)
+        self._in_downlink = isinstance(objective.side, Downlink)
+        shape = (
+            (rows, system.users * system.streams)
+            if self._in_downlink
+            else (system.users, chains, system.streams)
+        )
+        start = {
+            "own": np.ones((tones, *shape), complex),
+            **self.analog.like,
+            "spent": np.zeros(()),
+        }
+        start |= {"level": np.zeros(())} if system.aim.goal.has_level else {}
+        sets = objective.sets | ({"spent": Subspace(False)} if system.aim.spends_all else {})
+        super().__init__(
+            objective, start, sets, below_zero=dict.fromkeys(objective.constraints), runs=runs
+        )
+        self.hardening_steps = 2 + 2 * bool(objective.constraints) + 2 * self._in_downlink
+        # A new column of a codebook shows its worth only once the baseband has followed.
+        swaps = any(isinstance(end, Codebook) for end in self.analog.networks.values())
+        self.shortlist, self.patience = (1024, 8) if swaps else (64, 0)
+
+    @property
+    def is_discrete(self) -> bool:
+        return any(not (end.entrywise and end.any_phase) for end in self.analog.networks.values())
+
+    def of(self, solution: Solution) -> Candidate:
+        """The candidate of an allowed design."""
+        values = self.analog.values(solution)
+        unit = self.analog.networks["v_rf"].unit if values else 1.0
+        v_bb, spent = (
+            dense(solution.v_bb * unit),
+            0.0 if self.system.aim.spends_all else math.log(solution.spent),
+        )
+        own = self.objective.side.own(*self.analog.matrices(values), v_bb, spent)
+        return self._candidate(values | {"own": dense(own), "spent": np.array(spent)}, v_bb)
+
+    def point(self, values: Values) -> Candidate:
+        own, spent = dense(values["own"]), float(values["spent"])
+        return self._candidate(
+            values, self.objective.side.v_bb(*self.analog.matrices(values), own, spent)
+        )
+
+    def _candidate(self, values: Values, v_bb: Array) -> Candidate:
+        objective, aim = self.objective, self.system.aim
+        at = objective.judged(*self.analog.matrices(values), v_bb, float(values["spent"]))
+        worth = aim.goal.value(objective.weights, at)
+        if aim.goal.has_level:
+            values = {"level": np.array(worth)} | values
+        return Candidate(
+            values=values,
+            objective=-worth if worth == worth else math.inf,
+            violation=aim.violation(at),
+            solution=self.analog.solution(values, v_bb, math.exp(at.spent)),
+            rates=at.rates,
+        )
+
+    def sensitivity(self, values: Values) -> float:
+        return self.objective.sensitivity(values)
+
+    def norms(self, sensitivity: float) -> dict[str, float]:
+        steps = {
+            "spent": 2.0,
+            "level": sensitivity,
+            "delays": math.sqrt(self.start.get("delays", np.ones(1)).size),
+        }
+        return {name: norm for name, norm in steps.items() if name in self.start}
+
+    def shown(self, values: Values) -> Any:
+        return self.point(values).solution
+
+    def sketch(self, directions: Array) -> tuple[Array, Array, float]:
+        """A rough digital design from these receive directions: precoders, combiners and power."""
+        whole = Objective(self.system, self.system.aim, digital=True)
+        rough, values = (
+            self._guide(0.0, digital=True),
+            {"own": dense(directions), "spent": np.zeros(())},
+        )
+        spent = whole.best_power(*whole.analog.matrices({}), rough.point(values).solution.v_bb)
+        rough = self._guide(spent, digital=True)
+        values["spent"] = np.array(0.0 if rough.system.aim.spends_all else spent)
+        made = rough.point(rough.descend(rough.point(values).values, _SKETCH_STEPS))
+        return (
+            made.solution.v_bb,
+            made.values["own"],
+            math.exp(spent + made.values["spent"] - values["spent"]),
+        )
+
+    def _guide(self, spent: float, *, digital: bool) -> Pursuit:
+        """For the part of the aim that the uplink serves, within this much power unless it asks for the least."""
+        system, aim = self.system, self.system.aim
+        if aim.goal.spends_all and aim.antenna_limits is not None:
+            spent = min(math.log(aim.antenna_limits.sum()), 0.0)
+        h = system.h * math.exp(spent / 2) if aim.guide.spends_all and spent else system.h
+        return Pursuit(evolve(system, h=h, samples=None, aim=aim.guide), self.runs, digital=digital)
+
+    @cached_property
+    def nearest(self) -> Pursuit:
+        """The search that only comes near to the floors."""
+        system = evolve(self.system, aim=self.system.aim.nearest)
+        return Pursuit(system, self.runs, digital=self._digital, downlink=self._in_downlink)
+
+    def _from(self, other: Candidate, *, penalty: Any = None) -> Candidate:
+        """A candidate of another aim with the same side, as one of this."""
+        values = {
+            name: other.values[name]
+            for name in self.start
+            if name in other.values and name != "level"
+        }
+        if self.system.aim.spends_all:
+            values["spent"] = np.zeros(())
+        return evolve(self.point(values), histories=other.histories, penalty=penalty)
+
+    def refine(
+        self, point: Candidate, sets: Any = None, *, steps: int = 2000, tolerance: float = 1e-12
+    ) -> Candidate:
+        if sets is None and (point.refined_to <= tolerance or self.runs.cut_short):
+            return point
+        first = self._guided(point, sets) if self._in_downlink and point.penalty is None else point
+        if (short := self.shortfall(first)) > 0:
+            own = sets and {**sets, "spent": self.nearest.sets["spent"]}
+            near = self.nearest.refine(self.nearest._from(first), own, steps=steps, tolerance=1e-10)
+            first = self._from(near, penalty=first.penalty)
+            short = self.shortfall(first)
+        if short > 1e-3:
+            made = evolve(
+                first, status=Status.INFEASIBLE, refined_to=0.0 if sets is None else math.inf
+            )
+        else:
+            made = super().refine(first, sets, steps=steps, tolerance=tolerance)
+        if not point.beats(made):
+            return made
+        return evolve(point, penalty=made.penalty, status=made.status, refined_to=made.refined_to)
+
+    def shortfall(self, point: Candidate) -> float:
+        """The largest share of a floor that is missing."""
+        if (floors := self.system.aim.floors) is None:
+            return 0.0
+        return float(((floors - SLACK - point.rates) / np.maximum(floors, SLACK)).max())
+
+    def _guided(self, point: Candidate, sets: Any) -> Candidate:
+        """The downlink's steps are short, so the uplink first does the part that it can."""
+        if self.system.samples is not None or self.system.aim.by_rates:
+            return point
+        guide = self._guide(math.log(point.solution.spent), digital=self._digital)
+        own = sets and {**sets, "spent": guide.sets["spent"]}
+        made = guide.refine(guide.of(point.solution), own, steps=200, tolerance=_ROUGH)
+        spent = point.solution.spent if guide.system.aim.spends_all else made.solution.spent
+        found = self.of(evolve(made.solution, spent=spent))
+        return evolve(found, histories=(*point.histories, *made.histories))
+
+    def hardened(self, design: Candidate, relaxed_steps: int, iterations: int) -> Candidate:
+        """Free the analog entries, and draw them back to allowed values."""
+        ends = self.analog.networks
+        loose = {name: end.loosened(design.values[name]) for name, end in ends.items()}
+        relaxed, spans = (
+            self.sets | {name: pair[n] for name, pair in loose.items()} for n in (0, 1)
+        )
+        free = (
+            self.refine(design, relaxed, steps=100, tolerance=10 * _ROUGH)
+            if relaxed_steps
+            else design
+        )
+        if free.status is Status.INFEASIBLE and self.system.aim.floors is not None:
+            return self._from(self.nearest.hardened(self.nearest._from(free), 0, iterations))
+        values = free_copies(free.values, ends, "own", "v_rf" if self._in_downlink else "u_rf")
+        return self.harden(evolve(free, values=values), iterations, sets=spans)
+
+    def polish(self, point: Candidate, passes: int = 200, **refining: Any) -> Candidate:
+        point = self.refine(point, **refining)
+        if self.shortfall(point) > 0:
+            near = self.nearest.polish(self.nearest._from(point), passes, **refining)
+            if self.shortfall(point := point.or_better(self._from(near))) > 0:
+                return evolve(point, status=Status.INFEASIBLE)
+        return super().polish(point, passes, **refining)
+
+    def moves(self, point: Candidate) -> list[Move]:
+        least = -math.inf if self.patience else self.least_gain * abs(point.objective)
+        return [move for move in super().moves(point) if move.gain > least]
+
+    def trial(self, point: Candidate, moves: Sequence[Move]) -> Candidate:
+        if len(moves) > 1 + bool(self.patience) and self.estimate(point, moves) >= self.estimate(
+            point, []
+        ):
+            return point
+        moved = evolve(self.point(self.changed(point, moves)), penalty=point.penalty)
+        if self.objective.constraints or self.patience:
+            return self.refine(moved, steps=100, tolerance=max(point.refined_to, 1e-6))
+        return moved
