@@ -19,7 +19,7 @@ from pdd_blocks.discrete.neighbours import Neighbours
 from pdd_blocks.point import P, Point
 from pdd_blocks.smooth.descent import descend
 from pdd_blocks.smooth.landscape import Landscape, Linearized
-from pdd_blocks.smooth.refinement import FEASIBLE, refinement
+from pdd_blocks.smooth.refinement import refinement
 from pdd_blocks.smooth.space import Sets, Space, Values, projected
 from pdd_blocks.smooth.survey import Survey, sensitivity_at
 
@@ -39,7 +39,7 @@ class Search(Generic[P]):
     not promise to help.
     """
 
-    feasible = FEASIBLE
+    feasible = 1e-7
     shortlist, patience = 256, 48
 
     def __init__(
@@ -82,9 +82,13 @@ class Search(Generic[P]):
         """About how much the function changes when a variable changes at random by its own norm."""
         return sensitivity_at(self._landscape, self._space.pack(values))
 
-    def norms(self, sensitivity: float) -> dict[str, float]:
+    def norms(self, values: Values, sensitivity: float) -> dict[str, Any]:
         """What counts as a long step, for variables whose own norm is no guide to that."""
         return {}
+
+    def violation(self, tolerance: float) -> float:
+        """How closely the constraints must hold in a refinement to this tolerance."""
+        return self.feasible
 
     def shown(self, values: Values) -> Any:
         """The state that the callback sees."""
@@ -121,7 +125,10 @@ class Search(Generic[P]):
     ) -> Values:
         """So many quasi-Newton steps outside the engine: for a start, which needs no record."""
         survey = self._survey(values, sets, known)
-        function, terrain = partial(self._landscape, survey.penalty), survey.terrain(survey.penalty)
+        function, terrain = (
+            partial(self._landscape, survey.penalty),
+            survey.terrain(survey.penalty, survey.x),
+        )
         end = descend(function, terrain, survey.x, steps=steps, deadline=self.runs.deadline)
         return self._space.unpack(end.x)
 
@@ -144,7 +151,10 @@ class Search(Generic[P]):
 
     def _refined(self, point: P, sets: Sets, steps: int, tolerance: float) -> P:
         survey = self._survey(point.values, sets, point.penalty)
-        return self._run(point, refinement(survey, steps, tolerance, self.runs.deadline))
+        problem = refinement(
+            survey, steps, tolerance, self.violation(tolerance), self.runs.deadline
+        )
+        return self._run(point, problem, survey)
 
     def harden(
         self,
@@ -225,7 +235,7 @@ class Search(Generic[P]):
     def _survey(self, values: Values, sets: Sets | None, known: Penalty | None) -> Survey:
         sets, x = self._pieces(values, sets), self._space.pack(values)
         sensitivity = self.sensitivity(values)
-        return Survey(self._landscape, sets, x, sensitivity, known, self.norms(sensitivity))
+        return Survey(self._landscape, sets, x, sensitivity, known, self.norms(values, sensitivity))
 
     def _within(self, point: P, sets: Sets) -> P:
         return self._moved(point, projected(point.values, sets))
@@ -233,10 +243,11 @@ class Search(Generic[P]):
     def _moved(self, point: P, values: Values) -> P:
         return evolve(self.point(values), penalty=point.penalty, histories=point.histories)
 
-    def _run(self, point: P, problem: Problem[Any]) -> P:
+    def _run(self, point: P, problem: Problem[Any], survey: Survey | None = None) -> P:
         result = self.runs.solve(problem, lambda state: self.shown(self._space.unpack(state.x)))
+        x = survey.restored(result.state.x, result.duals) if survey else result.state.x
         return evolve(
-            self.point(self._space.unpack(result.state.x)),
+            self.point(self._space.unpack(x)),
             penalty=Penalty(result.rho, result.duals),
             status=result.status,
             histories=(*point.histories, result.history),

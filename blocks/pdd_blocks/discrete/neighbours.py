@@ -91,7 +91,7 @@ class Neighbours:
             seen.append(spot.value)
             return len(seen) > 3 and seen[-4] - spot.value < 0.05 * (spot.value - bar)
 
-        function, terrain = partial(self._landscape, penalty), survey.terrain(penalty)
+        function, terrain = partial(self._landscape, penalty), survey.terrain(penalty, survey.x)
         end = descend(function, terrain, survey.x, steps=_FOLLOWING_STEPS, enough=hopeless)
         # At its minimum, the augmented Lagrangian bounds the objective from below.
         return self._space.unpack(end.x) if end.value < bar else None

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 from attrs import frozen
@@ -38,6 +39,7 @@ class Circles:
     """
 
     room = 6
+    _stiff: tuple[RealArray, RealArray] | None = None
 
     def __init__(
         self, x: RealArray, turning: Array, scale: RealArray, bounds: RealArray | None = None
@@ -49,7 +51,7 @@ class Circles:
         at = np.concatenate([turning[live], np.flatnonzero(free)])
         lengths, circles = scale[at], int(live.sum())
         lengths[:circles] /= moduli[live]
-        self._layout = at, circles, lengths
+        self.size, self._layout = len(at), (at, circles, lengths)
         self._boxed = (
             np.flatnonzero(np.isfinite(bounds[:, at]).any(0)) if bounds is not None else None
         )
@@ -85,10 +87,37 @@ class Circles:
         return Spot(x, value, residual, held)
 
     def aim(self, here: Spot, memory: Memory) -> tuple[RealArray, float]:
-        if not memory.count:
-            return -here.residual, 1.0
-        direction = memory.times(-here.residual, lambda vector: memory.length * vector)
+        length = memory.length if memory.count else 1.0
+        if self._stiff is not None and memory.count:
+            step, change = memory.latest
+            change = change - (self._stiff[0] @ change) @ self._stiff[0]
+            length = max(length, step.dot(change) / (change.dot(change) or np.inf))
+        direction = memory.times(-here.residual, partial(self._guess, length))
         return self.along(here, direction), 1.0
+
+    def _guess(self, length: float, vector: RealArray) -> RealArray:
+        """(I / length + J^T J)^-1 vector."""
+        if self._stiff is not None:
+            basis, squares = self._stiff
+            vector = vector - ((basis @ vector) * (1 - 1 / (1 + length * squares))) @ basis
+        return length * vector
+
+    def stiffened(self, x: RealArray, rows: RealArray) -> Circles:
+        """The same for a function with J^T J among its curvature, for these rows J at x."""
+        stiffer = copy.copy(self)
+        tangents = [kernels.tangent(x, row, *self._layout) for row in rows]
+        _, singular, basis = np.linalg.svd(tangents, full_matrices=False)
+        stiffer._stiff = basis, singular**2
+        return stiffer
+
+    def least_step(self, x: RealArray, rows: RealArray, changes: RealArray) -> RealArray:
+        """The nearest point at which, to first order, functions with these gradients change so."""
+        tangents = np.array([kernels.tangent(x, row, *self._layout) for row in rows])
+        if self._bounds is not None:
+            own = x[self._layout[0][self._boxed]]
+            tangents[:, self._boxed[(own <= self._bounds[0]) | (own >= self._bounds[1])]] = 0
+        shares = np.linalg.lstsq(tangents @ tangents.T, changes, rcond=1e-12)[0]
+        return self.move(Spot(x, 0.0, changes), shares @ tangents, 1.0)[0]
 
     def move(self, here: Spot, direction: RealArray, share: float) -> tuple[RealArray, RealArray]:
         x, step = here.x.copy(), share * direction
@@ -105,7 +134,9 @@ class Circles:
         return vector
 
     def left(self, spot: Spot) -> float:
-        return float(spot.residual.dot(spot.residual))
+        return float(
+            spot.residual.dot(self._guess(1.0, spot.residual) if self._stiff else spot.residual)
+        )
 
     def pulled(self, curvature: RealArray) -> Circles:
         at, circles, lengths = self._layout

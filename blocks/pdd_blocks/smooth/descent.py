@@ -46,6 +46,10 @@ class Memory:
         """The steps and the changes, (2, pair, coordinate), from the oldest to the newest."""
         return np.roll(self._pairs[:, : self.count], -self.count, axis=1)
 
+    @property
+    def latest(self) -> RealArray:
+        return self._pairs[:, (self.count - 1) % self._pairs.shape[1]]
+
     def learn(self, step: RealArray, change: RealArray) -> None:
         if length := kernels.learn(self._pairs, self.count, step, change):
             self.count, self.length = self.count + 1, length
@@ -59,7 +63,10 @@ class Memory:
 
 
 class Terrain(Protocol):
-    """The sets and the scales of a vector's entries. `room` is the memory that suits it."""
+    """The sets and the scales of a vector's entries. Steps have `size` numbers, and `room` of them are worth remembering."""
+
+    @property
+    def size(self) -> int: ...
 
     @property
     def room(self) -> int: ...
@@ -101,7 +108,7 @@ def descend(
         memory: of a similar function, which goes on learning.
     """
     here = terrain.spot(x, *function(x), math.inf)
-    memory = memory or Memory(len(here.residual), max(min(terrain.room, steps), 1))
+    forgets, memory = not memory, memory or Memory(terrain.size, max(min(terrain.room, steps), 1))
     first = lowest = here.value
     smallest, idle = math.inf, 0
     for left in reversed(range(steps if np.isfinite(here.residual).all() else 0)):
@@ -114,7 +121,7 @@ def descend(
             memory.count, memory.length = 0, math.inf
             continue
         before, (here, step) = here, found
-        if not left or time.perf_counter() >= deadline:
+        if (forgets and not left) or time.perf_counter() >= deadline:
             break
         change = here.residual - before.residual
         memory.learn(terrain.along(here, step), terrain.along(here, change))

@@ -39,6 +39,10 @@ class Faces:
     pull: RealArray | float = 0.0
 
     @property
+    def size(self) -> int:
+        return self.space.size
+
+    @property
     def room(self) -> int:
         return int(np.clip(100_000 // self.space.size, 10, min(4 * self.space.size + 10, 100)))
 

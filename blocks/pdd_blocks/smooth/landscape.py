@@ -121,29 +121,43 @@ class Landscape:
 
     def stiffness(self, penalty: Penalty, x: RealArray) -> RealArray | None:
         """Rows J for which J^T J is the penalty's curvature, or None if that is not worth it."""
-        if self.joint:
-            return None
         multipliers = self._multipliers(penalty, self.residuals(x, penalty))
-        active = {
-            name: np.flatnonzero(one) if name in self.below_zero else range(np.size(one))
-            for name, one in multipliers.items()
-        }
-        parts = {name: (1, 1j)[: 1 + np.iscomplexobj(one)] for name, one in multipliers.items()}
-        if not 0 < sum(len(active[name]) * len(parts[name]) for name in active) <= _MOST_ROWS:
+        active = {name: (y != 0) | (name in self.equal) for name, y in multipliers.items()}
+        if self.joint:  # Each row costs a whole gradient, so a large family is left to be learnt.
+            active = {name: rows for name, rows in active.items() if rows.sum() <= _MOST_ROWS // 2}
+        if (found := self.linearized(x, active, _MOST_ROWS)) is None:
+            return None
+        rhos = [
+            np.broadcast_to(penalty.rho_of(n), active[n].shape).flat[at] for n, at, _ in found[0]
+        ]
+        return np.asarray(found[2] / np.sqrt(rhos)[:, None])
+
+    def linearized(
+        self, x: RealArray, chosen: Values, most: int
+    ) -> tuple[list[Any], RealArray, RealArray] | None:
+        """The `chosen` entries of the constraints, as real rows: their names, values and Jacobian.
+
+        None if there are none or more than `most`.
+        """
+        outputs = {name: self.output(name, x) for name in chosen}
+        parts = {name: (1, 1j)[: 1 + np.iscomplexobj(one)] for name, one in outputs.items()}
+        if not 0 < sum(chosen[name].sum() * len(parts[name]) for name in chosen) <= most:
             return None
         anchor, rows = self._rows
         if not (abs(x - anchor) <= _STALE * (abs(x) + np.median(abs(x)))).all():
             self._rows = _, rows = x, {}
         wanted: list[Any] = [
-            key for name in active for key in product([name], active[name], parts[name])
+            key
+            for name in chosen
+            for key in product([name], np.flatnonzero(chosen[name]), parts[name])
         ]
         for name, entry, part in set(wanted) - rows.keys():
-            weights = np.zeros_like(multipliers[name])
+            weights = np.zeros(outputs[name].shape, np.result_type(outputs[name], float))
             weights.flat[entry] = part
             rows[name, entry, part] = self.space.pack(self.pull(name, x, weights))
-        rhos = {n: np.broadcast_to(penalty.rho_of(n), one.shape) for n, one in multipliers.items()}
-        jacobian = np.array([rows[key] / np.sqrt(rhos[key[0]].flat[key[1]]) for key in wanted])
-        return jacobian if np.isfinite(jacobian).all() else None
+        jacobian = np.array([rows[key] for key in wanted])
+        values = np.array([(outputs[name].flat[entry] / part).real for name, entry, part in wanted])
+        return (wanted, values, jacobian) if np.isfinite(jacobian).all() else None
 
 
 def _alone(pull: Callable[[float, Values], Values], name: str, weights: Array) -> Values:

@@ -1,5 +1,6 @@
 """A landscape as a problem for the engine, with quasi-Newton steps for its one block."""
 
+import copy
 import math
 from collections.abc import Mapping, Sequence
 from functools import partial
@@ -8,14 +9,14 @@ from typing import Any, TypeVar
 from attrs import evolve, frozen
 
 from pdd import Array, Cyclic, Penalty, Problem, RealArray, Stop
-from pdd_blocks.smooth.descent import Terrain, descend
+from pdd_blocks.smooth.descent import Memory, descend
 from pdd_blocks.smooth.landscape import Landscape
 from pdd_blocks.smooth.survey import Survey
 
-FEASIBLE = 1e-7
-
 _STEPS_AN_ITERATION = 100
+_STEPS_A_DUAL_STEP = 20
 _DUAL_STEPS = 30
+_WAIT = 3
 
 
 @frozen(eq=False)
@@ -47,50 +48,67 @@ def on_the_engine(landscape: Landscape, start: S, first: Penalty, **fields: Any)
     )
 
 
-def refinement(survey: Survey, steps: int, tolerance: float, deadline: float) -> Problem[Iterate]:
+def refinement(
+    survey: Survey, steps: int, tolerance: float, violation: float, deadline: float
+) -> Problem[Iterate]:
     """It has converged when the decrease that is left is about `tolerance` times the function."""
-    landscape, terrain, start, penalty = survey.landscape, survey.terrain, survey.x, survey.penalty
-
-    def unit(x: RealArray) -> float:
-        return max(abs(landscape.objective(x)), 0.1 * survey.sensitivity)
-
-    def block(state: Iterate, penalty: Penalty) -> RealArray:
-        ground, little = terrain(penalty), tolerance * unit(state.x)
-        if penalty.duals:  # What a dual step asks for may be less than the tolerance.
-            little = min(little, 1e-2 * ground.left(_spot(landscape, ground, state, penalty)))
-        return descend(
-            partial(landscape, penalty),
-            ground,
-            state.x,
-            steps=min(steps, _STEPS_AN_ITERATION),
-            enough=lambda spot: ground.left(spot) <= little,
-            deadline=deadline,
-        ).x
-
-    def optimality(state: Iterate, penalty: Penalty) -> float:
-        ground = terrain(penalty)
-        return ground.left(_spot(landscape, ground, state, penalty)) / unit(state.x)
-
-    iterations = math.ceil(steps / _STEPS_AN_ITERATION) + _DUAL_STEPS * bool(penalty.duals)
+    constrained = bool(survey.penalty.duals)
+    # Dual steps come often, since the curvature that has been learnt outlasts them.
+    each = min(steps, _STEPS_A_DUAL_STEP if constrained else _STEPS_AN_ITERATION)
+    block = _Steps(survey, each, tolerance, deadline)
+    iterations = math.ceil(steps / each) + _DUAL_STEPS * constrained
     return on_the_engine(
-        landscape,
-        Iterate(start),
-        penalty,
+        survey.landscape,
+        Iterate(survey.x),
+        survey.penalty,
         blocks={"x": block},
-        optimality=optimality,
+        optimality=block.optimality,
         order=Cyclic(),
-        rule=_multipliers,
-        stop=Stop(violation=FEASIBLE, optimality=tolerance, iterations=iterations, sweeps=1),
+        rule=partial(_multipliers, violation),
+        stop=Stop(violation=violation, optimality=tolerance, iterations=iterations, sweeps=1),
     )
 
 
-def _spot(landscape: Landscape, terrain: Terrain, state: Iterate, penalty: Penalty) -> Any:
-    return terrain.spot(state.x, *landscape(penalty, state.x), math.inf)
+@frozen(eq=False)
+class _Steps:
+    survey: Survey
+    steps: int
+    tolerance: float
+    deadline: float
+
+    def __call__(self, state: Iterate, penalty: Penalty) -> RealArray:
+        return self.noting(state, penalty, None)[0]
+
+    def noting(self, state: Iterate, penalty: Penalty, known: Any) -> tuple[RealArray, Any]:
+        terrain, little = self.survey.terrain(penalty, state.x), self.tolerance * self._unit(state)
+        if penalty.duals:  # What a dual step asks for may be less than the tolerance.
+            little = min(little, 1e-2 * self.optimality(state, penalty) * self._unit(state))
+        memory = copy.deepcopy(known[1]) if known and known[0] == penalty.rho else None
+        memory = memory or Memory(terrain.size, terrain.room)
+        end = descend(
+            partial(self.survey.landscape, penalty),
+            terrain,
+            state.x,
+            steps=self.steps,
+            enough=lambda spot: terrain.left(spot) <= little,
+            deadline=self.deadline,
+            memory=memory,
+        )
+        return end.x, (penalty.rho, memory)
+
+    def optimality(self, state: Iterate, penalty: Penalty) -> float:
+        terrain = self.survey.terrain(penalty, state.x)
+        spot = terrain.spot(state.x, *self.survey.landscape(penalty, state.x), math.inf)
+        return terrain.left(spot) / self._unit(state)
+
+    def _unit(self, state: Iterate) -> float:
+        return max(abs(self.survey.landscape.objective(state.x)), 0.1 * self.survey.sensitivity)
 
 
 def _multipliers(
-    penalty: Penalty, residuals: Mapping[str, Array], violations: Sequence[float], /
+    enough: float, penalty: Penalty, residuals: Mapping[str, Array], violations: Sequence[float]
 ) -> Penalty:
-    """The method of multipliers: a dual step, and a tighter penalty if the violation lingers."""
-    lingers = len(violations) > 1 and violations[-1] > max(0.25 * violations[-2], FEASIBLE)
-    return penalty.ascend(residuals).tighten(0.25 if lingers else 1)
+    """The method of multipliers: a dual step, and now and then a tighter penalty if need be."""
+    due = len(violations) % _WAIT == 0 and len(violations) > _WAIT
+    lingers = due and violations[-1] > max(0.3 * max(violations[-_WAIT - 1 : -_WAIT + 1]), enough)
+    return penalty.ascend(residuals).tighten(0.2 if lingers else 1)

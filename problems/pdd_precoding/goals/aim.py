@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,8 +16,8 @@ from pdd_precoding.goals.link import Figures, Term
 SLACK = 1e-6
 """How far a rate may fall below its floor, in bit/s/Hz, and a `below_zero` function rise above 0."""
 
-# The search aims this far inside, since meeting the power limits exactly costs a little rate.
-_MARGIN = 1e-6
+MARGIN = 2e-7
+"""The search aims this far inside those, in units of their size, so that it need not be exact."""
 
 
 @frozen(eq=False, kw_only=True)
@@ -50,7 +51,7 @@ class Aim:
     def nearest(self) -> Aim:
         """To come as near to the floors as the other limits allow."""
         assert self.floors is not None
-        wanted = np.where(self.floors > 0, self.floors * (1 + 1e-4) + _MARGIN, 0)
+        wanted = np.where(self.floors > 0, self.floors * (1 + 1e-4), 0)
         return evolve(self, goal=Nearest(wanted), floors=None)
 
     def needs(self, weights: Array) -> Array:
@@ -61,7 +62,8 @@ class Aim:
 
     def constraints(self, weights: Array) -> dict[str, Term]:
         """All that the search keeps at most zero."""
-        terms = {**self.goal.constraints(weights), **self.functions}
+        terms = self.goal.constraints(weights)
+        terms |= {name: partial(_with_margin, term) for name, term in self.functions.items()}
         if self.floors is not None:
             terms["min_rate"] = self._shortfalls
         if self.antenna_limits is not None:
@@ -83,9 +85,17 @@ class Aim:
         return np.asarray((x.real**2 + x.imag**2).sum((0, 2)) / (len(x) * self.antenna_limits))  # type: ignore[operator]
 
     def _shortfalls(self, at: Figures) -> tuple[Array, Any]:
-        wanted = np.where(self.floors, self.floors + _MARGIN, -1.0)  # type: ignore[arg-type, operator]
-        return wanted - at.rates, lambda weights: {"rates": -weights}
+        assert self.floors is not None
+        units = np.where(self.floors > 0, np.minimum(self.floors, 1), 1)
+        gaps = np.where(self.floors > 0, (self.floors - at.rates) / units + MARGIN, -1.0)
+        return gaps, lambda weights: {"rates": -weights / units}
 
     def _excess(self, at: Figures) -> tuple[Array, Any]:
-        slope = 2 / (len(at.x) * self.antenna_limits)  # type: ignore[operator]
-        return self.loads(at.x) - 1, lambda weights: {"x": (weights * slope)[:, None] * at.x}
+        assert self.antenna_limits is not None
+        slope = 2 / (len(at.x) * self.antenna_limits)
+        return self.loads(at.x) - 1, lambda y: {"x": (y * slope)[:, None] * at.x}
+
+
+def _with_margin(term: Term, at: Figures) -> tuple[Array, Any]:
+    values, slopes = term(at)
+    return values + MARGIN, slopes

@@ -1,5 +1,6 @@
 """The built-in goals. Each rises with the rates, so the dual uplink serves it."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -74,7 +75,7 @@ class LeastPower(Goal):
     spends_all = False
 
     def cost(self, weights: Array, at: Figures) -> tuple[Any, Any]:
-        return at.spent, lambda share: {"spent": share}
+        return (power := math.exp(at.spent)), lambda share: {"spent": share * power}
 
     def reported(self, value: float, weights: Array, rates: Array, power: float) -> float:
         return -power

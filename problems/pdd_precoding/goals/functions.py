@@ -8,7 +8,6 @@ import numpy as np
 from attrs import evolve, frozen
 
 from pdd import Array, InputError
-from pdd_precoding.goals.aim import SLACK
 from pdd_precoding.goals.builtin import Goal
 from pdd_precoding.goals.link import Figures, Link, Slopes
 
@@ -17,17 +16,13 @@ _ADVICE = "Write it with `autograd.numpy`, without float(), math or assignment i
 
 @frozen(eq=False)
 class OfLink:
-    """`function(link)` as a `Term`. `power` is the budget in the caller's units.
-
-    The term is the function divided by `unit`, plus `margin`.
-    """
+    """`function(link) / unit` as a `Term`. `power` is the budget in the caller's units."""
 
     label: str
     function: Callable[[Link], Any]
     power: float
     wideband: bool
     unit: float = 1.0
-    margin: float = 0.0
 
     def __call__(self, at: Figures) -> tuple[Array, Callable[[Any], Slopes]]:
         from pdd.derivatives import traced
@@ -41,7 +36,7 @@ class OfLink:
             by_x = root * by["x"].reshape(at.x.shape)
             return {"rates": by["rates"].real, "x": by_x, "spent": spent * by["power"].real}
 
-        return values.real / self.unit + self.margin, slopes
+        return values.real / self.unit, slopes
 
     def as_limit(self, at: Figures) -> "OfLink":
         """In units of its own size near these figures, so that a tolerance means the same for any."""
@@ -50,7 +45,7 @@ class OfLink:
         size = (
             abs(values).max() + abs(by["rates"]).sum() + abs(by["spent"]) + np.linalg.norm(by["x"])
         )
-        return evolve(self, unit=float(size) or 1.0, margin=SLACK / 2)
+        return evolve(self, unit=float(size) or 1.0)
 
     def require_sound(self, at: Figures, *, scalar: bool) -> None:
         """Refuse, by name, a function that fails here or does not give real, finite numbers."""

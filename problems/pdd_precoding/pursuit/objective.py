@@ -1,16 +1,20 @@
 """An aim as one smooth function with constraints, and as the judge of a design."""
 
 import math
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+from attrs import evolve
 
 from pdd import Array
 from pdd_blocks import Box, squared_norm
 from pdd_blocks.compiled import dense
 from pdd_precoding.goals.aim import Aim
+from pdd_precoding.goals.builtin import LeastPower
 from pdd_precoding.goals.link import Figures, Slopes
-from pdd_precoding.model.system import System
+from pdd_precoding.methods.digital_starts import strongest_modes
+from pdd_precoding.model.system import System, by_user
 from pdd_precoding.pursuit.sides import Downlink, DualUplink, Pull
 from pdd_precoding.pursuit.variables import Analog, Values
 
@@ -67,6 +71,65 @@ class Objective:
         by_x = math.sqrt(squared_norm(slopes["x"]) * squared_norm(at.x)) if "x" in slopes else 0.0
         return abs(pull({"rates": weights})[3]) + abs(slopes["spent"]) + by_x or 1.0
 
+    def leanings(self, spent: float) -> Array:
+        """Weights under which the sum rate's design comes near to this aim's, at this power.
+
+        They are the water levels that would give each user its due if streams did not interfere.
+        """
+        system, aim, streams = self.system, self.aim, np.maximum(self.system.sent.sum(1), 1)
+        floors = np.zeros(system.users) if aim.floors is None else aim.floors
+        inverse = 1 / np.where(self._gains > 0, self._gains * math.exp(spent), np.inf)
+
+        def levels(rates: Array) -> Array:
+            return np.asarray(np.exp2(np.minimum(rates / streams, 60)) * inverse * (rates > 0))
+
+        if aim.goal.has_level:
+            due = (
+                np.maximum(share * self.weights, floors) for share in np.geomspace(1e-3, 200, 60)
+            )
+            within = [one for one in map(levels, due) if (one - inverse).clip(0) @ streams <= 1]
+            weights = within[-1] if within else levels(self.weights)
+        elif isinstance(aim.goal, LeastPower) and floors.any():
+            weights = levels(floors)
+        else:
+            least = np.maximum(floors, aim.goal.is_fair * (self.weights > 0) * streams)
+            level = (1 + inverse.min() * streams.sum()) / (self.weights @ streams)
+            weights = np.maximum(self.weights * level, levels(least))
+        return np.asarray(weights / weights.mean()) if weights.any() else self.weights
+
+    @cached_property
+    def _gains(self) -> Array:
+        """Of each user's strongest modes, as a geometric mean."""
+        gains = strongest_modes(
+            evolve(self.system, h=self.system.h[:: 1 + len(self.system.h) // 8])
+        )[1]
+        logs = np.log(np.maximum(gains, 1e-2 * gains[..., :1] + 1e-300)).mean((0, 2))
+        return np.asarray(np.exp(logs) * gains.any((0, 2)))
+
+    def first_duals(self, values: Values) -> Values:
+        """Multipliers of about their final size. From zero, a weak user would be given up."""
+        at, pull, _ = self.figures(values)
+        duals = {name: np.zeros(np.shape(term(at)[0])) for name, term in self.constraints.items()}
+        shares = self.leanings(at.spent)
+        if self.aim.goal.has_level:
+            duals["fairness"] = shares / (shares @ self.weights or 1.0)
+        if isinstance(self.aim.goal, LeastPower) and "min_rate" in duals:
+            each = shares * np.minimum(self.aim.floors, 1)  # type: ignore[arg-type]
+            duals["min_rate"] = (
+                math.exp(at.spent)
+                * each
+                / (-pull(self.constraints["min_rate"](at)[1](each))[3] or 1.0)
+            )
+        return duals
+
+    def user_norms(self, own: Array) -> Array:
+        """For each entry of the side's variable, its user's norm: near and far users differ widely."""
+        users, downlink = self.system.users, isinstance(self.side, Downlink)
+        each = by_user(own, users) if downlink else own
+        squares = (abs(each) ** 2).sum((0, 2, 3))
+        norms = np.sqrt(users * squares + 1e-3 * squares.sum())
+        return np.asarray(norms.repeat(self.system.streams) if downlink else norms[:, None, None])
+
     def judged(self, v: Array, u: Array, v_bb: Array, spent: float) -> Figures:
         """The exact figures, with the power lowered until every antenna is within its limit."""
         at = self.exact(v, u, v_bb, spent)[0]
@@ -84,7 +147,11 @@ class Objective:
         def merit(spent: float) -> float:
             at = self.exact(v, u, v_bb, spent)[0]
             short = np.maximum(floors - at.rates, 0) / np.maximum(floors, 1e-300)
-            worth = self.aim.goal.value(self.weights, at)
+            worth = (
+                -spent
+                if isinstance(self.aim.goal, LeastPower)
+                else self.aim.goal.value(self.weights, at)
+            )
             return float(np.nan_to_num(worth - 4 * short.sum(), nan=-np.inf))
 
         return float(max(most - np.arange(0.0, 30.0, 1.5), key=merit))

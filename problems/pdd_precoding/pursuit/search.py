@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 from attrs import evolve
 
-from pdd import Array, Runs, Status
-from pdd_blocks import Move, Search, Subspace
+from pdd import Array, Penalty, Runs, Status
+from pdd_blocks import Move, Point, Search, Subspace
 from pdd_blocks.compiled import dense
-from pdd_precoding.goals.aim import SLACK
+from pdd_precoding.goals.aim import SLACK, Aim
+from pdd_precoding.goals.builtin import Nearest
 from pdd_precoding.methods.candidate import Candidate, free_copies
 from pdd_precoding.methods.contract import Solution
 from pdd_precoding.model.system import System
@@ -21,9 +22,10 @@ from pdd_precoding.networks.kinds import Codebook
 from pdd_precoding.pursuit.objective import Objective
 from pdd_precoding.pursuit.sides import Downlink
 from pdd_precoding.pursuit.variables import Values
+from pdd_precoding.uplink.rate import Uplink
 
 _ROUGH = 1e-4
-_SKETCH_STEPS = 25
+_SKETCH_STEPS = 10
 
 
 class Pursuit(Search[Candidate]):
@@ -97,41 +99,40 @@ class Pursuit(Search[Candidate]):
     def sensitivity(self, values: Values) -> float:
         return self.objective.sensitivity(values)
 
-    def norms(self, sensitivity: float) -> dict[str, float]:
+    def norms(self, values: Values, sensitivity: float) -> dict[str, Any]:
         steps = {
+            "own": self.objective.user_norms(values["own"]),
             "spent": 2.0,
             "level": sensitivity,
-            "delays": math.sqrt(self.start.get("delays", np.ones(1)).size),
         }
-        return {name: norm for name, norm in steps.items() if name in self.start}
+        steps["delays"] = math.sqrt(np.size(values.get("delays", 0)))
+        return {name: norm for name, norm in steps.items() if name in values}
+
+    def violation(self, tolerance: float) -> float:
+        return math.sqrt(tolerance)  # A refinement ends with a step onto its constraints.
+
+    def _priced(self, point: Candidate) -> Candidate:
+        if point.penalty is not None:
+            return point
+        return evolve(point, penalty=Penalty(1.0, self.objective.first_duals(point.values)))
 
     def shown(self, values: Values) -> Any:
         return self.point(values).solution
 
     def sketch(self, directions: Array) -> tuple[Array, Array, float]:
         """A rough digital design from these receive directions: precoders, combiners and power."""
-        whole = Objective(self.system, self.system.aim, digital=True)
-        rough, values = (
-            self._guide(0.0, digital=True),
-            {"own": dense(directions), "spent": np.zeros(())},
-        )
-        spent = whole.best_power(*whole.analog.matrices({}), rough.point(values).solution.v_bb)
-        rough = self._guide(spent, digital=True)
-        values["spent"] = np.array(0.0 if rough.system.aim.spends_all else spent)
-        made = rough.point(rough.descend(rough.point(values).values, _SKETCH_STEPS))
-        return (
-            made.solution.v_bb,
-            made.values["own"],
-            math.exp(spent + made.values["spent"] - values["spent"]),
-        )
+        whole, spent = Objective(self.system, self.system.aim, digital=True), 0.0
+        for _ in range(1 if self.system.aim.goal.spends_all else 3):
+            rough: Uplink[Point] = Uplink(self._leaning(spent), self.runs, digital=True)
+            first = directions * np.sqrt(rough.system.weights + 1e-6)[:, None, None]
+            values = rough.descend({"c": first}, _SKETCH_STEPS)
+            spent = whole.best_power(*whole.analog.matrices({}), precoders := rough.v_bb(values))
+        return precoders, values["c"], math.exp(spent)
 
-    def _guide(self, spent: float, *, digital: bool) -> Pursuit:
-        """For the part of the aim that the uplink serves, within this much power unless it asks for the least."""
-        system, aim = self.system, self.system.aim
-        if aim.goal.spends_all and aim.antenna_limits is not None:
-            spent = min(math.log(aim.antenna_limits.sum()), 0.0)
-        h = system.h * math.exp(spent / 2) if aim.guide.spends_all and spent else system.h
-        return Pursuit(evolve(system, h=h, samples=None, aim=aim.guide), self.runs, digital=digital)
+    def _leaning(self, spent: float) -> System:
+        """The system whose weighted sum rate, at full power, stands in for this one's aim."""
+        h, weights = self.system.h * math.exp(spent / 2), self.objective.leanings(spent)
+        return evolve(self.system, h=h, weights=weights, samples=None, aim=Aim())
 
     @cached_property
     def nearest(self) -> Pursuit:
@@ -155,18 +156,20 @@ class Pursuit(Search[Candidate]):
     ) -> Candidate:
         if sets is None and (point.refined_to <= tolerance or self.runs.cut_short):
             return point
-        first = self._guided(point, sets) if self._in_downlink and point.penalty is None else point
+        first = self._guided(point, sets) if point.penalty is None else point
         if (short := self.shortfall(first)) > 0:
             own = sets and {**sets, "spent": self.nearest.sets["spent"]}
             near = self.nearest.refine(self.nearest._from(first), own, steps=steps, tolerance=1e-10)
-            first = self._from(near, penalty=first.penalty)
-            short = self.shortfall(first)
+            # That spends all the power, so a start that is not far off is the better one.
+            if self.shortfall(near) > 1e-3 or short > 0.5:
+                first = self._from(near, penalty=first.penalty)
+            short = self.shortfall(near)
         if short > 1e-3:
             made = evolve(
                 first, status=Status.INFEASIBLE, refined_to=0.0 if sets is None else math.inf
             )
         else:
-            made = super().refine(first, sets, steps=steps, tolerance=tolerance)
+            made = super().refine(self._priced(first), sets, steps=steps, tolerance=tolerance)
         if not point.beats(made):
             return made
         return evolve(point, penalty=made.penalty, status=made.status, refined_to=made.refined_to)
@@ -178,14 +181,31 @@ class Pursuit(Search[Candidate]):
         return float(((floors - SLACK - point.rates) / np.maximum(floors, SLACK)).max())
 
     def _guided(self, point: Candidate, sets: Any) -> Candidate:
-        """The downlink's steps are short, so the uplink first does the part that it can."""
-        if self.system.samples is not None or self.system.aim.by_rates:
+        """A start from simpler aims: a weighted sum rate, then the part that the uplink serves.
+
+        Under a penalty, a start far from balance would lose streams that no step brings back.
+        """
+        system, aim = self.system, self.system.aim
+        if aim.is_sum_rate or isinstance(aim.goal, Nearest) or system.samples is not None:
             return point
-        guide = self._guide(math.log(point.solution.spent), digital=self._digital)
+        spent = math.log(point.solution.spent)
+        if aim.goal.spends_all:
+            spent = (
+                0.0 if aim.antenna_limits is None else min(math.log(aim.antenna_limits.sum()), 0)
+            )
+        if aim.by_rates or aim.guide.is_sum_rate:
+            simpler = self._leaning(spent)
+        else:
+            h = system.h * math.exp(spent / 2) if aim.guide.spends_all else system.h
+            simpler = evolve(system, h=h, aim=aim.guide)
+        guide = Pursuit(simpler, self.runs, digital=self._digital)
         own = sets and {**sets, "spent": guide.sets["spent"]}
-        made = guide.refine(guide.of(point.solution), own, steps=200, tolerance=_ROUGH)
-        spent = point.solution.spent if guide.system.aim.spends_all else made.solution.spent
-        found = self.of(evolve(made.solution, spent=spent))
+        made = guide.refine(guide.of(point.solution), own, steps=100, tolerance=_ROUGH)
+        if type(guide.objective.side) is type(self.objective.side):
+            found = self._from(evolve(made, values=made.values | {"spent": np.array(spent)}))
+        else:
+            share = math.exp(spent) if simpler.aim.spends_all else made.solution.spent
+            found = self.of(evolve(made.solution, spent=share))
         return evolve(found, histories=(*point.histories, *made.histories))
 
     def hardened(self, design: Candidate, relaxed_steps: int, iterations: int) -> Candidate:
@@ -202,7 +222,9 @@ class Pursuit(Search[Candidate]):
         )
         if free.status is Status.INFEASIBLE and self.system.aim.floors is not None:
             return self._from(self.nearest.hardened(self.nearest._from(free), 0, iterations))
-        values = free_copies(free.values, ends, "own", "v_rf" if self._in_downlink else "u_rf")
+        if self._in_downlink:  # Limits on X would be met by moduli that hardening then takes away.
+            return self.harden(free, iterations, 4 * self.sensitivity(free.values), relaxed)
+        values = free_copies(free.values, ends, "own", "u_rf")
         return self.harden(evolve(free, values=values), iterations, sets=spans)
 
     def polish(self, point: Candidate, passes: int = 200, **refining: Any) -> Candidate:

@@ -14,7 +14,7 @@ from pdd_precoding.methods.contract import Options, Solution
 from pdd_precoding.methods.default.job import Job
 from pdd_precoding.methods.default.scheduling import chosen_streams
 from pdd_precoding.methods.digital_starts import scattered, strongest_modes
-from pdd_precoding.model.system import System
+from pdd_precoding.model.system import System, by_user
 from pdd_precoding.networks.kinds import Codebook, Dynamic
 
 
@@ -33,7 +33,9 @@ def fresh_start(job: Job) -> Candidate:
     precoders, combiners, spent = job.search.sketch(directions * sent[:, None, :])
     u_rf, delays = system.rx_network.beams(combiners, rng), None
     if system.delay_lines is None:
-        v_rf = system.tx_network.beams(precoders, rng)
+        v_rf = system.tx_network.beams(
+            precoders if system.aim.is_sum_rate else _evened(system, precoders), rng
+        )
         v_bb = least_squares(v_rf, precoders)
     else:
         delays, phases = system.delay_lines.matching(_matched(system, u_rf, sent), system.tx_mask)
@@ -43,6 +45,14 @@ def fresh_start(job: Job) -> Candidate:
         Solution(v_rf=v_rf, v_bb=v_bb, u_rf=u_rf, delays=delays, spent=spent)
     )
     return design
+
+
+def _evened(system: System, precoders: Array) -> Array:
+    """A near user needs little power, but a beam of its own all the same."""
+    norms = np.sqrt((abs(by_user(precoders, system.users)) ** 2).sum((0, 2, 3)))
+    return np.asarray(
+        precoders / np.maximum(norms, 1e-3 * norms.max() + 1e-290).repeat(system.streams)
+    )
 
 
 def _matched(system: System, u_rf: Array, sent: Array) -> Array:
