@@ -28,14 +28,17 @@ def check_command(
     """Test a problem's blocks at random states, in random orders.
 
     The exit status is 1 if a block raises the augmented Lagrangian, misreads the dual, leaves its
-    set, changes a shape or a dtype, writes to the state, or has a wrong gradient.
+    set, changes a shape or a dtype, writes to the state, or has a wrong gradient. A block that
+    never moves, or that leaves an obvious descent, passes with a note.
     """
     problem = build(name, seed, settings, blocks)
     try:
         steps = check(problem, seed=seed, trials=trials, tolerance=tolerance)
     except CheckError as error:
         faults = [attrs.asdict(fault) for fault in error.faults]
-        click.echo(json.dumps({"passed": False, "faults": faults}) if as_json else str(error))
+        report = {"passed": False, "faults": faults, "notes": []}
+        click.echo(json.dumps(report) if as_json else str(error))
         raise SystemExit(1) from error
     lines = [f"block {block!r} passed {count} steps" for block, count in steps.items()]
-    click.echo(json.dumps({"passed": True, "faults": []}) if as_json else "\n".join(lines))
+    report = {"passed": True, "faults": [], "notes": [attrs.asdict(note) for note in steps.notes]}
+    click.echo(json.dumps(report) if as_json else "\n".join(lines))

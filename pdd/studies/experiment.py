@@ -70,6 +70,10 @@ class Experiment(ABC):
     def keys(self) -> Collection[str]:
         """Every setting that a study may have, as "section.name"; "section.*" allows any."""
 
+    def is_swept(self, key: str, given: Any) -> bool:
+        """Whether this is a list of the setting's values, and not one value."""
+        return _depth(given) not in (0, self.arrays.get(key))
+
     @abstractmethod
     def prepare(self, trial: Trial) -> Callable[[], Outcome]:
         """The run as a function that can be pickled and called on another machine.
@@ -89,3 +93,7 @@ class Experiment(ABC):
     def inputs(self) -> Mapping[str, str]:
         """A digest of all data that `check` read, by name. A study resumes only if they match."""
         return {}
+
+
+def _depth(value: Any) -> int:
+    return 1 + min(map(_depth, value), default=0) if isinstance(value, list) else 0

@@ -112,7 +112,7 @@ def _sweeps(table: Mapping[str, Any], experiment: Experiment, general: Collectio
     for key, given in _flattened({key: table[key] for key in table if key not in general}):
         if key not in valid and f"{key.rpartition('.')[0]}.*" not in valid:
             raise _unknown_key(key, {*valid, *general})
-        values = given if _depth(given) not in (0, experiment.arrays.get(key)) else [given]
+        values = given if experiment.is_swept(key, given) else [given]
         if not values or given == []:
             raise InputError(f"{key} is an empty list: it needs at least one value")
         if len(values) > MOST_POINTS:
@@ -136,10 +136,6 @@ def _flattened(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str
             yield from _flattened(value, f"{prefix}{name}.")
         else:
             yield prefix + name, value
-
-
-def _depth(value: Any) -> int:
-    return 1 + min(map(_depth, value), default=0) if isinstance(value, list) else 0
 
 
 def _unknown_key(key: str, valid: Collection[str]) -> InputError:

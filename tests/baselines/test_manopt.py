@@ -113,6 +113,7 @@ def test_pdd_reaches_the_same_rate_with_it():
     "settings",
     [
         {"method": "mo-altmin", "rx_bits": 3},
+        {"stages": "mo-altmin,polish", "bits": 2},
         {"method": "pdd", "blocks": {"v_rf": "manopt"}, "bits": 2},
         {"method": "pdd-paper", "blocks": BOTH, "rx_bits": 1, "rx_connection": "subarray"},
     ],
@@ -120,3 +121,12 @@ def test_pdd_reaches_the_same_rate_with_it():
 def test_discrete_phases_are_refused(settings):
     with pytest.raises(pdd.NotApplicable, match="needs continuous phases"):
         precode(geometric_channel(users=1, rx=4, tx=8), 2, **settings)
+
+
+def test_its_stage_starts_the_default_method():
+    h = geometric_channel(users=1, rx=4, tx=16)
+    design = precode(h, 2, stages="mo-altmin,blocks,polish", blocks=BOTH, effort="quick")
+    assert [stage.name for stage in design.stages] == ["mo-altmin", "blocks", "polish"]
+    alone = precode(h, 2, method="mo-altmin").sum_rate
+    assert design.stages[0].sum_rate == pytest.approx(alone, rel=0.03)
+    assert design.sum_rate > design.stages[0].sum_rate

@@ -241,3 +241,35 @@ def test_a_steering_vector_points_where_it_should():
 @pytest.mark.parametrize("flag", ["--normalize", "--normalize-users"])
 def test_a_flag_does_not_swallow_the_file_after_it(flag):
     assert "Sum rate" in pdd(f"precode {flag} {FILE} --effort quick").stdout
+
+
+def test_stages_are_chosen_shown_and_saved():
+    line = f"{QUICK} --stages start,blocks,blocks"
+    answer = report(f"{line} --out d.npz")
+    rates = [[stage.sum_rate for stage in design.stages] for design in load_design("d.npz")]
+    assert [[stage["sum_rate"] for stage in drop["stages"]] for drop in answer["drops"]] == rates
+    assert [stage["name"] for stage in answer["stages"]] == ["start", "blocks", "blocks"]
+    assert [stage["sum_rate"] for stage in answer["stages"]] == pytest.approx(np.mean(rates, 0))
+    rows = [row.split()[:2] for row in pdd(line).stdout.splitlines()]
+    assert ["start", f"{np.mean(rates, 0)[0]:.3f}"] in rows
+    assert "stage" not in pdd(f"{QUICK} --method digital").stdout
+    assert "polish" in pdd(f"{QUICK} --stages start,polsh", 2).stderr
+
+
+def test_the_plot_marks_the_stages():
+    design = precode(1e5 * H[0], stages="start,blocks,polish", order="cyclic")
+    panels = {axes.get_ylabel(): axes for axes in plot_design(design).axes}
+    rates, violation = panels["sum rate (bit/s/Hz)"], panels["constraint violation"]
+    assert list(rates.lines[0].get_ydata()) == [stage.sum_rate for stage in design.stages]
+    assert rates.get_xticklabels()[2].get_text().startswith("polish")
+    assert [text.get_text() for text in violation.get_legend().get_texts()] == ["blocks"]
+
+
+def test_listed_values_are_shown_remembered_and_checked():
+    text = pdd(f"{QUICK} --tx-handler 2,1.7j,1.2@170 --rx-handler -1,0,1 --out d.mat").stdout
+    assert "(values 2,1.7@90,1.2@170) to 1 RF chain (values -1,0,1)" in text
+    line = f"evaluate d.mat {FILE}"
+    assert [(one["feasible"], one["notes"]) for one in report(line)["drops"]] == [(True, [])] * 3
+    assert "off the handler's values" in pdd(f"{line} --tx-handler 0,2").stdout
+    assert "not of modulus 1" in pdd(f"{line} --tx-bits 2").stdout
+    assert "the value 'x'" in pdd(f"{QUICK} --tx-handler 1,x", 2).stderr

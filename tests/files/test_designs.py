@@ -71,6 +71,7 @@ def test_format_1_files_still_open(suffix):
     first, second = load_design(SAMPLES / f"design_format_1{suffix}")
     assert (first.settings.tx.bits, first.settings.noise, second.settings.seed) == (2, (1, 2), 7)
     assert len(first.history) > 0
+    assert first.stages == ()
     h = np.exp(1j * np.arange(16).reshape(2, 2, 4) ** 2)
     assert evaluate(first, h).sum_rate == pytest.approx(first.sum_rate)
     assert precode(h, noise=[1, 2], bits=2, start=first, effort="quick").sum_rate > 0
@@ -81,6 +82,10 @@ def test_format_2_files_still_open(suffix):
     first, second = load_design(SAMPLES / f"design_format_2{suffix}")
     assert (first.origin["drop"], second.origin["drop"]) == ("2", "0")
     assert (first.origin["normalize"], first.settings.tx.bits) == ("drop", 2)
+    assert (first.stages[0].name, first.stages[-1].sum_rate) == (
+        "start",
+        pytest.approx(first.sum_rate),
+    )
     h = np.exp(1j * np.arange(48).reshape(3, 2, 2, 4) ** 2)
     assert evaluate(first, h[2]).sum_rate == pytest.approx(first.sum_rate)
 
@@ -102,6 +107,8 @@ def test_a_format_2_file_without_its_identity_still_opens():
         ({"user_rates": np.ones(5)}, "user_rates must hold 2"),
         ({"settings": "{"}, "damaged"),
         ({"origin": "[{}]"}, "damaged"),
+        ({"stages": "[]"}, "damaged"),
+        ({"stages": '[[{"name": "start"}]]'}, "damaged"),
         ({"status": ["fine"]}, "damaged"),
     ],
 )

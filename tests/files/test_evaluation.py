@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 
 from draws import gaussian
+from links import Nearest
 from pdd import InputError
 from pdd_blocks import Masked
 from pdd_precoding import evaluate, precode
@@ -112,3 +113,38 @@ def test_wideband():
 def test_refusals(design, message):
     with pytest.raises(InputError, match=message):
         evaluate(design, H)
+
+
+@pytest.mark.parametrize("scale", [1e-9, 1, 3j, 1e9])
+@pytest.mark.parametrize("values", [[0, 1], [1, 0.85j, -0.6], [2, -2]])
+def test_listed_values_are_checked_at_any_scale(values, scale):
+    values = scale * np.array(values)
+    design = precode(H, tx_handler=values, rx_handler=values, connection="subarray", effort="quick")
+    result = evaluate(design, H)
+    assert (result.violations, result.notes) == ((), ())
+    assert result.sum_rate == pytest.approx(design.sum_rate)
+    v_rf = design.v_rf.copy()
+    v_rf[0, 0] += 1e-4 * scale
+    v_rf[0, 1] += 1e-4 * scale
+    off, unwired = evaluate(attrs.evolve(design, v_rf=v_rf, v_bb=design.v_bb / 2), H).violations
+    assert "1 of 36 entries off the handler's values (by up to" in off
+    assert "1 of 36 entries not zero where there is no connection" in unwired
+    bare = {"v_rf": design.v_rf / 4, "v_bb": design.v_bb * 4}
+    (scaled,) = evaluate(bare, H, tx_handler=values, connection="subarray").violations
+    assert "0.25 times those" in scaled
+
+
+def test_a_handler_object_is_checked_only_when_it_is_given_again():
+    design = precode(H, tx_handler=Nearest([2, 1.5j, -1]), effort="quick")
+    result = evaluate(design, H)
+    assert result.feasible
+    assert "Nearest were not checked" in result.notes[0]
+    assert evaluate(design, H, tx_handler=Nearest([2, 1.5j, -1])).notes == ()
+    assert not evaluate(design, H, tx_handler=Nearest([2, -1])).feasible
+
+
+def test_a_list_replaces_the_bits_of_a_design():
+    design = precode(H, bits=1, effort="quick")
+    assert evaluate(design, H, tx_handler=[-1, 0, 1]).feasible
+    with pytest.raises(InputError, match="sets its own phases"):
+        evaluate(design, H, tx_handler=[-1, 0, 1], bits=1)

@@ -6,7 +6,7 @@ from attrs import evolve, frozen
 
 import pdd
 from draws import gaussian
-from pdd_blocks import Continuous, Sphere
+from pdd_blocks import Continuous, OneOf, Sphere
 
 TARGET = gaussian(np.random.default_rng(1), 5)
 
@@ -158,3 +158,73 @@ def test_precoding_passes_and_fails_once_its_dual_is_conjugated(bits):
 def test_bad_settings_are_refused(setting):
     with pytest.raises(pdd.InputError, match=next(iter(setting))):
         pdd.check(**{"problem": PROBLEM} | setting)
+
+
+def noted(problem, seed=0):
+    return [(note.block, note.kind) for note in pdd.check(problem, seed=seed).notes]
+
+
+def half(state, penalty):
+    return np.where(np.arange(5) < 3, fit(state, penalty), state.x)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("block", "kind", "words"),
+    [
+        (lambda s, p: s.x, "idle", "never moved"),
+        (half, "descent", "would lower"),
+        (lambda s, p: fit(s, p).real + 1j * s.x.imag, "descent", "changing x["),
+    ],
+)
+def test_a_block_that_gains_too_little_passes_with_a_note(block, kind, words, caplog):
+    for seed in range(4):
+        assert noted(PROBLEM.with_blocks({"x": block}), seed) == [("x", kind)]
+    assert words in caplog.text
+
+
+@pytest.mark.parametrize("share", [1, 0.5, 0.05, 1e-4])
+def test_short_steps_draw_no_note(share):
+    problem = PROBLEM.with_blocks({"x": lambda s, p: s.x + share * (fit(s, p) - s.x)})
+    assert [noted(problem, seed) for seed in range(4)] == [[]] * 4
+
+
+@pytest.mark.parametrize("curvature", [1, 8, 1 / 8])
+def test_projecting_without_the_curvature_is_noted(curvature):
+    levels = OneOf([0, 0.5j, 1, -2, 2j])
+
+    def guarded(state, penalty):
+        wanted = state.x + penalty.rho * penalty.duals["copy"]
+        new = levels.project(curvature * wanted)
+        return np.where(abs(new - wanted) < abs(state.z - wanted), new, state.z)
+
+    problem = evolve(PROBLEM, sets={"z": levels}).with_blocks({"z": guarded})
+    assert noted(problem) == [("z", "descent")] * (curvature != 1)
+
+
+@pytest.mark.parametrize(
+    ("name", "settings"),
+    [
+        ("precoding", {"users": 2, "rx": 4, "tx": 8}),
+        ("precoding", {"users": 2, "rx": 4, "tx": 8, "bits": 1}),
+        ("ris", {}),
+        ("ris", {"bits": 1}),
+        ("multicast", {}),
+        ("volmin", {}),
+    ],
+)
+def test_built_in_problems_draw_no_note(name, settings):
+    assert noted(pdd.lookup("problem", name)(**settings)) == []
+
+
+@pytest.mark.parametrize("blocks", [None, "derive"])
+@pytest.mark.parametrize("where", [Continuous(), Sphere(), OneOf([0, 1j, -2])])
+def test_automatic_blocks_draw_no_note(blocks, where):
+    problem = pdd.formulate(
+        lambda x: (abs(x - TARGET) ** 4).sum(),
+        {"x": TARGET[::-1], "z": np.ones(5, complex)},
+        equal=lambda x, z: x - z,
+        sets={"z": where},
+        blocks=blocks,
+    )
+    assert noted(problem) == []

@@ -121,3 +121,28 @@ def test_a_new_package_installs_and_works_with_no_edit(tmp_path):
 def test_importing_pdd_loads_nothing_heavy():
     code = "import sys, pdd; print({'scipy', 'autograd', 'numba', 'matplotlib'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+@pytest.mark.parametrize("handler", ["0,1", "[-1, 0, 1]", "1,0.85j,0.6@170,0.8@-80", "subarray"])
+def test_precoding_takes_a_handler(handler):
+    example = [*SMALL, "--set", f"handler={handler}", "--json"]
+    checked = json.loads(invoke("check", *example).stdout)
+    assert checked == {"passed": True, "faults": [], "notes": []}
+    run = json.loads(invoke("run", *example).stdout)
+    usual = json.loads(invoke("run", *SMALL, "--json").stdout)
+    assert 1.5 * usual["objective"] < run["objective"] < 0.3 * usual["objective"]
+    assert run["objective"] != usual["objective"]
+
+
+def test_a_bad_handler_is_refused():
+    refused = invoke("check", *SMALL, "--set", "handler=0,one")
+    assert (refused.exit_code, "the value 'one'" in refused.stderr) == (2, True)
+
+
+def test_check_shows_notes_and_still_passes():
+    name = pdd.register(block_solvers={"precoding.v_rf.idle": lambda _: lambda s, p: s.v_rf})
+    result = invoke("check", *SMALL, "--block", "v_rf=idle", "--json")
+    pdd.unregister(name)
+    assert (result.exit_code, result.stderr.count("block 'v_rf' never moved")) == (0, 1)
+    (note,) = json.loads(result.stdout)["notes"]
+    assert (note["block"], note["kind"]) == ("v_rf", "idle")

@@ -127,3 +127,38 @@ def test_settings_are_checked_up_front(change, message):
     with pytest.raises(pdd.InputError, match=message):
         sweep(study() | change, "run.db", jobs=1)
     assert not any(Path().iterdir())
+
+
+@pytest.mark.parametrize(
+    ("stages", "lasts"),
+    [
+        ("start,blocks", ["blocks"]),
+        (["start", "blocks", "blocks"], ["blocks_2"]),
+        (["start", "start,refine", "default"], ["start", "refine", "polish"]),
+        ([["start"], ["start", "blocks"]], ["start", "blocks"]),
+    ],
+)
+def test_stages_are_recorded_and_keep_their_reference(stages, lasts):
+    found = sweep(study(["digital", "pdd"], solver={"stages": stages}), "run.db", jobs=1)
+    assert all(0.3 < one.share < 1.01 for one in found.summary())
+    runs = [run.metrics for run in found.runs() if run.method == "pdd"]
+    for metrics, last in zip(runs, lasts, strict=True):
+        assert metrics[f"rate_after_{last}"] == pytest.approx(metrics["sum_rate"])
+        assert metrics[f"seconds_in_{last}"] >= 0
+
+
+@pytest.mark.parametrize(("stages", "words"), [("start,polsh", "polish"), (3, "must be names")])
+def test_bad_stages_are_refused_before_any_run(stages, words):
+    with pytest.raises(pdd.InputError, match=words):
+        load_study(study("pdd", solver={"stages": stages}))
+
+
+@pytest.mark.parametrize(
+    ("given", "handlers"),
+    [([0, 1], [[0, 1]]), ("1,0.8j", ["1,0.8j"]), ([[0, 1], "subarray"], [[0, 1], "subarray"])],
+)
+def test_a_list_of_numbers_is_one_handler(given, handlers):
+    found = sweep(study("pdd", system={"tx_handler": given}), "run.db", jobs=1)
+    for run, handler in zip(found.runs(), handlers, strict=True):
+        h = geometric_channel(**SMALL, seed=run.seed)
+        assert run.metrics["sum_rate"] == precode(h, tx_handler=handler, seed=run.seed).sum_rate

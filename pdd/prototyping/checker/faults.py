@@ -6,13 +6,23 @@ from typing import Literal
 from attrs import frozen
 
 Kind = Literal[
-    "ascent", "dual", "set", "shape", "dtype", "mutation", "gradient", "nan", "exception"
+    "ascent",
+    "dual",
+    "set",
+    "shape",
+    "dtype",
+    "mutation",
+    "gradient",
+    "nan",
+    "exception",
+    "idle",
+    "descent",
 ]
 
 
 @frozen
 class Fault:
-    """One way in which one block breaks the contract, with the numbers that show it."""
+    """One way in which one block falls short, with the numbers that show it."""
 
     block: str
     kind: Kind
@@ -20,6 +30,12 @@ class Fault:
 
     def __str__(self) -> str:
         return f"block {self.block!r} {self.detail}"
+
+
+class Steps(dict[str, int]):
+    """The steps that each block passed. `notes` name blocks that are safe but gain too little."""
+
+    notes: tuple[Fault, ...] = ()
 
 
 class CheckError(AssertionError):

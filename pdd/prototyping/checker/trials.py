@@ -5,10 +5,12 @@ every state here comes from its start and its own blocks. Likewise every dual is
 values that its coupling took, and so keeps their structure.
 """
 
+import logging
 import math
+import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Generic
 
 import numpy as np
@@ -20,11 +22,12 @@ from pdd.engine.checkpoint import first_checkpoint
 from pdd.engine.diagnosis import ran_away
 from pdd.engine.loop import generator
 from pdd.engine.penalty import Penalty, read_only
-from pdd.engine.problem import Problem, S
+from pdd.engine.problem import Problem, S, variables_of
 from pdd.engine.sweep import require_fields
 from pdd.errors import InputError, positive_number, whole_number
-from pdd.prototyping.checker.faults import CheckError, Fault
+from pdd.prototyping.checker.faults import CheckError, Fault, Steps
 from pdd.prototyping.checker.inspection import Inspector
+from pdd.prototyping.checker.progress import descent_left
 
 TRIALS = 6
 TOLERANCE = 1e-7
@@ -46,7 +49,7 @@ def check(
     seed: int | Generator = 0,
     trials: int = TRIALS,
     tolerance: float = TOLERANCE,
-) -> dict[str, int]:
+) -> Steps:
     """Test every block at random states and in random orders, warm-up stages included.
 
     A block must not raise the augmented Lagrangian, leave its set, change its variable's shape or
@@ -58,7 +61,8 @@ def check(
         tolerance: the relative rise, or distance from a set, that passes for rounding.
 
     Returns:
-        The number of steps that each block passed.
+        The number of steps that each block passed, as a dict. Its `notes`, which are also logged,
+        name each block that never moves or that leaves an obvious descent.
 
     Raises:
         CheckError: it names each faulty block and shows the numbers.
@@ -72,10 +76,16 @@ def check(
             state = first_checkpoint(problem, None, rng).state
             for stage in [*(one.problem for one in problem.warm_up), problem]:
                 require_fields(state, [*stage.variables, *stage.sets])
-                state = checker.trial(stage, stage.project(state), problem.rho)
+                state, penalty = checker.trial(stage, stage.project(state), problem.rho)
+            checker.visits.append((state, penalty))
     if faults := checker.faults():
         raise CheckError(faults)
-    return {name: checker.passed[name] for name in {**problem.blocks, **checker.passed}}
+    steps = Steps({name: checker.passed[name] for name in {**problem.blocks, **checker.passed}})
+    with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+        steps.notes = tuple(checker.notes(problem))
+    for note in steps.notes:
+        logging.getLogger("pdd").warning("Note: %s", note)
+    return steps
 
 
 class _Checker(Generic[S]):
@@ -84,10 +94,12 @@ class _Checker(Generic[S]):
         self.passed: Counter[str] = Counter()
         self.found: dict[tuple[str, str], Fault] = {}
         self.size = 0.0
+        self.moved: set[str] = set()
+        self.visits: list[tuple[S, Penalty]] = []
         # For each block and slip: has undoing the slip mended every rise so far?
         self.explains: dict[str, dict[str, bool]] = {}
 
-    def trial(self, problem: Problem[S], state: S, rho: float) -> S:
+    def trial(self, problem: Problem[S], state: S, rho: float) -> tuple[S, Penalty]:
         """A few sweeps in random orders: the first without duals, the others with random ones."""
         for block in problem.blocks.values():
             # From outside a block's own constraints, the way in may lead uphill.
@@ -111,7 +123,7 @@ class _Checker(Generic[S]):
                         state = after
                         seen.append(problem.constraints(state))
             penalty = self._random_duals(problem, penalty, seen)
-        return state
+        return state, penalty
 
     @contextmanager
     def _collecting(self) -> Iterator[None]:
@@ -155,6 +167,9 @@ class _Checker(Generic[S]):
             self._test_slips(inspector, state, penalty)
             raise inspector.fault("ascent", rise)
         self.passed[inspector.name] += 1
+        for variable in variables_of(inspector.name):
+            if not np.array_equal(getattr(state, variable), getattr(after, variable)):
+                self.moved.add(inspector.name)
         return after
 
     def _test_slips(self, inspector: Inspector[S], state: S, penalty: Penalty) -> None:
@@ -173,6 +188,18 @@ class _Checker(Generic[S]):
                 fault = Fault(block, "dual", detail)
             faults.append(fault)
         return faults
+
+    def notes(self, problem: Problem[S]) -> Iterator[Fault]:
+        """The blocks that passed, but that would leave a run short of a solution."""
+        rng = np.random.default_rng(0)  # The caller's generator is left as the trials left it.
+        for name in problem.blocks:
+            if name not in self.moved:
+                yield Fault(name, "idle", f"never moved in {self.passed[name]} steps")
+                continue
+            # These probes go beyond the contract, so what fails in them is no fault.
+            with suppress(Exception):
+                if note := descent_left(Inspector(problem, name, self.tolerance), self.visits, rng):
+                    yield note
 
 
 def _astray(problem: Problem[S], state: S, penalty: Penalty, first: float) -> bool:

@@ -17,3 +17,9 @@ def pdd_block_solvers() -> dict[str, Lazy]:
 def pdd_methods() -> dict[str, Lazy]:
     summary = "Fits the digital design by manifold optimisation."
     return {"precoding.mo-altmin": Lazy("pdd_manopt.altmin:mo_altmin", summary)}
+
+
+@hookimpl
+def pdd_stages() -> dict[str, Lazy]:
+    summary = "In place of start: the design of the method mo-altmin."
+    return {"precoding.mo-altmin": Lazy("pdd_manopt.altmin:mo_altmin_stage", summary)}

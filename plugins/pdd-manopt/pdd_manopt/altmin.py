@@ -38,6 +38,11 @@ def mo_altmin(system: System, options: Options) -> Solution:
     )
 
 
+def mo_altmin_stage(system: System, options: Options, solution: Solution) -> Solution:
+    """MO-AltMin as a first stage. Block solvers, an order and a rule are for later stages."""
+    return mo_altmin(system, evolve(options, blocks={}, order=None, rule=None))
+
+
 def _fit(
     targets: Array, chains: int, rng: np.random.Generator, deadline: float
 ) -> tuple[Array, Status]:

@@ -9,9 +9,9 @@ from attrs import evolve, frozen
 from numpy.typing import ArrayLike
 
 import pdd
-from pdd import Array, InputError, RealArray
-from pdd_blocks import Continuous, Masked, squared_norm
-from pdd_blocks.inputs import Bits, resolution
+from pdd import Array, InputError, RealArray, Set
+from pdd_blocks import Continuous, Entries, squared_norm
+from pdd_blocks.inputs import Bits, listed_values, resolution
 from pdd_precoding.channels.axes import arrange, names_role
 from pdd_precoding.files.origins import differences
 from pdd_precoding.model import settings as checks
@@ -75,6 +75,8 @@ def evaluate(
     rx_bits: Bits = None,
     connection: str | ArrayLike | None = None,
     rx_connection: str | ArrayLike | None = None,
+    tx_handler: Set | str | ArrayLike | None = None,
+    rx_handler: Set | str | ArrayLike | None = None,
 ) -> Evaluation:
     """Score a design on one drop of channels, which need not be those it was made for.
 
@@ -118,15 +120,19 @@ def evaluate(
         violations.append(f"it spends a power of {spent:.7g}, above the budget of {budget:.7g}")
     elif spent < 0.99 * budget:
         notes.append(f"It spends only {100 * spent / budget:.3g}% of the power budget.")
-    for side, analog, end, end_bits, wires in (
-        ("tx", v_rf, ends[0], bits if tx_bits is None else tx_bits, connection),
-        ("rx", u_rf, ends[1], bits if rx_bits is None else rx_bits, rx_connection),
+    for side, analog, end, end_bits, wires, handler in (
+        ("tx", v_rf, ends[0], bits if tx_bits is None else tx_bits, connection, tx_handler),
+        ("rx", u_rf, ends[1], bits if rx_bits is None else rx_bits, rx_connection, rx_handler),
     ):
+        # Bits and a list of values exclude each other, so the caller's replace the design's.
         if end_bits is not None:
-            end = evolve(end, bits=resolution("bits", end_bits))
+            kept = None if listed_values(end.handler) else end.handler
+            end = evolve(end, bits=resolution("bits", end_bits), handler=kept)
+        elif handler is not None and (listed_values(handler) or not isinstance(handler, str)):
+            end = evolve(end, bits=None)
         if wires is not None:
             end = evolve(end, connection=checks.wiring("connection", wires))
-        broken, assumed = _check_analog(side, analog, end)
+        broken, assumed = _check_analog(side, analog, end, handler)
         violations += broken
         notes += assumed
     system = System(
@@ -172,17 +178,50 @@ def doubts(designs: Sequence[Any], h: Any, results: Sequence[Evaluation]) -> lis
     ]
 
 
-def _check_analog(side: str, analog: Array | None, end: End) -> tuple[list[str], list[str]]:
+def _check_analog(
+    side: str, analog: Array | None, end: End, given: Any
+) -> tuple[list[str], list[str]]:
     """The violations and the notes of one end."""
     name, who = ("v_rf", "transmitter is") if side == "tx" else ("u_rf", "receivers are")
     if analog is None:
         return [], [f"The {who} fully digital: there is no {name} with phase shifters to check."]
-    known = end.handler is None or end.handler in pdd.available("handler")
-    handler = checks.handler_for(end, analog.shape[-2], side, end.handler if known else None)
-    if not known:
-        handler = Masked(analog.reshape(-1, *analog.shape[-2:]).any(0), handler)
-    allowed, size = handler.project(analog), abs(analog)
-    wired, wrong_size = allowed != 0, abs(size - abs(allowed)) > _TOLERANCE
+    known = (
+        given is not None
+        or end.handler in (None, *pdd.available("handler"))
+        or bool(listed_values(end.handler))
+    )
+    chosen = (end.handler if given is None else given) if known else None
+    entries = Entries(checks.handler_for(end, analog.shape[-2], side, chosen), analog.shape[-2:])
+    # An unknown handler's values may be of any size.
+    rounding = _TOLERANCE * (abs(entries.unit) if known else abs(analog).max())
+    faults = {"not zero where there is no connection": ~entries.wired & (abs(analog) > rounding)}
+    if known and entries.even and abs(abs(entries.unit) - 1) < 1e-12:
+        faults = _off_the_circle(analog, entries, end.bits) | faults
+    elif known:
+        faults = _off_the_values(analog, entries) | faults
+    violations = [
+        f"{name} has {where.sum()} of {where.size} entries {fault}"
+        for fault, where in faults.items()
+        if where.any()
+    ]
+    unchecked = f"The rules of the handler {end.handler} were not checked: give {side}_handler."
+    return violations, [unchecked] * (not known)
+
+
+def _off_the_values(analog: Array, entries: Entries) -> dict[str, Array]:
+    def distances(values: Array) -> Array:
+        return np.asarray(abs(entries.project(values) - values) * entries.wired)
+
+    gaps, rounding = distances(analog), _TOLERANCE * abs(entries.unit)
+    factor, hint = abs(analog).max() / abs(entries.unit), f"by up to {gaps.max():.3g}"
+    if factor and distances(analog / factor).max() <= rounding:
+        hint = f"they are {factor:.6g} times those: move that factor to the digital matrix"
+    return {f"off the handler's values ({hint})": gaps > rounding}
+
+
+def _off_the_circle(analog: Array, entries: Entries, bits: int | None) -> dict[str, Array]:
+    allowed, size, wired = entries.project(analog), abs(analog), entries.wired
+    wrong_size = abs(size - abs(allowed)) > _TOLERANCE
     turned = abs(np.angle(analog * allowed.conj())) * (size > 0)
     hint = ""
     if (wired & wrong_size).any():
@@ -191,15 +230,5 @@ def _check_analog(side: str, analog: Array | None, end: End) -> tuple[list[str],
             hint = f" (they have {live[0]:.6g}: move that factor to the digital matrix)"
         elif (wired & (size == 0)).any():
             hint = " (some are zero: for subarrays, give the connection)"
-    grid = f"off the {end.bits}-bit grid" if end.bits else "at phases that the handler forbids"
-    faults = {
-        f"not of modulus 1{hint}": wired & wrong_size,
-        "not zero where there is no connection": ~wired & wrong_size,
-        grid: wired & (turned > _TOLERANCE),
-    }
-    violations = [
-        f"{name} has {where.sum()} of {where.size} entries {fault}"
-        for fault, where in faults.items()
-        if where.any()
-    ]
-    return violations, [f"The rules of the handler {end.handler} were not checked."] * (not known)
+    grid = f"off the {bits}-bit grid" if bits else "at phases that the handler forbids"
+    return {f"not of modulus 1{hint}": wired & wrong_size, grid: wired & (turned > _TOLERANCE)}

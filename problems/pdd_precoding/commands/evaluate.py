@@ -12,7 +12,13 @@ from pdd.files import open_arrays, parse_indices
 from pdd_precoding.api.evaluate import Evaluation, MismatchWarning, doubts, evaluate
 from pdd_precoding.channels.axes import arrange, names_role
 from pdd_precoding.commands import display
-from pdd_precoding.commands.options import file_options, json_option, link_options, split_options
+from pdd_precoding.commands.options import (
+    file_options,
+    handler_options,
+    json_option,
+    link_options,
+    split_options,
+)
 from pdd_precoding.files.channels import counted, load_channels
 from pdd_precoding.files.designs import read_designs
 from pdd_precoding.files.matrices import bare_matrices
@@ -33,6 +39,7 @@ from pdd_precoding.model.design import Design
 @click.option("--design-drops", metavar="INDICES", help="Some of DESIGN's drops, from 0.")
 @file_options
 @link_options
+@handler_options
 @json_option
 def evaluate_command(
     design: str,

@@ -145,6 +145,15 @@ link_options = _together(
     click.option("--rx-connection", type=_CONNECTION, help="The same for the receivers."),
 )
 
+handler_options = _together(
+    click.option(
+        "--tx-handler",
+        metavar="NAME|VALUES",
+        help="A handler from `pdd list`, or the allowed values: 0,1 or 1,0.85j,0.6@170 (degrees).",
+    ),
+    click.option("--rx-handler", metavar="NAME|VALUES", help="The same for the receivers."),
+)
+
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 
 

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from pdd import Array, History, RealArray
-from pdd_precoding.model.design import Design
+from pdd_precoding.model.design import Design, StageRecord
 from pdd_precoding.studies.benchmark import Measurement
 
 _RANGE_DB = 30
@@ -32,17 +32,25 @@ def beam_patterns(analog: Array, digital: Array) -> tuple[RealArray, RealArray]:
 
 
 def plot_design(design: Design, title: str = "", users: tuple[int, ...] = ()) -> Figure:
-    """The PDD run if there was one, each user's rate, and the beams at both ends."""
+    """The stages and PDD runs if there were any, each user's rate, and the beams at both ends."""
     numbers = users or tuple(range(len(design.user_rates)))
-    top: list[Any] = ["objective", "violation", "rates"] if len(design.history) else ["rates"] * 3
+    top: list[Any] = ["rates"] * 3
+    if len(design.history):
+        top[:2] = "stages" if design.stages else "objective", "violation"
+    elif design.stages:
+        top[0] = "stages"
     figure = Figure(figsize=(11, 6.5), layout="constrained")
     # One antenna has no beam to draw.
     bottom: list[Any] = ["tx", "tx", "rx" if design.u_rf.shape[1] > 1 else "tx"]
     panels = figure.subplot_mosaic([top, bottom], height_ratios=(2, 3))
     summary = f"{design.settings.method}: {design.sum_rate:.2f} bit/s/Hz, {design.status.value}"
     figure.suptitle(f"{summary} ({title})" if title else summary)
-    if len(design.history):
-        _convergence(panels["objective"], panels["violation"], design.history)
+    if "stages" in panels:
+        _stages(panels["stages"], design.stages)
+    if "objective" in panels:
+        _by_iteration(panels["objective"], "objective (minimised)", design.history.objective)
+    if "violation" in panels:
+        _violation(panels["violation"], design.history, design.stages)
     colours = [f"C{n}" for n in range(len(numbers))]
     panels["rates"].bar(range(len(numbers)), design.user_rates, color=colours)
     ticks = range(0, len(numbers), math.ceil(len(numbers) / _MOST_TICKS))
@@ -60,17 +68,39 @@ def plot_design(design: Design, title: str = "", users: tuple[int, ...] = ()) ->
     return figure
 
 
-def _convergence(objective: Axes, violation: Axes, history: History) -> None:
-    for panel, label, values in (
-        (objective, "objective (minimised)", history.objective),
-        (violation, "constraint violation", history.violation),
-    ):
-        panel.plot(range(1, len(history) + 1), values, marker=".", color="0.25")
-        panel.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
-        panel.set(xlabel="outer iteration", ylabel=label)
-        panel.grid(alpha=0.3)
+def _stages(panel: Axes, stages: Sequence[StageRecord]) -> None:
+    panel.plot([stage.sum_rate for stage in stages], marker="o", color="0.25")
+    labels = [f"{stage.name}\n{1000 * stage.seconds:.0f} ms" for stage in stages]
+    panel.set_xticks(range(len(stages)), labels, rotation=90 * (len(stages) > 6), fontsize=9)
+    panel.set(xlim=(-0.5, len(stages) - 0.5), xlabel="after stage", ylabel="sum rate (bit/s/Hz)")
+    panel.ticklabel_format(axis="y", useOffset=False)
+    panel.grid(alpha=0.3)
+
+
+def _by_iteration(panel: Axes, label: str, values: RealArray, breaks: Sequence[int] = ()) -> None:
+    for run in np.split(np.arange(len(values)), breaks):
+        panel.plot(run + 1, values[run], marker=".", color="0.25")
+    panel.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
+    panel.set(xlabel="outer iteration", ylabel=label)
+    panel.grid(alpha=0.3)
+
+
+def _violation(panel: Axes, history: History, stages: Sequence[StageRecord]) -> None:
+    ends = [stage.iterations for stage in stages]
+    _by_iteration(panel, "constraint violation", history.violation, ends)
     if (history.violation > 0).any():
-        violation.set_yscale("log", nonpositive="mask")
+        panel.set_yscale("log", nonpositive="mask")
+    runs = [
+        (one, began)
+        for one, began in zip(stages, [0, *ends], strict=False)
+        if one.iterations > began
+    ]
+    for number, (stage, began) in enumerate(runs):
+        span = began + 0.5, stage.iterations + 0.5
+        panel.axvspan(*span, color=f"C{number}", alpha=0.15, linewidth=0, label=stage.name)
+    if runs:
+        panel.legend(fontsize=8)
+        panel.set_xlabel("outer iteration (each stage ends feasible)")
 
 
 def _receive_beams(panel: Axes, design: Design, users: tuple[int, ...]) -> None:

@@ -1,20 +1,30 @@
 """`pdd precode`."""
 
+import cmath
+import math
 import time
 from pathlib import Path
 from typing import Any
 
 import attrs
 import click
+import numpy as np
 
 from pdd import InputError, Status
 from pdd.cli.common import assignments, progress_bar
 from pdd.files import require_writable
 from pdd.inputs import ORDERS, RULES, whole_number
+from pdd_blocks.inputs import listed_values
 from pdd_precoding.api.precode_drops import precode_drops
 from pdd_precoding.channels.models import geometric_channel
 from pdd_precoding.commands import display
-from pdd_precoding.commands.options import file_options, json_option, link_options, split_options
+from pdd_precoding.commands.options import (
+    file_options,
+    handler_options,
+    json_option,
+    link_options,
+    split_options,
+)
 from pdd_precoding.files.channels import Channels, counted, load_channels
 from pdd_precoding.files.designs import DESIGN_SUFFIXES, load_design, save_design
 from pdd_precoding.files.origins import with_origin
@@ -22,6 +32,9 @@ from pdd_precoding.formulation.problem import BLOCKS
 from pdd_precoding.methods.contract import EFFORTS
 from pdd_precoding.model.design import Design
 from pdd_precoding.model.settings import End
+from pdd_precoding.studies.stages import labelled_stages
+
+_MOST_SHOWN_VALUES = 8
 
 
 @click.command("precode")
@@ -31,8 +44,7 @@ from pdd_precoding.model.settings import End
 @click.option("--tx-rf", type=int, help="Transmit RF chains.  [default: users x streams]")
 @click.option("--rx-rf", type=int, help="Each user's RF chains.  [default: streams]")
 @link_options
-@click.option("--tx-handler", metavar="NAME", help="A unit-modulus handler from `pdd list`.")
-@click.option("--rx-handler", metavar="NAME", help="The same for the receivers.")
+@handler_options
 @click.option("--method", metavar="NAME", default="pdd", show_default=True, help="See `pdd list`.")
 @click.option("--effort", metavar="|".join(EFFORTS), help="[default: normal]")
 @click.option("--seed", type=int, default=0, show_default=True, help="Also draws the example.")
@@ -47,6 +59,7 @@ from pdd_precoding.model.settings import End
 )
 @click.option("--order", metavar="NAME", help=f"Of the blocks: {', '.join(ORDERS)}.")
 @click.option("--rule", metavar="NAME", help=f"For duals and penalty: {', '.join(RULES)}.")
+@click.option("--stages", metavar="NAMES", help="Of the default method, such as start,blocks.")
 @click.option("--jobs", type=int, help="Processes.  [default: all cores, when that pays]")
 @click.option("--out", metavar="FILE", help="Save the designs as .npz or .mat.")
 @click.option("--plot", metavar="FILE", help="Draw the first drop as .png, .pdf or .svg.")
@@ -147,9 +160,11 @@ def _report(designs: list[Design], channels: Channels, seconds: float) -> dict[s
                 "kkt_residual": design.kkt_residual,
                 "single_change_gain": design.single_change_gain,
                 "iterations": len(design.history),
+                "stages": [stage._asdict() for stage in design.stages],
             }
             for drop, design in zip(channels.drops, designs, strict=True)
         ],
+        "stages": _mean_stages(designs),
         "users": channels.users,
         "channels": channels.description,
         "settings": attrs.asdict(designs[0].settings),
@@ -157,11 +172,52 @@ def _report(designs: list[Design], channels: Channels, seconds: float) -> dict[s
     }
 
 
+def _mean_stages(designs: list[Design]) -> list[dict[str, Any]]:
+    """Each stage's means over the drops that it ran in. A good `start` lets a drop skip some."""
+    each = sorted(map(labelled_stages, designs), key=len, reverse=True)
+    means = []
+    for label in dict.fromkeys(label for stages in each for label in stages):
+        runs = [stages[label] for stages in each if label in stages]
+        rate, seconds = np.mean([(run.sum_rate, run.seconds) for run in runs], 0).tolist()
+        means.append(
+            {"name": runs[0].name, "sum_rate": rate, "seconds": seconds, "drops": len(runs)}
+        )
+    return means
+
+
+def _print_stages(designs: list[Design]) -> None:
+    if not (stages := _mean_stages(designs)):
+        return
+    mean = "mean " * (len(designs) > 1)
+    heads = ("stage", f"{mean}sum rate", f"{mean}seconds", "drops")
+    columns = 3 + any(stage["drops"] < len(designs) for stage in stages)
+    rows = [
+        (one["name"], f"{one['sum_rate']:.3f}", f"{one['seconds']:.3f}", one["drops"])[:columns]
+        for one in stages
+    ]
+    display.print_table(heads[:columns], rows, text=("stage",))
+    click.echo()
+
+
 def _hardware(end: End) -> str:
-    phases = "continuous" if end.bits is None else f"{end.bits}-bit"
     wiring = end.connection if isinstance(end.connection, str) else "masked"
-    words = [phases, *[wiring] * (wiring != "full"), *filter(None, [end.handler])]
-    return f"{counted(end.rf, 'RF chain')} ({', '.join(words)})"
+    words = [
+        f"{end.bits}-bit" if end.bits else "continuous" * (end.handler is None),
+        wiring * (wiring != "full"),
+        end.handler and _handler(end.handler),
+    ]
+    return f"{counted(end.rf, 'RF chain')} ({', '.join(filter(None, words))})"
+
+
+def _handler(name: str) -> str:
+    if (listed := listed_values(name)) is None:
+        return name
+    if listed.values.size > _MOST_SHOWN_VALUES:
+        return f"{listed.values.size} listed values"
+    return "values " + ",".join(
+        f"{abs(one):.4g}@{math.degrees(cmath.phase(one)):.4g}" if one.imag else f"{one.real:.4g}"
+        for one in listed.values.tolist()
+    )
 
 
 def _print(designs: list[Design], channels: Channels, seconds: float) -> None:
@@ -187,6 +243,7 @@ def _print(designs: list[Design], channels: Channels, seconds: float) -> None:
     ]
     display.print_table(heads[: 5 + on_grid], rows, text=("user rates", "status"))
     click.echo()
+    _print_stages(designs)
     if any(design.status is not Status.CONVERGED for design in designs):
         click.echo("A design that has not converged is still feasible, and its rate is exact.")
     display.print_means(designs)

@@ -24,7 +24,7 @@ from pdd_blocks.inputs import resolution
 from pdd_precoding.channels.axes import numeric
 from pdd_precoding.model import settings as checks
 from pdd_precoding.model.budget import link_budget
-from pdd_precoding.model.design import Design
+from pdd_precoding.model.design import Design, StageRecord
 from pdd_precoding.model.identity import identity, is_identity
 from pdd_precoding.model.settings import End, Settings
 
@@ -82,6 +82,9 @@ def _arrays(designs: list[Design]) -> dict[str, Any]:
         arrays["single_change_gain"] = np.array(gains, dtype=float)
     if any(origins := [design.origin and dict(design.origin) for design in designs]):
         arrays["origin"] = np.array(json.dumps(origins))
+    if any(design.stages for design in designs):
+        stages = [[stage._asdict() for stage in design.stages] for design in designs]
+        arrays["stages"] = np.array(json.dumps(stages))
     for name in _HISTORY:
         arrays[f"history_{name}"] = np.concatenate([getattr(d.history, name) for d in designs])
     for name, side in _ANALOG.items():
@@ -161,6 +164,7 @@ def read_designs(file: Mapping[str, Variable], drops: Selection) -> list[Design]
     history["sweeps"] = [sweeps.astype(int) for sweeps in history["sweeps"]]
     given = from_json("settings")
     origins = from_json("origin") if "origin" in file else [None] * count
+    stages = from_json("stages") if "stages" in file else [()] * count
     return [
         Design(
             **{name: values[position] for name, values in matrices.items()},
@@ -171,7 +175,7 @@ def read_designs(file: Mapping[str, Variable], drops: Selection) -> list[Design]
             settings=_settings(given[drop] if isinstance(given, list) else given, users),
             history=History(**{name: column[drop] for name, column in history.items()}),
             origin=_origin(origins[drop]),
-            stages=(),
+            stages=tuple(map(_stage, stages[drop])),
         )
         for position, drop in enumerate(order.tolist())
     ]
@@ -199,6 +203,11 @@ def _origin(stored: Any) -> dict[str, str] | None:
         return None
     origin = {key: str(value) for key, value in dict(stored).items()}
     return origin | {"drop": str(int(origin["drop"]))}
+
+
+def _stage(stored: dict[str, Any]) -> StageRecord:
+    name, sum_rate, seconds, iterations = StageRecord(**stored)
+    return StageRecord(str(name), float(sum_rate), float(seconds), int(iterations))
 
 
 def _require_matching(matrices: Mapping[str, list[Array]]) -> int:

@@ -20,8 +20,9 @@ from pdd_precoding.formulation.problem import BLOCKS
 from pdd_precoding.methods.contract import EFFORTS
 from pdd_precoding.model.budget import judged_elsewhere, warn_if_weak
 from pdd_precoding.model.design import Design
+from pdd_precoding.studies.stages import labelled_stages
 
-_SEARCH = ("effort", "time_limit")
+_SEARCH = ("effort", "time_limit", "stages")
 _READING = keywords(load_channels, but=["path"])
 _NOT_SYSTEM = ("h", "axes", "method", "seed", "start", "callback", "blocks", "order", "rule")
 
@@ -70,6 +71,16 @@ class PrecodingExperiment(Experiment):
             *solver_keys(BLOCKS),
         ]
 
+    def is_swept(self, key: str, given: Any) -> bool:
+        """Numbers make one handler and bare names one list of stages, so neither is swept."""
+        if isinstance(given, list) and key in ("system.tx_handler", "system.rx_handler"):
+            return not all(isinstance(one, int | float) for one in given)
+        if isinstance(given, list) and key == "solver.stages":
+            return not all(
+                isinstance(one, str) and "," not in one and one != "default" for one in given
+            )
+        return super().is_swept(key, given)
+
     def prepare(self, trial: Trial) -> Callable[[], Outcome]:
         return partial(_run, self._channel(trial), _arguments(trial))
 
@@ -83,7 +94,8 @@ class PrecodingExperiment(Experiment):
             raise unknown_name("effort", arguments["effort"], EFFORTS)
         if arguments.get("time_limit") not in (None, np.inf):
             positive_number("time_limit", arguments["time_limit"])
-        probe = {"method": "digital", "effort": "quick", "time_limit": 1e-9}
+        _require_stages(trial.section("solver").get("stages", "default"))
+        probe = {"method": "digital", "effort": "quick", "time_limit": 1e-9, "stages": None}
         link = _design(self._channel(trial)(), arguments | probe).settings
         if "file" in (channel := trial.section("channel")):
             h = self._file(channel)
@@ -143,8 +155,19 @@ def _require_among(channel: Mapping[str, Any], valid: list[str], source: str) ->
             )
 
 
+def _require_stages(stages: Any) -> None:
+    names = stages.split(",") if isinstance(stages, str) else stages
+    if not (isinstance(names, list) and all(isinstance(name, str) for name in names)):
+        raise InputError(f'stages={stages!r}: must be names, as in "start,blocks"')
+    for name in names if stages != "default" else ():
+        pdd.lookup("stage", name.strip(), "precoding")
+
+
 def _arguments(trial: Trial) -> dict[str, Any]:
     search = {key: value for key, value in trial.section("solver").items() if key in _SEARCH}
+    # The reference is what every list of stages is measured against.
+    if trial.method == PrecodingExperiment.reference or search.get("stages") == "default":
+        search.pop("stages", None)
     own = {"method": trial.method, "seed": trial.seed}
     return trial.section("system") | search | solver_choices(trial, BLOCKS) | own
 
@@ -166,4 +189,6 @@ def _run(channel: Callable[[], Array], arguments: Mapping[str, Any]) -> Outcome:
         "iterations": len(design.history),
         **{f"rate_{user}": rate for user, rate in enumerate(design.user_rates.tolist())},
     }
+    for label, stage in labelled_stages(design).items():
+        metrics |= {f"rate_after_{label}": stage.sum_rate, f"seconds_in_{label}": stage.seconds}
     return Outcome(metrics, design.status, design.history)
