@@ -32,7 +32,8 @@ def run_installed(plugin_source, tmp_path_factory):
     assert (target / "pdd_manopt" / "py.typed").exists()
 
     def run(*arguments):
-        environment = os.environ | {"PYTHONPATH": str(target)}
+        path = os.pathsep.join(filter(None, [str(target), os.environ.get("PYTHONPATH")]))
+        environment = os.environ | {"PYTHONPATH": path}
         command = [sys.executable, *arguments]
         return subprocess.run(command, env=environment, cwd=folder, capture_output=True, text=True)
 

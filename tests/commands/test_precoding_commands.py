@@ -262,7 +262,8 @@ def test_the_plot_marks_the_stages():
     rates, violation = panels["sum rate (bit/s/Hz)"], panels["constraint violation"]
     assert list(rates.lines[0].get_ydata()) == [stage.sum_rate for stage in design.stages]
     assert rates.get_xticklabels()[2].get_text().startswith("polish")
-    assert [text.get_text() for text in violation.get_legend().get_texts()] == ["blocks"]
+    assert violation.get_legend().get_texts()[0].get_text() == "blocks"
+    assert violation.patches[0].get_width() == design.stages[1].iterations
 
 
 def test_listed_values_are_shown_remembered_and_checked():

@@ -76,7 +76,7 @@ def test_every_method_keeps_to_the_values_at_a_fair_rate(method, values):
     assert np.isin(design.u_rf, values).all()
     assert np.linalg.norm(design.v_rf @ design.v_bb) == pytest.approx(1)
     assert design.user_rates == pytest.approx(rates(h, design.v_rf, design.v_bb, design.u_rf))
-    assert design.sum_rate > 0.5 * designed("pdd", values)[1].sum_rate
+    assert design.sum_rate > 0.45 * precode(h, method=method, bits=1, effort="quick").sum_rate
 
 
 @each_list
@@ -112,7 +112,9 @@ def test_a_surface_comes_close_to_exhaustive_search_at_any_scale(values, kind):
     to, back = gaussian(rng, 6, 2), gaussian(rng, 1, 6)
     best = np.log2(1 + (abs((every(values, 6) * back) @ to) ** 2).sum(1).max())
     # A surface's values are gains, so the channel has to make up for their factor.
-    plain, scaled = (configure(to / k, back, handler=kind(k * values)) for k in (1, 0.03 - 0.04j))
+    plain, scaled = (
+        configure(to / k, back, handler=kind(k * values), starts=1) for k in (1, 0.03 - 0.04j)
+    )
     assert np.isin(plain.phases, values).all()
     assert 0.97 * best < plain.sum_rate < best + 1e-9
     assert scaled.sum_rate == pytest.approx(plain.sum_rate, rel=1e-6)

@@ -227,4 +227,4 @@ def test_automatic_blocks_draw_no_note(blocks, where):
         sets={"z": where},
         blocks=blocks,
     )
-    assert noted(problem) == []
+    assert pdd.check(problem, trials=4 if blocks else 1).notes == ()

@@ -15,7 +15,7 @@ from pdd.prototyping.checker.inspection import Inspector
 from pdd.prototyping.differences import defined
 
 _MOST_CALLS, _RESTING_CALLS = 60, 5
-_ENTRIES = 24
+_VISITS, _ENTRIES = 6, 16
 _NUDGE = 1e-3
 _JUMPS = (0.3, 0.6, 1.2, 2.4, 1e6)
 _AT_REST = 1e-6  # of the descent that is left
@@ -30,15 +30,15 @@ class _Descent(NamedTuple):
 def descent_left(
     inspector: Inspector[S], visits: Sequence[tuple[S, Penalty]], rng: Generator
 ) -> Fault | None:
-    """A note if two of the last three visits show one. A single one may be a poor local minimum."""
+    """A note if two visits show one. A single one may be a poor local minimum."""
     # Only such a block knows which moves its own constraints allow.
     if hasattr(inspector.problem.blocks[inspector.name], "feasible"):
         return None
     found: list[_Descent] = []
-    for tried, (state, penalty) in enumerate(visits[-3:]):
-        if tried - len(found) < 2 and (descent := _at_rest(inspector, state, penalty, rng)):
+    for state, penalty in visits[-_VISITS:]:
+        if len(found) < 2 and (descent := _at_rest(inspector, state, penalty, rng)):
             found.append(descent)
-    if len(found) < min(len(visits), 2) or not found:
+    if len(found) < min(len(visits), 2):
         return None
     gain, entry = max(found)
     return Fault(
