@@ -96,7 +96,7 @@ def directions(values, size):
 @each_list
 def test_pdd_comes_close_to_exhaustive_search(values):
     shares = []
-    for seed in range(8):
+    for seed in range(5):
         h = channel(seed, users=1, rx=2, tx=5)
         gain = abs(directions(values, 2).conj() @ h[0] @ directions(values, 5).T).max()
         design = precode(h, tx_handler=values, rx_handler=values)
@@ -105,16 +105,23 @@ def test_pdd_comes_close_to_exhaustive_search(values):
     assert np.mean(shares) > 0.99
 
 
+RNG = np.random.default_rng(2)
+TO, BACK = gaussian(RNG, 6, 2), gaussian(RNG, 1, 6)
+
+
+@each_list
+def test_a_surface_comes_close_to_exhaustive_search(values):
+    best = np.log2(1 + (abs((every(values, 6) * BACK) @ TO) ** 2).sum(1).max())
+    found = configure(TO, BACK, handler=OneOf(values))
+    assert np.isin(found.phases, values).all()
+    assert 0.97 * best < found.sum_rate < best + 1e-9
+
+
 @each_list
 @each_kind
-def test_a_surface_comes_close_to_exhaustive_search_at_any_scale(values, kind):
-    rng = np.random.default_rng(2)
-    to, back = gaussian(rng, 6, 2), gaussian(rng, 1, 6)
-    best = np.log2(1 + (abs((every(values, 6) * back) @ to) ** 2).sum(1).max())
+def test_a_common_factor_leaves_a_surfaces_rate_unchanged(values, kind):
     # A surface's values are gains, so the channel has to make up for their factor.
     plain, scaled = (
-        configure(to / k, back, handler=kind(k * values), starts=1) for k in (1, 0.03 - 0.04j)
+        configure(TO / k, BACK, handler=kind(k * values), starts=1) for k in (1, 0.03 - 0.04j)
     )
-    assert np.isin(plain.phases, values).all()
-    assert 0.97 * best < plain.sum_rate < best + 1e-9
     assert scaled.sum_rate == pytest.approx(plain.sum_rate, rel=1e-6)

@@ -217,14 +217,13 @@ def test_built_in_problems_draw_no_note(name, settings):
     assert noted(pdd.lookup("problem", name)(**settings)) == []
 
 
-@pytest.mark.parametrize("blocks", [None, "derive"])
 @pytest.mark.parametrize("where", [Continuous(), Sphere(), OneOf([0, 1j, -2])])
-def test_automatic_blocks_draw_no_note(blocks, where):
+def test_derived_blocks_draw_no_note(where):
     problem = pdd.formulate(
         lambda x: (abs(x - TARGET) ** 4).sum(),
         {"x": TARGET[::-1], "z": np.ones(5, complex)},
         equal=lambda x, z: x - z,
         sets={"z": where},
-        blocks=blocks,
+        blocks="derive",
     )
-    assert pdd.check(problem, trials=4 if blocks else 1).notes == ()
+    assert noted(problem) == []
