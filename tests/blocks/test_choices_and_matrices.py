@@ -138,3 +138,8 @@ def test_a_stack_is_projected_matrix_by_matrix(where):
 def test_bad_input_is_named(attempt, words):
     with pytest.raises(pdd.InputError, match=words):
         attempt()
+
+
+@pytest.mark.parametrize("where", [*MATRICES, Sparse(1), OneOf([0, 1])], ids=repr)
+def test_nan_passes_through_so_that_the_engine_can_name_its_block(where):
+    assert np.isnan(where.project(np.where(np.eye(4), np.nan, A))).any()

@@ -23,7 +23,9 @@ class Orthonormal:
     """X^H X = I: orthonormal columns, and so unitary if square."""
 
     def project(self, values: Array, /) -> Array:
-        left, _, right = np.linalg.svd(_matrix(self, values, tall=True), full_matrices=False)
+        if not np.isfinite(values := _matrix(self, values, tall=True)).all():
+            return np.full_like(values, np.nan)
+        left, _, right = np.linalg.svd(values, full_matrices=False)
         return np.asarray(left @ right)
 
 
@@ -32,7 +34,8 @@ class PositiveSemidefinite:
     """Hermitian, with no negative eigenvalue."""
 
     def project(self, values: Array, /) -> Array:
-        values = _matrix(self, values, tall=True, wide=True)
+        if not np.isfinite(values := _matrix(self, values, tall=True, wide=True)).all():
+            return np.full_like(values, np.nan)
         eigenvalues, basis = np.linalg.eigh((values + herm(values)) / 2)
         nearest = (basis * np.maximum(eigenvalues, 0)[..., None, :]) @ herm(basis)
         return np.asarray((nearest + herm(nearest)) / 2)
@@ -48,6 +51,8 @@ class LowRank:
         whole_number("rank", self.rank, 1)
 
     def project(self, values: Array, /) -> Array:
-        left, singular, right = np.linalg.svd(_matrix(self, values), full_matrices=False)
+        if not np.isfinite(values := _matrix(self, values)).all():
+            return np.full_like(values, np.nan)
+        left, singular, right = np.linalg.svd(values, full_matrices=False)
         kept = slice(self.rank)
         return np.asarray((left[..., kept] * singular[..., None, kept]) @ right[..., kept, :])
