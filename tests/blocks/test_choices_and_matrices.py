@@ -52,6 +52,17 @@ CASES = {
     "sparse columns": (lambda unit: Sparse(1, axis=0), A.real, sparse(A.real, (1, 4), 1)),
     "real values": (lambda unit: OneOf(unit * LEVELS), A.real, entrywise(A.real, LEVELS)),
     "complex values": (lambda unit: OneOf(unit * BOOK[0]), A, entrywise(A, BOOK[0])),
+    "real values, complex variable": (lambda unit: OneOf(unit * LEVELS), A, entrywise(A, LEVELS)),
+    "real columns, complex variable": (
+        lambda unit: OneOf(unit * BOOK.real, axis=0),
+        A,
+        columns(A, BOOK.real),
+    ),
+    "one in each complex row": (
+        lambda unit: OneOf(unit * np.eye(4), axis=1),
+        A,
+        np.eye(4)[A.real.argmax(1)],
+    ),
     "columns": (lambda unit: OneOf(unit * BOOK, axis=0), A, columns(A, BOOK)),
     "one in each row": (
         lambda unit: OneOf(unit * np.eye(4), axis=1),

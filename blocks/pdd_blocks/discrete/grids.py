@@ -36,7 +36,7 @@ class Grid:
     def __init__(self, where: Set, inside: Array, gap: float) -> None:
         self.where, self._gap = where, gap
         ends = [where.project(np.full_like(inside, way * 1e9 * gap)) for way in (-1, 1)]
-        self.relaxed = self.hull = _around(np.array(ends))
+        self.relaxed = self.hull = _around(np.array(ends) + 0 * inside)
 
     def piece(self, values: Array) -> Set:
         """The part of the set that small steps reach from these values."""
@@ -61,7 +61,8 @@ class _Entrywise(Grid):
         if not np.iscomplexobj(inside):
             self.relaxed = self.hull = _around(entries.table.real)
             return
-        self.relaxed = entries.any_phase if entries.even else _around(entries.table, entries.wired)
+        disc = _around(entries.table + 0j, entries.wired)
+        self.relaxed = entries.any_phase if entries.even else disc
         # Few values are drawn to more surely from their convex hull, whose corners they are.
         self.hull = self.relaxed if entries.fine else _Polygon(entries)
         # With values such as +1 and -1, a complex copy would promise what they cannot give.
@@ -95,10 +96,11 @@ class _Polygon:
 
 
 class _Vectors(Grid):
-    def __init__(self, where: OneOf, axis: int) -> None:
-        self.where, self._choices, self._axis = where, where.vectors, axis
-        one_hot = np.array_equal(self._choices, np.eye(len(self._choices)))
-        self.relaxed = self.hull = Simplex(axis=axis) if one_hot else _around(self._choices)
+    def __init__(self, where: OneOf, axis: int, inside: Array) -> None:
+        choices = where.vectors.astype(np.result_type(where.vectors, inside))
+        self.where, self._choices, self._axis = where, choices, axis
+        one_hot = np.isrealobj(choices) and np.array_equal(choices, np.eye(len(choices)))
+        self.relaxed = self.hull = Simplex(axis=axis) if one_hot else _around(choices)
 
     def changes(self, values: Array, gradient: Array) -> Iterator[Change]:
         places: Array = np.arange(values.size).reshape(values.shape).swapaxes(self._axis, -1)
@@ -140,7 +142,7 @@ def grid_of(where: Set, inside: Array) -> Grid | None:
     if isinstance(where, Sparse):
         return _Support(where)
     if isinstance(where, OneOf) and where.axis is not None:
-        return _Vectors(where, where.axis)
+        return _Vectors(where, where.axis, inside)
     if type(unmasked(where)) in (Discrete, Binary, OneOf):
         return _Entrywise(Entries(where, inside.shape), inside)
     if isinstance(where, Subspace) or is_continuous(where) or hasattr(where, "prox"):
