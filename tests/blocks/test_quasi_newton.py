@@ -5,7 +5,7 @@ from scipy import optimize
 
 import pdd
 from draws import gaussian
-from pdd_blocks import Ball, Box, Continuous, Subspace, quasi_newton
+from pdd_blocks import L1, Ball, Box, Continuous, Subspace, quasi_newton
 from pdd_blocks.smooth.descent import Memory
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -94,6 +94,9 @@ def test_limits_end_it_early():
         ({"circles": 7}, "circles"),
         ({"circles": 1, "where": Ball()}, "leave them or where out"),
         ({"scale": np.ones(2)}, "equally long"),
+        ({"circles": 1.5}, "circles"),
+        ({"where": "ball"}, "must be a set"),
+        ({"where": L1()}, "use Search"),
         ({"steps": -1}, "steps"),
         ({"function": lambda x: (np.nan, x)}, "finite"),
         ({"function": lambda x: (1.0, x[:2])}, "gradient has shape"),

@@ -9,6 +9,7 @@ from scipy import optimize
 import pdd
 from draws import gaussian
 from pdd_blocks import (
+    L1,
     Binary,
     Continuous,
     Discrete,
@@ -250,3 +251,9 @@ def test_bad_input_is_named():
         Search(misfit(*phase_fit(0, 2)), {"x": np.ones(2)}, {"y": Binary()})
     with pytest.raises(pdd.InputError, match="finite"):
         Search(lambda x: (np.nan, {"x": x}), {"x": np.ones(2)}).solve()
+
+
+def test_a_proximal_term_counts():
+    function = misfit(np.eye(3), np.array([3, 0.2, -2]))
+    found = Search(function, {"x": np.array([3, 1, -2])}, {"x": L1(2)}).solve()
+    assert found.values["x"] == pytest.approx([2, 0, -1], abs=1e-6)

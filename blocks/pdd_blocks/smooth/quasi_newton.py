@@ -35,6 +35,9 @@ def quasi_newton(
         tolerance: stop once the squared norm of the scaled gradient is this small.
         deadline: stop after the first step that ends later, by `time.perf_counter`.
     """
+    circles = whole_number("circles", circles, 0)
+    if where is not None and (hasattr(where, "prox") or not hasattr(where, "project")):
+        raise InputError(f"where={where!r}: must be a set. For a proximal term, use Search")
     if where is not None and (circles or scale is not None):
         raise InputError(
             "circles and scale are for phases and free numbers: leave them or where out"
