@@ -162,14 +162,15 @@ def test_a_quadratic_only_near_the_start_never_goes_uphill(where):
 
 @pytest.mark.parametrize(
     "wrong",
-    [lambda x: x + 100, lambda x: x * np.nan],
-    ids=["uphill", "nan"],
+    [lambda x: x + 100, lambda x: x * np.nan, lambda x: np.linalg.pinv(A) @ B],
+    ids=["uphill", "nan", "outside the set"],
 )
 def test_a_plugins_bad_step_is_not_taken(offer, wrong):
     offer(lambda sub: lambda state, penalty: wrong(state.x))
     problem = alone(lambda x: power(A @ x - B), T, Ball(0.3))
     assert str(problem).endswith("mine")
     assert pdd.check(problem, trials=1)["x"]
+    assert np.linalg.norm(step(problem)) <= 0.3 + 1e-15
     reaches(pdd.solve(problem), on_sphere(A, B, 0.3))
 
 

@@ -12,6 +12,7 @@ from pdd import Block, NotApplicable, Penalty
 from pdd.prototyping.differences import OUTSIDE_DOMAIN
 from pdd_blocks.automatic.parts import Part
 from pdd_blocks.automatic.subproblem import Subproblem
+from pdd_blocks.smooth.space import projected
 
 _SCOPE = "formula.variable"
 _GENERAL = "quasi-newton"
@@ -68,6 +69,8 @@ class Automatic:
         before = landscape.height(penalty, x)
         try:
             new = part.space.pack({part.names[0]: self.solver(state, penalty)})
+            # Outside its set, a step could look lower than any that is allowed.
+            new = part.space.pack(projected(part.space.unpack(new), part.sets))
             rise = landscape.height(penalty, new) - before
         except OUTSIDE_DOMAIN:
             rise = np.nan
