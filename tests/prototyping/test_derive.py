@@ -220,6 +220,7 @@ def test_any_mix_of_blocks_passes_the_checker_and_reaches_the_closed_form(build,
 @pytest.mark.parametrize(
     ("blocks", "error", "words"),
     [
+        ("derived", pdd.InputError, "derived.*'derive'"),
         ({"y": "derive"}, pdd.InputError, "variable in blocks"),
         ({"x,z": "derive"}, pdd.InputError, "for one variable"),
         ({"x": "secular"}, pdd.NotApplicable, "ball or sphere, and x is quadratic, free"),

@@ -9,6 +9,7 @@ from attrs import frozen
 
 import pdd
 from pdd import Block, NotApplicable, Penalty
+from pdd.errors import unknown_name
 from pdd.prototyping.differences import OUTSIDE_DOMAIN
 from pdd_blocks.automatic.parts import Part
 from pdd_blocks.automatic.subproblem import Subproblem
@@ -38,7 +39,9 @@ class Automatic:
             return cls(part, name, general, general)
         if not isinstance(part, Subproblem):
             raise NotApplicable(f"{name} needs a block of one variable: use blocks='derive'")
-        plugins = set(pdd.available("block solver", _SCOPE)) - {*_PREFERRED, _GENERAL}
+        if name not in (names := {"derive", *pdd.available("block solver", _SCOPE)}):
+            raise unknown_name("block solver", name, names)
+        plugins = names - {"derive", *_PREFERRED, _GENERAL}
         for choice in [*sorted(plugins), *_PREFERRED] if name == "derive" else [name]:
             try:
                 with np.errstate(all="ignore"):
