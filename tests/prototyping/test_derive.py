@@ -108,6 +108,7 @@ def test_one_step_of_an_exact_solver_is_the_closed_form(a, b, size, height):
         ("conjugate-gradients", None, 3.0, 3),
         ("conjugate-gradients", None, 3j, 3j),
         ("secular", Ball(), 3j, 1j),
+        ("secular", Sphere(), -0.2, -1),
         ("coordinate-descent", Box(0, 1), 3.0, 1),
         ("coordinate-descent", Continuous(), 3j, 1j),
         ("majorize", L1(2), 3.0, 2),
@@ -278,3 +279,13 @@ def test_the_hard_case_on_a_sphere():
     assert abs(step(alone(objective, np.ones(3), Sphere()))) == best
     # This start is a saddle point, and only the nudge shows the least eigenvector.
     assert abs(step(alone(objective, np.array([0.0, 1, 0]), Sphere()))) == best
+
+
+def test_a_named_solver_need_not_suit_the_relaxed_set():
+    def problem(solver):
+        return alone(lambda x: power(LONG @ x), LONG[0], Binary(-1, 1), solver)
+
+    named = problem("coordinate-descent")
+    for one in named, problem("majorize").with_blocks({"x": "coordinate-descent"}):
+        assert one.blocks["x"].name == "coordinate-descent"
+        assert one.warm_up[0].problem.blocks["x"].name == "majorize"

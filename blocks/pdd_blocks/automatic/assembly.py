@@ -49,7 +49,13 @@ def assemble(
         # Blocks that take turns would leave a discrete variable where it starts.
         loose = {name: grid.relaxed for name, grid in whole.grids.items()}
         relaxed = attrs.evolve(formula, sets={**formula.sets, **loose})
-        stage = _problem(relaxed, relaxed.project(near), state, blocks, stop)[0]
+        named = {name: one for name in loose if isinstance(one := blocks.get(name), str)}
+        derived = {**blocks, **dict.fromkeys(named, "derive")}
+        stage = _problem(relaxed, relaxed.project(near), state, derived, stop)[0]
+        lenient: Any = {name: stage.blocks[name] for name in named}
+        stage = stage.with_blocks(
+            {n: attrs.evolve(lenient[n], relaxed=True).with_solver(named[n]) for n in named}
+        )
         problem = attrs.evolve(problem, warm_up=[Stage(stage, _RELAXED_ITERATIONS)])
     if whole.grids and not blocks:
 

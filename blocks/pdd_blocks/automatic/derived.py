@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from attrs import frozen
+from attrs import evolve, frozen
 
 import pdd
 from pdd import Block, NotApplicable, Penalty
@@ -23,13 +23,17 @@ _PREFERRED = ("projection", "conjugate-gradients", "secular", "coordinate-descen
 
 @frozen(eq=False)
 class Automatic:
-    """The solver `name` for a part. A step of it that goes uphill is left to the `general` one."""
+    """The solver `name` for a part. A step of it that goes uphill is left to the `general` one.
+
+    With `relaxed`, the part's set stands in for a discrete one, which a solver was named for.
+    """
 
     part: Part
     name: str
     solver: Block[Any]
     general: Block[Any]
     first_note: Any = None
+    relaxed: bool = False
 
     @classmethod
     def of(cls, part: Part, name: str = _GENERAL) -> Automatic:
@@ -54,7 +58,12 @@ class Automatic:
         return cls(part, _GENERAL, general, general)
 
     def with_solver(self, name: str) -> Automatic:
-        return self.of(self.part, name)
+        try:
+            return evolve(self.of(self.part, name), relaxed=self.relaxed)
+        except NotApplicable:
+            if not self.relaxed:
+                raise
+            return self.with_solver("derive")
 
     @property
     def summary(self) -> str:
