@@ -101,3 +101,10 @@ def test_an_earlier_discrete_answer_is_not_lost():
 def test_a_result_that_does_not_fit_is_refused(earlier, objective, options, words):
     with pytest.raises(pdd.InputError, match=words):
         pdd.minimize(objective, earlier, **options)
+
+
+def test_a_constraint_may_turn_real_or_into_an_inequality():
+    first = pdd.minimize(power, {"x": np.ones(2, complex)}, equal={"c": lambda x: x - 1 - 1j})
+    real = {"c": lambda x: anp.real(x) - 1}
+    assert counted(power, first, equal=real)[0].x["x"] == pytest.approx([1, 1], abs=1e-5)
+    assert counted(power, first, below_zero=real)[0].x["x"] == pytest.approx([0, 0], abs=1e-5)

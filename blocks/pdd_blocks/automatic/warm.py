@@ -3,9 +3,11 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 from attrs import evolve
 
 from pdd import InputError, Penalty, Problem
+from pdd.engine.penalty import read_only
 from pdd_blocks.automatic.derived import Automatic
 
 
@@ -20,6 +22,9 @@ def continued(
             raise InputError(
                 f"start has duals of shape {old} for {name!r}, which has {zeros.shape}"
             )
+        # The constraint may have turned real or complex, or into an inequality.
+        dual = zeros + (duals[name] if np.iscomplexobj(zeros) else duals[name].real)
+        duals[name] = read_only(np.maximum(dual, 0) if name in problem.below_zero else dual)
     taught = {
         name: evolve(block, first_note=notes.get(name))
         for name, block in problem.blocks.items()
