@@ -213,7 +213,8 @@ def best_z(state, penalty):
     ],
 )
 def test_any_mix_of_blocks_passes_the_checker_and_reaches_the_closed_form(build, words):
-    assert words in str(problem := build())
+    problem = build()
+    assert words in str(problem)
     assert all(pdd.check(problem, trials=1).values())
     reaches(pdd.solve(problem), on_sphere(A, B, 0.3))
 

@@ -82,7 +82,7 @@ class Subproblem(Part):
 
     @cached_property
     def quadratic(self) -> bool:
-        """Whether the objective is at most quadratic in it, and the constraints affine equalities."""
+        """Whether the objective is at most quadratic in it, and constraints affine equalities."""
         formula, values = self.gauge.formula, self._generic
         if any(self.name in function.names for function in formula.below_zero.values()):
             return False

@@ -76,7 +76,7 @@ class OneOf:
 
 @frozen
 class Sparse:
-    """At most `count` nonzero entries, or nonzero vectors along `axis`: 1 counts a matrix's rows."""
+    """At most `count` nonzero entries, or nonzero vectors along `axis`: 1 counts rows."""
 
     count: int
     axis: int | None = None
