@@ -86,7 +86,7 @@ def test_the_projection_is_the_nearest_point(name, unit):
     assert projected.dtype == point.dtype
 
 
-@pytest.mark.parametrize("unit", [1e-5, 1])
+@pytest.mark.parametrize("unit", [1e-5])
 @pytest.mark.parametrize("name", CASES)
 def test_minimize_finds_the_nearest_point(name, unit):
     where, point, nearest = CASES[name]

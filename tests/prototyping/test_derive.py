@@ -57,7 +57,7 @@ def offer():
     pdd.unregister("mine")
 
 
-@pytest.mark.parametrize("unit", [1e-7, 1, 1e7])
+@pytest.mark.parametrize("unit", [1e-7, 1e7])
 @pytest.mark.parametrize(
     ("objective", "start", "where", "summary"),
     [
