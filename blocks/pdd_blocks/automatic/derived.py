@@ -5,13 +5,15 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from attrs import frozen
+from attrs import evolve, frozen
 
 import pdd
 from pdd import Block, NotApplicable, Penalty
+from pdd.errors import unknown_name
 from pdd.prototyping.differences import OUTSIDE_DOMAIN
 from pdd_blocks.automatic.parts import Part
 from pdd_blocks.automatic.subproblem import Subproblem
+from pdd_blocks.smooth.space import projected
 
 _SCOPE = "formula.variable"
 _GENERAL = "quasi-newton"
@@ -21,13 +23,17 @@ _PREFERRED = ("projection", "conjugate-gradients", "secular", "coordinate-descen
 
 @frozen(eq=False)
 class Automatic:
-    """The solver `name` for a part. A step of it that goes uphill is left to the `general` one."""
+    """The solver `name` for a part. A step of it that goes uphill is left to the `general` one.
+
+    With `relaxed`, the part's set stands in for a discrete one, which a solver was named for.
+    """
 
     part: Part
     name: str
     solver: Block[Any]
     general: Block[Any]
     first_note: Any = None
+    relaxed: bool = False
 
     @classmethod
     def of(cls, part: Part, name: str = _GENERAL) -> Automatic:
@@ -37,7 +43,9 @@ class Automatic:
             return cls(part, name, general, general)
         if not isinstance(part, Subproblem):
             raise NotApplicable(f"{name} needs a block of one variable: use blocks='derive'")
-        plugins = set(pdd.available("block solver", _SCOPE)) - {*_PREFERRED, _GENERAL}
+        if name not in (names := {"derive", *pdd.available("block solver", _SCOPE)}):
+            raise unknown_name("block solver", name, names)
+        plugins = names - {"derive", *_PREFERRED, _GENERAL}
         for choice in [*sorted(plugins), *_PREFERRED] if name == "derive" else [name]:
             try:
                 with np.errstate(all="ignore"):
@@ -50,7 +58,12 @@ class Automatic:
         return cls(part, _GENERAL, general, general)
 
     def with_solver(self, name: str) -> Automatic:
-        return self.of(self.part, name)
+        try:
+            return evolve(self.of(self.part, name), relaxed=self.relaxed)
+        except NotApplicable:
+            if not self.relaxed:
+                raise
+            return self.with_solver("derive")
 
     @property
     def summary(self) -> str:
@@ -68,6 +81,8 @@ class Automatic:
         before = landscape.height(penalty, x)
         try:
             new = part.space.pack({part.names[0]: self.solver(state, penalty)})
+            # Outside its set, a step could look lower than any that is allowed.
+            new = part.space.pack(projected(part.space.unpack(new), part.sets))
             rise = landscape.height(penalty, new) - before
         except OUTSIDE_DOMAIN:
             rise = np.nan

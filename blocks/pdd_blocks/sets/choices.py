@@ -89,7 +89,7 @@ class OneHot:
 
 @frozen
 class Sparse:
-    """At most `count` nonzero entries, or nonzero vectors along `axis`: 1 counts a matrix's rows."""
+    """At most `count` nonzero entries, or nonzero vectors along `axis`: 1 counts rows."""
 
     count: int
     axis: int | None = None
