@@ -1,6 +1,7 @@
 """From the caller's `goal`, `min_rate`, `antenna_power` and `below_zero` to an aim."""
 
 import inspect
+import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -69,6 +70,11 @@ def aim_of(
     )
 
 
+def _number(word: str) -> float:
+    """Digits alone stay a whole number, so that a goal can index or count with them."""
+    return int(word) if re.fullmatch(r"\s*[+-]?\d{1,15}\s*", word) else float(word)
+
+
 def _built(text: str) -> Any:
     """The goal that text such as "sensing:weight=3,angles=-60/0/60" names."""
     name, _, rest = text.partition(":")
@@ -78,11 +84,13 @@ def _built(text: str) -> Any:
         if key not in takes and not any(one.kind is one.VAR_KEYWORD for one in takes.values()):
             raise unknown_name(f"parameter of the goal {name!r}", key, takes)
         try:
-            numbers = [float(number) for number in value.split("/")]
+            numbers = [_number(word) for word in value.split("/")]
         except ValueError:
             raise InputError(
                 f"goal={text!r}: {key} must be a number, or numbers between slashes"
             ) from None
+        if not np.isfinite(numbers).all():
+            raise InputError(f"goal={text!r}: {key} must be finite")
         parameters[key] = numbers if len(numbers) > 1 else numbers[0]
     try:
         goal = build(**parameters)
