@@ -6,6 +6,7 @@ from typing import Any
 import autograd.numpy as anp
 import numpy as np
 
+from pdd import InputError
 from pdd.inputs import positive_number
 from pdd_precoding.goals.link import Link
 
@@ -16,6 +17,8 @@ def energy_efficiency(circuit: float = 1.0, efficiency: float = 0.3) -> Callable
         positive_number("circuit", circuit),
         positive_number("efficiency", efficiency),
     )
+    if efficiency > 1:
+        raise InputError(f"efficiency={efficiency:g}: must be at most 1, as in 0.3 for 30%")
     return lambda link: anp.sum(link.rates) / (link.power / efficiency + circuit)
 
 
