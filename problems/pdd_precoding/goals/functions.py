@@ -59,7 +59,7 @@ class OfLink:
             ) from error
         except (TypeError, ValueError, IndexError) as error:
             raise InputError(f"{self.label} fails: {type(error).__name__}: {error}") from error
-        if plain.dtype.kind not in "iufc" or (scalar and plain.size != 1):
+        if plain.dtype.kind not in "iufc" or not plain.size or (scalar and plain.size != 1):
             rule = "one real number" if scalar else "real numbers, such as a - b for a <= b"
             raise InputError(f"{self.label} gives {plain!r}: it must give {rule}")
         if not np.isfinite(plain).all() or abs(plain.imag).max() > 1e-9 * abs(plain).max():
