@@ -1,6 +1,7 @@
 """`precode`'s arguments, one kind at a time: checked, and as `Settings` holds them."""
 
 from collections.abc import Mapping, Sequence
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -120,6 +121,12 @@ def band_settings(
 
 def _listed(name: str, given: Any, kind: type) -> Any:
     """Text such as "2,0,1" as numbers; anything else as it is."""
+    if isinstance(given, list | tuple) and not all(isinstance(one, Real) for one in given):
+        try:
+            if np.asarray(given).dtype.kind not in "iuf":
+                raise ValueError
+        except ValueError:
+            raise InputError(f"{name}={given!r}: must be a list of numbers") from None
     if not isinstance(given, str):
         return given
     try:
