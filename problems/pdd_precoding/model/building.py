@@ -52,6 +52,11 @@ def system_for(
         raise NotApplicable(
             "delays cannot be combined with dynamic connections or a codebook at the transmitter"
         )
+    if (
+        system.aim.floors is not None
+        and (mute := (system.aim.floors > 0) & ~system.sent[:, 0]).any()
+    ):
+        raise InputError(f"min_rate: user {mute.argmax()} has no streams, so its floor must be 0")
     needed = system.aim.needs(system.weights) & system.sent[:, 0]
     if system.chooses_streams and needed.sum() > system.tx_rf:
         raise InputError(
