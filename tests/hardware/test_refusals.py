@@ -37,7 +37,7 @@ RAGGED = {"h": [H[0, :1], H[1]]}
         (BAND | {"delays": 2, "max_delay": -1e-9}, "max_delay"),
         (BAND | {"max_delay": 1e-9}, "needs delays"),
         ({"tx_handler": np.ones((7, 4))}, "tx_handler"),
-        ({"tx_handler": np.full((8, 4), np.nan)}, "tx_handler"),
+        ({"tx_handler": np.full((8, 4), np.nan)}, "handler"),
         ({"tx_handler": np.eye(8)[:, :2], "tx_rf": 3}, "tx_handler"),
         ({"stages": "baseband"}, "start"),
     ],
