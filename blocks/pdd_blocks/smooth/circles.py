@@ -19,13 +19,18 @@ from pdd_blocks.smooth.space import Space
 
 @frozen(eq=False)
 class Subspace:
-    """Entries that are `free`, or with `real` only in their real parts. The rest equal `anchor`."""
+    """Entries that are `free`, or with `real` only in their real parts. The rest equal `anchor`.
+
+    The free ones may be kept `within` an entrywise set.
+    """
 
     free: Array | bool
     anchor: Array | float = 0.0
     real: bool = False
+    within: Set | None = None
 
     def project(self, values: Array, /) -> Array:
+        values = values if self.within is None else self.within.project(values)
         moved = np.where(self.free, values.real if self.real else values, self.anchor)
         return moved.astype(values.dtype)
 
@@ -59,15 +64,18 @@ class Circles:
 
     @classmethod
     def of(
-        cls, space: Space, sets: Mapping[str, Set], x: RealArray, scale: RealArray
+        cls, space: Space, sets: Mapping[str, Set | None], x: RealArray, scale: RealArray
     ) -> Circles | None:
         """The terrain of these sets, or None if one of them is of another kind."""
         turning, scale, bounds = [np.empty(0, int)], scale.copy(), None
         for name, where in sets.items():
-            if isinstance(where, Subspace):
+            while isinstance(where, Subspace):
                 lengths = space.view(name, scale)
                 lengths[...] = (lengths.real if where.real else lengths) * where.free
-            elif is_continuous(where) or isinstance(unmasked(where), Ring):
+                where = where.within
+            if where is None:
+                continue
+            if is_continuous(where) or isinstance(unmasked(where), Ring):
                 turning.append(np.arange(space.spans[name].start, space.spans[name].stop, 2))
             elif isinstance(where, Box):
                 bounds = np.outer([-np.inf, np.inf], np.ones(x.size)) if bounds is None else bounds

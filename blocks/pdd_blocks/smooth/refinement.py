@@ -56,7 +56,7 @@ def refinement(
     # Dual steps come often, since the curvature that has been learnt outlasts them.
     each = min(steps, _STEPS_A_DUAL_STEP if constrained else _STEPS_AN_ITERATION)
     block = _Steps(survey, each, tolerance, deadline)
-    iterations = math.ceil(steps / each) + _DUAL_STEPS * constrained
+    iterations = math.ceil(steps / each) + min(_DUAL_STEPS, steps // 4) * constrained
     return on_the_engine(
         survey.landscape,
         Iterate(survey.x),

@@ -146,7 +146,7 @@ class Objective:
 
         def merit(spent: float) -> float:
             at = self.exact(v, u, v_bb, spent)[0]
-            short = np.maximum(floors - at.rates, 0) / np.maximum(floors, 1e-300)
+            short = np.log(np.maximum(floors / np.maximum(at.rates, 1e-200), 1))
             worth = (
                 -spent
                 if isinstance(self.aim.goal, LeastPower)

@@ -200,7 +200,7 @@ class Pursuit(Search[Candidate]):
             simpler = evolve(system, h=h, aim=aim.guide)
         guide = Pursuit(simpler, self.runs, digital=self._digital)
         own = sets and {**sets, "spent": guide.sets["spent"]}
-        made = guide.refine(guide.of(point.solution), own, steps=100, tolerance=_ROUGH)
+        made = guide.refine(guide.of(point.solution), own, steps=60, tolerance=3 * _ROUGH)
         if type(guide.objective.side) is type(self.objective.side):
             found = self._from(evolve(made, values=made.values | {"spent": np.array(spent)}))
         else:
@@ -216,16 +216,46 @@ class Pursuit(Search[Candidate]):
             self.sets | {name: pair[n] for name, pair in loose.items()} for n in (0, 1)
         )
         free = (
-            self.refine(design, relaxed, steps=100, tolerance=10 * _ROUGH)
+            self.refine(design, relaxed, steps=40, tolerance=10 * _ROUGH)
             if relaxed_steps
             else design
         )
         if free.status is Status.INFEASIBLE and self.system.aim.floors is not None:
             return self._from(self.nearest.hardened(self.nearest._from(free), 0, iterations))
-        if self._in_downlink:  # Limits on X would be met by moduli that hardening then takes away.
-            return self.harden(free, iterations, 4 * self.sensitivity(free.values), relaxed)
-        values = free_copies(free.values, ends, "own", "u_rf")
+        values = free_copies(free.values, ends, "own", "v_rf" if self._in_downlink else "u_rf")
+        if self._in_downlink and not self.system.aim.by_rates:
+            return self._rounded_in_turn(
+                evolve(free, values=values), relaxed, max(iterations // 6, 1)
+            )
         return self.harden(evolve(free, values=values), iterations, sets=spans)
+
+    def _rounded_in_turn(self, point: Candidate, relaxed: dict[str, Any], turns: int) -> Candidate:
+        """Round some entries at a time, and let those that are still free make up for it.
+
+        X hangs on fine cancellations, which copies that jump between values would never settle.
+        Entries near an allowed value go first, and so do those of the strongest chains.
+        """
+        networks = {
+            name: end
+            for name, end in self.analog.networks.items()
+            if end.hardens and point.values[name].any()
+        }
+        powers = (abs(point.values["own"]) ** 2).sum((0, 2))
+        later = {"v_rf": 0.1 * np.argsort(np.argsort(-powers)), "u_rf": 0.0}
+        wired = {name: point.values[name] != 0 for name in networks}
+        free = dict(wired)
+        for left in np.linspace(1, 0, turns + 1)[1:] ** 2:
+            values, sets = dict(point.values), dict(relaxed)
+            for name, end in networks.items():
+                allowed = end.where.project(values[name])
+                order = np.where(free[name], abs(values[name] - allowed) + later[name], -1)
+                free[name] = order > np.quantile(order[wired[name]], 1 - left)
+                values[name] = np.where(free[name], values[name], allowed)
+                sets[name] = Subspace(free[name], values[name], within=relaxed[name])
+            point = evolve(self.point(values), penalty=point.penalty, histories=point.histories)
+            if left:
+                point = self._refined(point, sets, steps=12, tolerance=1e-2)
+        return point
 
     def polish(self, point: Candidate, passes: int = 200, **refining: Any) -> Candidate:
         point = self.refine(point, **refining)
@@ -245,6 +275,6 @@ class Pursuit(Search[Candidate]):
         ):
             return point
         moved = evolve(self.point(self.changed(point, moves)), penalty=point.penalty)
-        if self.objective.constraints or self.patience:
+        if (self.objective.constraints and not self._in_downlink) or self.patience:
             return self.refine(moved, steps=100, tolerance=max(point.refined_to, 1e-6))
         return moved

@@ -74,7 +74,11 @@ def _pursuit_rounds(system: System, effort: str) -> list[Round]:
     starts += 2 * system.chooses_streams
     if effort == "quick":
         return [Round(1, 1, 20, 0, tolerance=3e-4, steps=200, closing_passes=2, least_gain=1e-3)]
-    plans = [Round(starts, 1, 50, 0, tolerance=2e-6, steps=600, closing_passes=40, least_gain=3e-4)]
+    # In the downlink, which these need, each further digit costs as much as all before it.
+    tolerance = 1e-5 if system.aim.by_rates and system.samples is None else 1e-4
+    plans = [
+        Round(starts, 1, 50, 0, tolerance=tolerance, steps=600, closing_passes=40, least_gain=3e-4)
+    ]
     if effort == "thorough":
         plans.append(
             Round(8 * starts, 1, 100, 0, 1e-8, steps=3000, closing_passes=100, least_gain=1e-6)
