@@ -75,3 +75,13 @@ def test_the_diagnostics_refer_to_the_goal():
     assert precode(H, goal="max-min", bits=2).single_change_gain == 0
     plain = precode(H)
     assert precode(H, goal="max-min", start=plain, stages=[]).kkt_residual > 1e-2
+
+
+@pytest.mark.parametrize(
+    "asked",
+    [{"goal": "max-min"}, {"antenna_power": 0.1}, {"antenna_power": 0.1, "min_rate": 9}],
+    ids=str,
+)
+def test_the_residual_needs_no_multipliers_from_the_search(asked):
+    design = precode(H, **asked)
+    assert precode(H, start=design, stages=[], **asked).kkt_residual < 1e-2

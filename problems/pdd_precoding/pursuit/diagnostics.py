@@ -1,19 +1,24 @@
 """How near a design is to a local optimum of the goal and the limits that were asked for."""
 
 import math
+from contextlib import suppress
 
 import numpy as np
 from attrs import evolve
 
-from pdd import Penalty, Runs
+from pdd import Array, Penalty, Runs
 from pdd_blocks import squared_norm
 from pdd_precoding.methods.candidate import Candidate
 from pdd_precoding.methods.contract import Solution
 from pdd_precoding.model.settings import Settings
 from pdd_precoding.model.system import System
 from pdd_precoding.pursuit.search import Pursuit
+from pdd_precoding.pursuit.variables import Values
 
 _NEGLIGIBLE = 1e-7
+_BOXED = ("spent", "delays")
+_NEAR = 1e-3
+_ACTIVE = -1e-2
 
 
 def diagnosed(
@@ -39,6 +44,11 @@ def diagnosed(
         point, solution = search.of(solution), evolve(solution, multipliers=None)
     outputs = search.objective(**point.values)[2]
     duals = {name: (solution.multipliers or {}).get(name, 0 * g) for name, g in outputs.items()}
+    if (residual := _residual(search, point, duals)) > _NEAR and outputs:
+        # A design from a file has no multipliers, and a search that was cut short has poor ones.
+        fitted = _fitted_duals(search, point)
+        if (better := _residual(search, point, fitted)) < residual:
+            residual, duals = better, fitted
     point = evolve(point, penalty=Penalty(1.0, duals))
     gain = None
     if search.is_discrete:
@@ -49,23 +59,58 @@ def diagnosed(
         )
         gain = max([0.0, *(worth(one) - worth(point) for one in changed if one.beats(point))])
         gain *= gain > _NEGLIGIBLE * abs(worth(point))
-    return _stationarity(search, point, duals), gain, value
+    return residual, gain, value
 
 
-def _stationarity(search: Pursuit, point: Candidate, duals: dict[str, np.ndarray]) -> float:
-    """|the Lagrangian's gradient| over the goal's size, in V_BB, continuous phases, delays and power."""
-    values = point.values
-    gradient = search.objective(**values)[1](1.0, duals)
-    squared = squared_norm(gradient["own"]) * squared_norm(values["own"])
+def _residual(search: Pursuit, point: Candidate, duals: Values) -> float:
+    """The Lagrangian's gradient, with what is paid for slack limits, over the goal's size."""
+    _, gradient, outputs = search.objective(**point.values)
+    slopes = _slopes(search, point.values, gradient(1.0, duals))
+    for place, inward in _bounds(search, point.values):
+        slopes[place] *= slopes[place] * inward < 0
+    slack = sum(squared_norm(duals[name] * np.minimum(g, 0)) for name, g in outputs.items())
+    size = max(abs(point.objective), search.sensitivity(point.values))
+    return math.sqrt(squared_norm(slopes) + slack) / size
+
+
+def _slopes(search: Pursuit, values: Values, gradient: Values) -> Array:
+    """One real vector: for power and delays, then V_BB, continuous phases and max-min's level."""
+    parts = [gradient[name] for name in _BOXED if name in values]
+    own = gradient["own"] * math.sqrt(squared_norm(values["own"]))
+    parts += [own.real, own.imag, gradient["level"] * values.get("level", 0.0)]
     for name, end in search.analog.networks.items():
         if end.any_phase:
-            squared += squared_norm((values[name].conj() * gradient[name]).imag)
-    for name in values.keys() & {"delays", "spent"}:
-        slope = np.asarray(gradient[name])
-        squared += (
-            squared_norm(
-                search.objective.sets[name].project(values[name] - 1e-6 * slope) - values[name]
-            )
-            * 1e12
-        )
-    return math.sqrt(squared) / max(abs(point.objective), search.sensitivity(values))
+            parts.append((values[name].conj() * gradient[name]).imag)
+    return np.concatenate([np.ravel(part) for part in parts])
+
+
+def _bounds(search: Pursuit, values: Values) -> list[tuple[int, float]]:
+    """The places in `_slopes` that are at an end of their range, and the sign that leads inward."""
+    sides = []
+    for name in (name for name in _BOXED if name in values):
+        box, at = search.objective.sets[name], values[name]
+        beyond = [at + step - box.project(at + step) for step in (-1e-6, 1e-6)]
+        sides += np.ravel(-np.sign(beyond[0] + beyond[1])).tolist()
+    return [(place, inward) for place, inward in enumerate(sides) if inward]
+
+
+def _fitted_duals(search: Pursuit, point: Candidate) -> Values:
+    """The multipliers, none negative, that leave the least residual."""
+    from scipy.optimize import nnls
+
+    values, (_, gradient, outputs) = point.values, search.objective(**point.values)
+    duals = {name: np.zeros(np.shape(g)) for name, g in outputs.items()}
+    active = [(name, n) for name, g in outputs.items() for n in np.flatnonzero(g > _ACTIVE)]
+    wanted, columns = -_slopes(search, values, gradient(1.0)), []
+    for name, n in active:
+        unit = np.eye(1, duals[name].size, n).reshape(duals[name].shape)
+        columns.append(_slopes(search, values, gradient(0.0, {name: unit})))
+    columns += [-inward * np.eye(1, len(wanted), n)[0] for n, inward in _bounds(search, values)]
+    slack = np.diag([min(np.ravel(outputs[name])[n], 0) for name, n in active])
+    if active and np.isfinite(columns).all() and np.isfinite(wanted).all():
+        rows = np.vstack([np.transpose(columns), slack @ np.eye(len(active), len(columns))])
+        with suppress(RuntimeError):  # Out of iterations: the search's own multipliers then stand.
+            found = nnls(rows, np.pad(wanted, (0, len(active))))[0]
+            for (name, n), price in zip(active, found, strict=False):
+                duals[name].flat[n] = price
+    return duals
