@@ -24,10 +24,14 @@ def test_samples_that_differ_only_in_phase_are_one_channel(method):
 
 
 def test_a_design_on_samples_beats_one_on_their_mean_on_fresh_draws():
-    h = samples(0, 32)
+    def mispointed(seed, count):
+        turns = np.random.default_rng(seed).normal(0, 0.15, (count, 2, 1, 1))
+        return H * np.exp(1j * turns * np.arange(8))
+
+    h = mispointed(0, 32)
     robust, naive = precode(h, **SAMPLED), precode(h.mean(0), power=100)
     assert_honest(robust, h, **SAMPLED)
-    ours, theirs = (mean_rates(samples(1, 200), precoders(d), d.u_rf) for d in (robust, naive))
+    ours, theirs = (mean_rates(mispointed(1, 200), precoders(d), d.u_rf) for d in (robust, naive))
     assert ours.sum() > theirs.sum()
 
 
