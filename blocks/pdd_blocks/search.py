@@ -139,7 +139,7 @@ class Search(Generic[P]):
 
         It has converged when the decrease that is left is about `tolerance` times the function.
         """
-        done = sets is None and (point.refined_to <= tolerance or self.runs.cut_short)
+        done = (sets is None and point.refined_to <= tolerance) or self.runs.cut_short
         if done or point.objective == math.inf:
             return point
         if sets is None and not self._near.movable:
@@ -164,6 +164,8 @@ class Search(Generic[P]):
         sets: Sets | None = None,
     ) -> P:
         """From any values to allowed ones by PDD, whose free copy stays within `sets`."""
+        if self.runs.cut_short:
+            return self._within(point, self.sets)
         sets = sets or self._with_grids("span")
         values = projected(point.values, {name: sets[name] for name in self._grids})
         survey, grids = (

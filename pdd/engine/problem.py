@@ -101,6 +101,8 @@ class Problem(Generic[S]):
         if any(hasattr(block, "for_problem") for block in self.blocks.values()):
             bound = {name: _bound(block, self, name) for name, block in self.blocks.items()}
             object.__setattr__(self, "blocks", bound)
+        for name in ("optimality", "rule"):
+            object.__setattr__(self, name, _bound(getattr(self, name), self, name))
 
     @property
     def variables(self) -> list[str]:
@@ -200,8 +202,8 @@ class Stage(Generic[S]):
         whole_number("iterations", self.iterations, 1)
 
 
-def _bound(block: Any, problem: Problem[S], name: str) -> Block[S]:
-    return block.for_problem(problem, name) if hasattr(block, "for_problem") else block  # type: ignore[no-any-return]
+def _bound(part: Any, problem: Problem[S], name: str) -> Any:
+    return part.for_problem(problem, name) if hasattr(part, "for_problem") else part
 
 
 def variables_of(block: str) -> list[str]:

@@ -32,8 +32,10 @@ class Run(Generic[S]):
 
     def iterate(self) -> Status:
         stop = self.problem.stop
+        late = False
         if self.problem.prepare and not (self.rows or self.partial):
             self.state, self.penalty = self.problem.prepare(self.state, self.penalty, self.deadline)
+            late = time.perf_counter() >= self.deadline
         sweeper = Sweeper(self.problem.stage_at(len(self.rows)), self.state, self.notes)
         for _ in range(stop.iterations):
             stage = self.problem.stage_at(len(self.rows))
@@ -45,7 +47,7 @@ class Run(Generic[S]):
             progress = self._close_iteration(sweeper, *outcome)
             wants_out = stop.callback is not None and stop.callback(progress)
             status = diagnosis.verdict(self.rows, stage, self.penalty.rho)
-            if status and stage is self.problem:
+            if status and stage is self.problem and not late:
                 return status
             if wants_out:
                 return Status.STOPPED

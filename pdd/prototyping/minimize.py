@@ -124,7 +124,7 @@ def _problem(
             objective, start, equal, below_zero, sets, options.get("gradient"), jacobians
         )
         near = nudged(formula, rng) if earlier is None else formula.project(formula.start)
-        require_derivatives(formula, near, rng, given=test_given)
+        require_derivatives(formula, near, rng, given=test_given, compare=earlier is None)
     assemble = lookup("method", "pdd", "formula")
     problem: Problem[Any] = assemble(formula, near, blocks, stop, earlier)
     rho = problem.rho if options.get("rho") is None else options["rho"]

@@ -121,7 +121,6 @@ def _problem(
     )
     if any(isinstance(block, str) for block in blocks.values()):
         problem = attrs.evolve(problem, rule=Adaptive(), extrapolation="momentum")
-    kkt.confined = {name: problem.blocks[name] for name in confined}
     return problem, whole
 
 

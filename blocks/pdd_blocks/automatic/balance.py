@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
-from attrs import frozen
+from attrs import evolve, frozen
 
+from pdd import Problem
 from pdd.arrays import Array
 from pdd.engine.penalty import Penalty
 from pdd.prototyping.formula.function import Values
@@ -27,6 +29,10 @@ class Balance:
     shrink: float
     loosest: float
     may_weigh: bool
+
+    def for_problem(self, problem: Problem[Any], name: str) -> "Balance":
+        kkt = problem.optimality
+        return evolve(self, kkt=kkt) if isinstance(kkt, KktResidual) else self
 
     @np.errstate(all="ignore")
     def __call__(

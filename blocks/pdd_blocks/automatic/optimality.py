@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from attrs import define, evolve, field
 
-from pdd import Array, Block, Penalty
+from pdd import Array, Block, Penalty, Problem
 from pdd.engine.problem import variables_of
 from pdd_blocks.automatic.parts import Part
 from pdd_blocks.automatic.scales import steep
@@ -44,6 +44,15 @@ class KktResidual:
     sizes: Values
     confined: Mapping[str, Block[Any]] = field(factory=dict)
     latest: Reading = field(init=False, repr=False)
+
+    def for_problem(self, problem: Problem[Any], name: str) -> "KktResidual":
+        """For the problem's blocks as they now are."""
+        confined = {n: one for n, one in problem.blocks.items() if hasattr(one, "for_problem")}
+        if not (confined or self.confined):
+            return self
+        hidden = {variable for block in confined for variable in variables_of(block)}
+        names = [variable for variable in self.part.near if variable not in hidden]
+        return KktResidual(evolve(self.part, names=names), self.sizes, confined)
 
     @np.errstate(all="ignore")
     def __call__(self, state: Any, penalty: Penalty) -> float:

@@ -146,8 +146,10 @@ def _require_values(formula: Formula, values: Values) -> None:
         raise InputError(f"the objective has shape {output.shape}: it must be one number")
 
 
-def require_derivatives(formula: Formula, values: Values, rng: Generator, *, given: bool) -> None:
-    """Refuse derivatives that fail or are wrong here. `given` includes the user's own."""
+def require_derivatives(
+    formula: Formula, values: Values, rng: Generator, *, given: bool, compare: bool
+) -> None:
+    """Refuse derivatives that fail here or, with `compare`, are wrong. `given` adds the user's."""
     rng = independent(rng)
     options = {f"jacobians={{{name!r}: function}}": f for name, f in formula.constraints.items()}
     for option, function in {"gradient=function": formula.objective, **options}.items():
@@ -176,8 +178,10 @@ def require_derivatives(formula: Formula, values: Values, rng: Generator, *, giv
                     "start where it is smooth"
                 )
             along = partial(function.weighed, values, weights, name)
-            if (library or (given and callable(function.derivative))) and (
-                wrong := disagreement(along, values[name], gradient[name], rng)
+            if (
+                compare
+                and (library or (given and callable(function.derivative)))
+                and (wrong := disagreement(along, values[name], gradient[name], rng))
             ):
                 source = f"{library}'s" if library else "the given"
                 hint = advice if library else "For a complex x it is d/dRe(x) + 1j d/dIm(x)."

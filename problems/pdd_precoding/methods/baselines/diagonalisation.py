@@ -36,7 +36,8 @@ def hybrid_bd(system: System, options: Options) -> Solution:
     u_rf = system.rx_entries.beams(np.exp(2j * np.pi * antennas[:, None] * beams / system.rx))
     # The transmitter can null only as many beams as it has RF chains.
     nulled = u_rf[..., : system.tx_rf // system.users]
-    v_rf = _analog_precoder(side_by_side(herm(h) @ nulled), system.tx_rf, system.tx_entries)
+    wanted = side_by_side(herm(h) @ nulled / system.rx_entries.unit)
+    v_rf = _analog_precoder(wanted, system.tx_rf, system.tx_entries)
     v_bb = behind(v_rf, herm(orthonormal(nulled)) @ h, block_diagonalisation, system.streams)
     return Solution(v_rf=v_rf, v_bb=v_bb[None], u_rf=u_rf)
 
