@@ -15,6 +15,7 @@ from pathlib import Path
 import pytest
 
 from pdd.plugins.registry import registry
+from released.interface import PACKAGES
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
@@ -56,7 +57,7 @@ def test_links_lead_somewhere(page):
 
 @pytest.mark.parametrize(
     "package",
-    ["pdd", "pdd.studies", "pdd_blocks", "pdd_precoding", "pdd_ris", "pdd_multicast", "pdd_volmin"],
+    PACKAGES,
 )
 def test_the_api_page_has_every_public_name(package):
     words = set(re.findall(r"\w+", (ROOT / "docs/api.md").read_text(encoding="utf-8")))

@@ -19,8 +19,16 @@ from pdd.plugins import hookspecs
 
 PACKAGES = (
     "pdd",
+    "pdd.cli.common",
+    "pdd.derivatives",
+    "pdd.files",
+    "pdd.inputs",
+    "pdd.parallel",
+    "pdd.plots",
     "pdd.studies",
     "pdd_blocks",
+    "pdd_blocks.compiled",
+    "pdd_blocks.inputs",
     "pdd_precoding",
     "pdd_ris",
     "pdd_multicast",
