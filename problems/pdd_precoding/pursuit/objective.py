@@ -154,4 +154,5 @@ class Objective:
             )
             return float(np.nan_to_num(worth - 4 * short.sum(), nan=-np.inf))
 
-        return float(max(most - np.arange(0.0, 30.0, 1.5), key=merit))
+        roughly = max(most - np.arange(0.0, 100.0, 6.0), key=merit)
+        return float(max(np.unique(np.minimum(roughly + np.arange(-4.5, 5, 1.5), most)), key=merit))

@@ -14,7 +14,7 @@ from pdd import Array, Penalty, Runs, Status
 from pdd_blocks import Move, Point, Search, Subspace
 from pdd_blocks.compiled import dense
 from pdd_precoding.goals.aim import SLACK, Aim
-from pdd_precoding.goals.builtin import Nearest
+from pdd_precoding.goals.builtin import LeastPower, Nearest
 from pdd_precoding.methods.candidate import Candidate, free_copies
 from pdd_precoding.methods.contract import Solution
 from pdd_precoding.model.system import System
@@ -157,12 +157,18 @@ class Pursuit(Search[Candidate]):
         if sets is None and (point.refined_to <= tolerance or self.runs.cut_short):
             return point
         first = self._guided(point, sets) if point.penalty is None else point
-        if (short := self.shortfall(first)) > 0:
+        if (short := self.shortfall(first)) > 0 and not self.shortfall(
+            raised := self._enough(first)
+        ):
+            first, short = raised, 0.0
+        if short > 0:
             own = sets and {**sets, "spent": self.nearest.sets["spent"]}
-            near = self.nearest.refine(self.nearest._from(first), own, steps=steps, tolerance=1e-10)
+            near = self.nearest.refine(
+                self.nearest._from(first), own, steps=steps, tolerance=1e-4 * tolerance
+            )
             # That spends all the power, so a start that is not far off is the better one.
             if self.shortfall(near) > 1e-3 or short > 0.5:
-                first = self._from(near, penalty=first.penalty)
+                first = self._enough(self._from(near, penalty=first.penalty))
             short = self.shortfall(near)
         if short > 1e-3:
             made = evolve(
@@ -174,11 +180,32 @@ class Pursuit(Search[Candidate]):
             return made
         return evolve(point, penalty=made.penalty, status=made.status, refined_to=made.refined_to)
 
+    def _enough(self, point: Candidate) -> Candidate:
+        """For the least power: the same design with about as much as its floors need, or with all."""
+        if not isinstance(self.system.aim.goal, LeastPower):
+            return point
+
+        def at(spent: float) -> Candidate:
+            return self._from(
+                evolve(point, values=point.values | {"spent": np.array(spent)}),
+                penalty=point.penalty,
+            )
+
+        now, step = float(point.values["spent"]), 0.02
+        low, high = (now, 0.0) if self.shortfall(point) else (now - 100, now)
+        while high - low > 0.1:
+            middle, step = (
+                min(low + step, (low + high) / 2) if low >= now else (low + high) / 2,
+                4 * step,
+            )
+            low, high = (middle, high) if self.shortfall(at(middle)) else (low, middle)
+        return at(high)
+
     def shortfall(self, point: Candidate) -> float:
         """The largest share of a floor that is missing."""
         if (floors := self.system.aim.floors) is None:
             return 0.0
-        return float(((floors - SLACK - point.rates) / np.maximum(floors, SLACK)).max())
+        return float(((floors - SLACK - point.rates) / np.maximum(floors, SLACK)).max(initial=0))
 
     def _guided(self, point: Candidate, sets: Any) -> Candidate:
         """A start from simpler aims: a weighted sum rate, then the part that the uplink serves.
@@ -276,5 +303,5 @@ class Pursuit(Search[Candidate]):
             return point
         moved = evolve(self.point(self.changed(point, moves)), penalty=point.penalty)
         if (self.objective.constraints and not self._in_downlink) or self.patience:
-            return self.refine(moved, steps=100, tolerance=max(point.refined_to, 1e-6))
+            return self.refine(moved, steps=40, tolerance=max(point.refined_to, 1e-5))
         return moved

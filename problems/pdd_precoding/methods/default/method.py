@@ -59,6 +59,8 @@ def _steps(system: System, options: Options) -> list[Step]:
         else Step.of(getattr(stage, "__name__", type(stage).__name__), stage)
         for stage in (STAGES[: 1 if exact else None] if options.stages is None else options.stages)
     ]
+    if steps and steps[0].name == "baseband" and options.start is None:
+        raise InputError("stages='baseband' needs start: the design whose analog matrices are kept")
     if options.steers_blocks and not system.is_plain:
         raise NotApplicable(
             f"the six blocks do not cover {min(system.extras - STREAM_EXTRAS)}: leave out blocks, order and rule"
