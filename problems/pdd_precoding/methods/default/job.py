@@ -21,9 +21,9 @@ from pdd_precoding.uplink.rate import conditioned
 class Job:
     """One design in the making. `plan` is the round that it is in."""
 
-    def __init__(self, system: System, options: Options) -> None:
+    def __init__(self, system: System, options: Options, runs: Runs | None = None) -> None:
         self.given, self.system, self.options = system, conditioned(system), options
-        self.runs = Runs(options.seed, options.time_limit, options.callback)
+        self.runs = runs or Runs(options.seed, options.time_limit, options.callback)
         self.search: Any = (Hybrid if system.is_plain else Pursuit)(self.system, self.runs)
         self.rounds = rounds(self.system, options.effort)
         self.plan, self.fresh_starts = self.rounds[0], 0

@@ -15,6 +15,7 @@ from pdd_precoding.methods.contract import Options, Solution, takes
 from pdd_precoding.methods.default.exact import matches_digital
 from pdd_precoding.methods.default.job import Job, Step
 from pdd_precoding.methods.default.starts import rivals
+from pdd_precoding.methods.default.thinning import stands_for_all, subsets, widened
 from pdd_precoding.model.design import StageRecord
 from pdd_precoding.model.rate import orthonormal, user_rates
 from pdd_precoding.model.system import EXTRAS, STREAM_EXTRAS, System, own_streams
@@ -34,8 +35,28 @@ class _Path(NamedTuple):
 def pdd_default(system: System, options: Options) -> Solution:
     """PDD from a digital design's phases, PDD onto the grid, and a closing refinement."""
     job, steps = Job(system, options), _steps(system, options)
+    path = None if matches_digital(system) else _thinned(job, steps)
+    if path is None or options.effort == "thorough":
+        path = _searched(job, steps, path and path.design)
+    records = tuple(_record(job, *step) for step in path.steps)
+    return solution_of(path.design, status=job.runs.cut_short or path.design.status, stages=records)
+
+
+def _thinned(job: Job, steps: Sequence[Step]) -> _Path | None:
+    """A design whose analog matrices come from a few subcarriers, if a few will do."""
+    for tones, few in subsets(job):
+        path, began = _searched(few, steps), time.perf_counter()
+        whole = widened(job, path.design)
+        if job.runs.cut_short or stands_for_all(job, tones, path.design, whole):
+            # Of faint channels, the search knows only amplified rates.
+            earlier = () if is_faint(job.given.h) else path.steps
+            return _Path(whole, (*earlier, ("baseband", whole, time.perf_counter() - began)))
+    return None
+
+
+def _searched(job: Job, steps: Sequence[Step], earlier: Candidate | None = None) -> _Path:
+    system, options = job.given, job.options
     split = next((n for n, step in enumerate(steps) if step.on_best), len(steps))
-    earlier = None
     if options.start and options.start.v_rf is not None and options.start.u_rf is not None:
         earlier = job.search.of(options.start)
     ends: list[_Path] = []
@@ -47,8 +68,7 @@ def pdd_default(system: System, options: Options) -> Solution:
     path = _best(ends)
     if earlier and options.stages is None and earlier.beats(path.design):
         path = _followed(job, steps[split:], _Path(earlier, (("start", earlier, 0.0),)))
-    records = tuple(_record(job, *step) for step in path.steps)
-    return solution_of(path.design, status=job.runs.cut_short or path.design.status, stages=records)
+    return path
 
 
 def _steps(system: System, options: Options) -> list[Step]:
