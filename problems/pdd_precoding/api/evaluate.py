@@ -1,29 +1,33 @@
 """`evaluate`: the feasibility and the rate of any design on any channels."""
 
+import math
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from attrs import evolve, frozen
+from attrs import evolve, field, frozen
 from numpy.typing import ArrayLike
 
 import pdd
 from pdd import Array, InputError, RealArray, Set
-from pdd_blocks import Continuous, Entries, squared_norm
-from pdd_blocks.inputs import Bits, listed_values, resolution
-from pdd_precoding.channels.axes import arrange, names_role
+from pdd_blocks import squared_norm
+from pdd_blocks.inputs import Bits, listed_values, matrix
+from pdd_precoding.api import arguments
+from pdd_precoding.channels.axes import evened, evened_matrix, names_role, with_samples
 from pdd_precoding.files.origins import differences
-from pdd_precoding.model import settings as checks
+from pdd_precoding.goals.link import Figures, Link
+from pdd_precoding.goals.reading import aim_of, goal_name, limit_functions
+from pdd_precoding.model import violations
 from pdd_precoding.model.budget import link_budget
-from pdd_precoding.model.design import Design
+from pdd_precoding.model.building import system_for
+from pdd_precoding.model.design import Design, short_of, streams_in
 from pdd_precoding.model.rate import user_rates
-from pdd_precoding.model.settings import End
+from pdd_precoding.model.settings import End, Settings, user_weights, wiring_mask
 from pdd_precoding.model.shapes import fitted_matrices
-from pdd_precoding.model.system import System
+from pdd_precoding.model.system import by_user
+from pdd_precoding.networks.delays import DelayLines
 
-_TOLERANCE = 1e-6
-"""Wide enough for matrices that were saved in single precision."""
 _FAR_HIGHER_FACTOR, _FAR_HIGHER_BITS = 1.5, 2.0
 
 
@@ -32,11 +36,13 @@ class Evaluation:
     """What a design achieves as it stands: nothing is rescaled or rounded to make it feasible.
 
     Attributes:
-        user_rates: in bit/s/Hz, with the best digital receivers; means over subcarriers.
+        user_rates: in bit/s/Hz, with the best digital receivers; means over subcarriers and samples.
         violations: one sentence for each constraint that the design breaks.
         notes: what was assumed, or could not be checked.
         power, budget: spent and allowed, for one subcarrier.
         conjugate_rate: the sum rate on the conjugated channels, which exposes a design for h^H x.
+        goal, goal_value: the goal's name and value; None if its function was not given again.
+        short_users, streams_served: as in a Design.
     """
 
     user_rates: RealArray
@@ -47,6 +53,10 @@ class Evaluation:
     noise: tuple[float, ...]
     weights: tuple[float, ...]
     conjugate_rate: float = 0.0
+    goal: str = "sum-rate"
+    goal_value: float | None = None
+    short_users: list[int] = field(factory=list)
+    streams_served: list[int] = field(factory=list)
 
     @property
     def feasible(self) -> bool:
@@ -77,6 +87,16 @@ def evaluate(
     rx_connection: str | ArrayLike | None = None,
     tx_handler: Set | str | ArrayLike | None = None,
     rx_handler: Set | str | ArrayLike | None = None,
+    streams: int | Sequence[int] | str | None = None,
+    goal: str | Callable[[Link], Any] | None = None,
+    min_rate: ArrayLike | None = None,
+    antenna_power: ArrayLike | None = None,
+    below_zero: Any = None,
+    delays: int | None = None,
+    max_delay: float | None = None,
+    frequencies: ArrayLike | None = None,
+    carrier: float | None = None,
+    bandwidth: float | None = None,
 ) -> Evaluation:
     """Score a design on one drop of channels, which need not be those it was made for.
 
@@ -86,78 +106,194 @@ def evaluate(
         design: a Design, or another tool's matrices as {"v_rf": ..., "v_bb": ..., "u_rf": ...}.
             Without `v_rf` or `u_rf`, that end is fully digital. The user axis can come first, as
             in a Design, or last, as in MATLAB; the users' `v_bb` can also stand side by side.
-        snr_db: sets the noise against a Design's own budget, or the power that matrices spend.
+            Delay lines are "delays", (line, tx_rf) in seconds.
+        snr_db: sets the noise against a Design's own budget, or the power that matrices spend,
+            unless their goal or limits can leave power unspent.
 
     The other arguments are those of `precode`. Each defaults to the Design's own setting, and
     for bare matrices to `precode`'s default.
     """
-    drops = arrange(h, axes)
-    if len(drops) != 1:
+    padded, antennas = evened(h, axes)
+    if len(drops := with_samples(padded, axes)) != 1:
         raise InputError(f"h has {len(drops)} drops: evaluate takes one, so pick it with drop=0")
-    tones, users, rx, tx = drops[0].shape
-    v_rf, v_bb, u_rf = fitted_matrices(design, drops[0].shape, names_role(axes, "subcarrier"))
-    budget, levels = link_budget(snr_db, power, noise, users)
-    ends = [End(rf=v_bb.shape[-2]), End(rf=rx if u_rf is None else u_rf.shape[-1])]
-    if isinstance(design, Design):
-        own = design.settings
-        if snr_db is not None:
-            budget, levels = own.power, (own.power / budget,) * users
-        else:
-            budget = own.power if power is None else budget
-            levels = own.noise if noise is None else levels
-        weights = own.weights if weights is None else weights
-        ends = [evolve(own.tx, rf=ends[0].rf), evolve(own.rx, rf=ends[1].rf)]
+    tones, users, rx, tx = drops.shape[2:]
+    wideband = names_role(axes, "subcarrier")
+    v_rf, v_bb, u_rf, seconds = _matrices(design, drops.shape[2:], wideband)
+    made = design.settings if isinstance(design, Design) else None
+    own = made or _bare_settings(v_bb.shape[-1] // users, users)
+    budget, levels = _budget(made, snr_db, power, noise, users)
+    chains = v_bb.shape[-2], rx if u_rf is None else u_rf.shape[-1]
+    if carrier is None and bandwidth is None and frequencies is None and seconds is not None:
+        frequencies = own.frequencies
+    if seconds is not None and frequencies is None and carrier is None:
+        raise InputError("the design's delays need frequencies in hertz, or carrier and bandwidth")
+    lines = delays if delays is not None or seconds is None else len(seconds)
+    longest = own.max_delay if max_delay is None and seconds is not None else max_delay
+    settings = evolve(
+        own,
+        tx=_end("tx", evolve(own.tx, rf=chains[0]), bits, tx_bits, connection, tx_handler),
+        rx=_end(
+            "rx",
+            evolve(own.rx, rf=chains[1], antennas=antennas or own.rx.antennas),
+            bits,
+            rx_bits,
+            rx_connection,
+            rx_handler,
+        ),
+        power=budget,
+        noise=levels,
+        weights=user_weights(own.weights if weights is None else weights, users),
+        goal=own.goal if goal is None else goal_name(goal),
+        **({} if streams is None else arguments.stream_settings(streams, users, *chains)[0]),
+        **arguments.limit_settings(min_rate, antenna_power, users, tx),
+        **arguments.band_settings(lines, longest, frequencies, carrier, bandwidth, tones, tx),
+    )
+    x = _precoder(v_rf, v_bb, seconds, (made or settings).tx, settings.frequencies)
     with np.errstate(over="ignore", invalid="ignore"):
-        x = v_bb if v_rf is None else v_rf @ v_bb
         spent = squared_norm(x) / len(x)
     if not spent < 1e100 * budget:
         raise InputError("the design's power overflows: check the units of v_bb")
-    violations, notes = [], []
-    if snr_db is not None and not isinstance(design, Design) and spent > 0:
-        budget, levels = spent, (spent / budget,) * users
-        notes.append("The design records no budget, so the SNR refers to the power that it spends.")
-    if spent > budget * (1 + _TOLERANCE):
-        violations.append(f"it spends a power of {spent:.7g}, above the budget of {budget:.7g}")
-    elif spent < 0.99 * budget:
-        notes.append(f"It spends only {100 * spent / budget:.3g}% of the power budget.")
-    for side, analog, end, end_bits, wires, handler in (
-        ("tx", v_rf, ends[0], bits if tx_bits is None else tx_bits, connection, tx_handler),
-        ("rx", u_rf, ends[1], bits if rx_bits is None else rx_bits, rx_connection, rx_handler),
+    goal, notes = _known_goal(own, goal, below_zero)
+    # Floors are checked apart, and a design is scored for least power even without any.
+    floored = evolve(settings, min_rate=(1.0,) * users)
+    aim = aim_of(floored, goal or "sum-rate", below_zero, (tones, *x.shape[1:]), wideband)
+    if goal is not None and aim.spends_all and not own.below_zero:
+        if snr_db is not None and made is None and spent > 0:
+            settings = evolve(settings, power=spent, noise=(spent / budget,) * users)
+            notes += [
+                "The design records no budget, so the SNR refers to the power that it spends."
+            ]
+        if spent < 0.99 * settings.power:
+            notes += [f"It spends only {100 * spent / settings.power:.3g}% of the power budget."]
+    x = np.broadcast_to(x / np.sqrt(settings.power), (tones, *x.shape[1:]))
+    rates, conjugate_rates = (_rates(one, settings, x, u_rf) for one in (drops[0], drops[0].conj()))
+    at = Figures(rates, x, math.log(max(spent / settings.power, 1e-300)))
+    served = streams_in(by_user(v_bb, users))
+    broken = violations.broken_limits(settings, aim, at, spent)
+    broken += violations.extra_streams(settings, served)
+    broken += violations.broken_delays(settings, seconds)
+    for side, analog, end, handler in (
+        ("tx", v_rf, settings.tx, tx_handler),
+        ("rx", u_rf, settings.rx, rx_handler),
     ):
-        # Bits and a list of values exclude each other, so the caller's replace the design's.
-        if end_bits is not None:
-            kept = None if listed_values(end.handler) else end.handler
-            end = evolve(end, bits=resolution("bits", end_bits), handler=kept)
-        elif handler is not None and (listed_values(handler) or not isinstance(handler, str)):
-            end = evolve(end, bits=None)
-        if wires is not None:
-            end = evolve(end, connection=checks.wiring("connection", wires))
-        broken, assumed = _check_analog(side, analog, end, handler)
-        violations += broken
+        faults, assumed = violations.check_analog(side, analog, end, handler)
+        broken += faults
         notes += assumed
-    system = System(
-        h=checks.unit_channels(drops[0], budget, levels),
-        streams=v_bb.shape[-1] // users,
-        tx_rf=tx,
-        rx_rf=rx,
-        tx_handler=Continuous(),
-        rx_handler=Continuous(),
-        weights=np.ones(users),
-    )
-    x = np.broadcast_to(x / np.sqrt(budget), (tones, *x.shape[1:]))
+    # As in `precode`, a user whom no design can reach does not count in the goal.
+    counted = np.array(settings.weights) * drops[0].any((0, 1, 3, 4))
+    counted = counted if counted.any() else np.array(settings.weights)
+    value = aim.goal.reported(aim.goal.value(counted, at), counted, rates, spent)
     result = Evaluation(
-        user_rates=user_rates(system, x, u_rf),
-        violations=tuple(violations),
+        user_rates=rates,
+        violations=tuple(broken),
         notes=tuple(notes),
         power=spent,
-        budget=budget,
-        noise=levels,
-        weights=checks.user_weights(weights, users),
-        conjugate_rate=float(user_rates(evolve(system, h=system.h.conj()), x, u_rf).sum()),
+        budget=settings.power,
+        noise=settings.noise,
+        weights=settings.weights,
+        conjugate_rate=float(conjugate_rates.sum()),
+        goal=settings.goal,
+        goal_value=None if goal is None else value,
+        short_users=short_of(rates, settings.min_rate),
+        streams_served=served,
     )
     for doubt in doubts([design], h, [result]):
         warnings.warn(doubt, MismatchWarning, stacklevel=2)
     return result
+
+
+def _matrices(
+    design: Any, shape: tuple[int, ...], wideband: bool
+) -> tuple[Array | None, Array, Array | None, Array | None]:
+    """Those of `fitted_matrices`, and the delays."""
+    seconds = getattr(design, "delays", None)
+    if isinstance(design, Mapping):
+        seconds = design.get("delays")
+        design = {
+            name: evened_matrix(name, values) if isinstance(values, list | tuple) else values
+            for name, values in design.items()
+            if name != "delays"
+        }
+    v_rf, v_bb, u_rf = fitted_matrices(design, shape, wideband)
+    if seconds is not None:
+        seconds = matrix("delays", seconds, "(line, tx_rf)", real=True)
+        if v_rf is None or seconds.shape[1] != v_rf.shape[1]:
+            raise InputError(
+                f"delays has shape {seconds.shape}: it needs a v_rf with as many columns"
+            )
+    return v_rf, v_bb, u_rf, seconds
+
+
+def _bare_settings(streams: int, users: int) -> Settings:
+    ones = (1.0,) * users
+    return Settings(streams=streams, tx=End(rf=1), rx=End(rf=1), power=1, noise=ones, weights=ones)
+
+
+def _budget(
+    own: Settings | None, snr_db: float | None, power: Any, noise: Any, users: int
+) -> tuple[float, tuple[float, ...]]:
+    """The caller's power and noise, or else the design's own."""
+    budget, levels = link_budget(snr_db, power, noise, users)
+    if own is None:
+        return budget, levels
+    if snr_db is not None:
+        return own.power, (own.power / budget,) * users
+    return own.power if power is None else budget, own.noise if noise is None else levels
+
+
+def _end(side: str, own: End, bits: Bits, end_bits: Bits, connection: Any, handler: Any) -> End:
+    """The design's hardware, with what the caller replaces of it."""
+    wires = own.connection if connection is None else connection
+    given = arguments.end_settings(side, own.rf, bits, end_bits, wires, handler)
+    end = evolve(own, connection=given.connection)
+    # Bits and a list of values exclude each other, so the caller's replace the design's.
+    if bits is not None or end_bits is not None:
+        listed = own.codebook or listed_values(own.handler)
+        end = evolve(end, bits=given.bits, handler=None if listed else own.handler, codebook=None)
+    elif handler is not None and (not isinstance(handler, str) or listed_values(handler)):
+        end = evolve(end, bits=None)
+    return end if handler is None else evolve(end, codebook=given.codebook)
+
+
+def _precoder(
+    v_rf: Array | None,
+    v_bb: Array,
+    seconds: Array | None,
+    end: End,
+    frequencies: tuple[float, ...] | None,
+) -> Array:
+    """X, (subcarrier, tx, all streams). The wiring of `end` says which line feeds which antenna."""
+    if v_rf is None:
+        return v_bb
+    if seconds is not None:
+        wired = wiring_mask(evolve(end, rf=v_rf.shape[1]), len(v_rf), "tx")
+        lines = DelayLines.before(wired, len(seconds), math.inf, np.array(frequencies))
+        v_rf = v_rf * lines.turns(seconds)
+    with np.errstate(over="ignore", invalid="ignore"):
+        return np.asarray(v_rf @ v_bb)
+
+
+def _known_goal(own: Settings, goal: Any, below_zero: Any) -> tuple[Any, list[str]]:
+    """The goal to score by, if any; and notes on the functions that a design keeps by name only."""
+    notes = []
+    if goal is None and own.goal.partition(":")[0].strip() in _goal_names():
+        goal = own.goal
+    elif goal is None:
+        notes.append(f"The goal, {own.goal}, was not scored: give goal.")
+    if own.below_zero and not limit_functions(below_zero):
+        notes.append(f"The limits {', '.join(own.below_zero)} were not checked: give below_zero.")
+    return goal, notes
+
+
+def _goal_names() -> set[str]:
+    return {name.removeprefix("precoding.") for name in pdd.available("goal")}
+
+
+def _rates(h: Array, settings: Settings, x: Array, u_rf: Array | None) -> RealArray:
+    """Rates need only the channels and the budget, so no hardware can refuse the matrices."""
+    link = evolve(_bare_settings(1, len(settings.noise)), user_streams="auto")
+    link = evolve(link, power=settings.power, noise=settings.noise)
+    return user_rates(system_for(h, link), x, u_rf)
 
 
 class MismatchWarning(UserWarning):
@@ -176,59 +312,3 @@ def doubts(designs: Sequence[Any], h: Any, results: Sequence[Evaluation]) -> lis
         "here is y = H x: if the design's users receive h^H x, switch --conjugate (in Python: "
         "conjugate= of load_channels, or h.conj())"
     ]
-
-
-def _check_analog(
-    side: str, analog: Array | None, end: End, given: Any
-) -> tuple[list[str], list[str]]:
-    """The violations and the notes of one end."""
-    name, who = ("v_rf", "transmitter is") if side == "tx" else ("u_rf", "receivers are")
-    if analog is None:
-        return [], [f"The {who} fully digital: there is no {name} with phase shifters to check."]
-    known = (
-        given is not None
-        or end.handler in (None, *pdd.available("handler"))
-        or bool(listed_values(end.handler))
-    )
-    chosen = (end.handler if given is None else given) if known else None
-    entries = Entries(checks.handler_for(end, analog.shape[-2], side, chosen), analog.shape[-2:])
-    # An unknown handler's values may be of any size.
-    rounding = _TOLERANCE * (abs(entries.unit) if known else abs(analog).max())
-    faults = {"not zero where there is no connection": ~entries.wired & (abs(analog) > rounding)}
-    if known and entries.even and abs(abs(entries.unit) - 1) < 1e-12:
-        faults = _off_the_circle(analog, entries, end.bits) | faults
-    elif known:
-        faults = _off_the_values(analog, entries) | faults
-    violations = [
-        f"{name} has {where.sum()} of {where.size} entries {fault}"
-        for fault, where in faults.items()
-        if where.any()
-    ]
-    unchecked = f"The rules of the handler {end.handler} were not checked: give {side}_handler."
-    return violations, [unchecked] * (not known)
-
-
-def _off_the_values(analog: Array, entries: Entries) -> dict[str, Array]:
-    def distances(values: Array) -> Array:
-        return np.asarray(abs(entries.project(values) - values) * entries.wired)
-
-    gaps, rounding = distances(analog), _TOLERANCE * abs(entries.unit)
-    factor, hint = abs(analog).max() / abs(entries.unit), f"by up to {gaps.max():.3g}"
-    if factor and distances(analog / factor).max() <= rounding:
-        hint = f"they are {factor:.6g} times those: move that factor to the digital matrix"
-    return {f"off the handler's values ({hint})": gaps > rounding}
-
-
-def _off_the_circle(analog: Array, entries: Entries, bits: int | None) -> dict[str, Array]:
-    allowed, size, wired = entries.project(analog), abs(analog), entries.wired
-    wrong_size = abs(size - abs(allowed)) > _TOLERANCE
-    turned = abs(np.angle(analog * allowed.conj())) * (size > 0)
-    hint = ""
-    if (wired & wrong_size).any():
-        live = size[size > _TOLERANCE * size.max()]
-        if live.size and np.ptp(live) <= _TOLERANCE * live.max() and abs(live[0] - 1) > _TOLERANCE:
-            hint = f" (they have {live[0]:.6g}: move that factor to the digital matrix)"
-        elif (wired & (size == 0)).any():
-            hint = " (some are zero: for subarrays, give the connection)"
-    grid = f"off the {bits}-bit grid" if bits else "at phases that the handler forbids"
-    return {f"not of modulus 1{hint}": wired & wrong_size, grid: wired & (turned > _TOLERANCE)}

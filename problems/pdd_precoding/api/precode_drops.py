@@ -7,11 +7,11 @@ from typing import Any
 import joblib
 from numpy.typing import ArrayLike
 
-from pdd import Array, InputError
+from pdd import InputError
 from pdd.inputs import whole_number
 from pdd.parallel import with_plugins
 from pdd_precoding.api.precode import precode
-from pdd_precoding.channels.axes import arrange, names_role
+from pdd_precoding.channels.axes import Drop, each_drop
 from pdd_precoding.files.origins import with_origin
 from pdd_precoding.model.budget import judged_elsewhere, warn_if_weak
 from pdd_precoding.model.design import Design
@@ -22,7 +22,7 @@ _WORTH_WORKERS_SECONDS = 3.0
 
 def precode_drops(
     h: ArrayLike,
-    streams: int = 1,
+    streams: int | Sequence[int] | str = 1,
     *,
     axes: str = "drop,user,rx,tx",
     jobs: int | None = None,
@@ -32,16 +32,16 @@ def precode_drops(
 ) -> list[Design]:
     """One design for each drop, each exactly what `precode` gives for that drop alone.
 
+    A drop that misses its `min_rate` has the status `infeasible`, and the others go on.
+
     Args:
         jobs: processes; by default all cores, unless the work is too short to gain from them.
         start: one design for all drops, or one for each.
         progress: called once for each finished drop.
         settings: as for `precode`.
     """
-    drops = arranged = arrange(h, axes)
-    if not names_role(axes, "subcarrier"):
-        drops = drops[:, 0]
-    settings |= {"streams": streams, "axes": "subcarrier," * (drops.ndim - 4) + "user,rx,tx"}
+    drops = each_drop(h, axes)
+    settings |= {"streams": streams, "axes": drops[0].axes}
     starts = list(start) if isinstance(start, Sequence) else [start] * len(drops)
     if len(starts) != len(drops):
         raise InputError(f"start has {len(starts)} designs: give one, or {len(drops)}: one a drop")
@@ -50,7 +50,8 @@ def precode_drops(
 
     def keep(design: Design) -> None:
         if not designs:
-            warn_if_weak(arranged, design.settings.power, design.settings.noise)
+            each = [drop.h.reshape(-1, *drop.h.shape[-3:]) for drop in drops]
+            warn_if_weak(each, design.settings.power, design.settings.noise)
         designs.append(with_origin(design, h, len(designs)))
         if progress is not None:
             progress()
@@ -72,6 +73,6 @@ def precode_drops(
     return designs
 
 
-def _design(h: Array, **settings: Any) -> Design:
+def _design(h: Drop, **settings: Any) -> Design:
     with judged_elsewhere():
         return precode(h, **settings)

@@ -7,6 +7,7 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
+from attrs import frozen
 
 from pdd import Array, InputError
 from pdd.inputs import unknown_name
@@ -140,9 +141,12 @@ def _unevenness(name: str, parts: Any) -> str | None:
 
 
 def evened(h: Any, axes: str) -> tuple[Any, tuple[int, ...] | None]:
-    """Nested lists whose users differ in size, padded with zeros; and each user's antennas if so."""
+    """Lists or cells whose users differ in size, padded with zeros; and their antennas if so."""
     roles = [axis.role for axis in parse(axes)]
-    if not isinstance(h, list | tuple) or not {"user", "rx"} <= {*roles}:
+    if _is_cell_array(h):
+        h = np.atleast_1d(h.squeeze()).tolist()
+    may_differ = names_role(axes, "user") and names_role(axes, "rx") and roles.count("rx") == 1
+    if not (isinstance(h, list | tuple) and may_differ):
         return h, getattr(h, "antennas", None)
     depth, at, found = roles.index("user"), roles.index("rx") - roles.index("user") - 1, set()
 
@@ -168,9 +172,43 @@ def evened(h: Any, axes: str) -> tuple[Any, tuple[int, ...] | None]:
     return (whole, min(found)) if found and len({*min(found)}) > 1 else (h, None)
 
 
+def evened_matrix(name: str, each: Any) -> Array:
+    """A design's matrix from a list of the users', who may differ in streams or antennas."""
+    # `evened` pads the axis called rx: the columns of v_bb, and the rows of u_rf.
+    axes = "user,tx,rx" if name == "v_bb" else "user,rx,tx"
+    return numeric(name, evened(each, axes)[0] if name in ("v_bb", "u_rf") else each)
+
+
+def _is_cell_array(h: Any) -> bool:
+    """As `scipy.io.loadmat` gives one."""
+    of_objects = isinstance(h, np.ndarray) and h.dtype == object and h.size > 0
+    return of_objects and all(isinstance(one, np.ndarray) for one in h.flat)
+
+
+@frozen(eq=False)
+class Drop:
+    """One drop's channels, which know their axes, and each user's antennas if those differ."""
+
+    h: Array
+    axes: str
+    antennas: tuple[int, ...] | None
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return np.array(self.h, dtype=dtype, copy=copy)
+
+
+def each_drop(h: Any, axes: str) -> list[Drop]:
+    """The drops one by one, each as `precode` and `evaluate` take it."""
+    padded, antennas = evened(h, axes)
+    drops = with_samples(padded, axes)
+    outer = [role for role in ("sample", "subcarrier") if names_role(axes, role)]
+    shape = [drops.shape[ROLES.index(role)] for role in outer] + list(drops.shape[3:])
+    return [Drop(one.reshape(shape), ",".join([*outer, *ROLES[3:]]), antennas) for one in drops]
+
+
 def arrange(h: Any, axes: str) -> Array:
     """Finite channels as (drop, subcarrier, user, rx, tx). Samples count as further subcarriers."""
-    drops = with_samples(h, axes)
+    drops = with_samples(evened(h, axes)[0], axes)
     return drops.reshape(len(drops), -1, *drops.shape[3:])
 
 

@@ -53,6 +53,37 @@ def print_means(results: Sequence[Any]) -> None:
     click.echo(f"Sum rate: {total:.3f} bit/s/Hz{also}{over}")
 
 
+def outcome(result: Any) -> dict[str, Any]:
+    """What a design or an evaluation reports beside its rates."""
+    names = ("goal_value", "power", "short_users", "streams_served")
+    return {name: getattr(result, name) for name in names}
+
+
+def mean_outcome(goal: str, results: Sequence[Any]) -> dict[str, Any]:
+    """The same over all drops. `outage` is the share of them in which a user falls short."""
+    values = [result.goal_value for result in results]
+    return {
+        "goal": goal,
+        "goal_value": None if None in values else float(np.mean(values)),
+        "power": float(np.mean([result.power for result in results])),
+        "outage": float(np.mean([bool(result.short_users) for result in results])),
+    }
+
+
+def print_outcome(goal: str, results: Sequence[Any]) -> None:
+    """The goal's value unless it is the sum rate, and how often users fall short."""
+    mean, over = mean_outcome(goal, results), f", the mean of {len(results)} drops"
+    if goal != "sum-rate" and mean["goal_value"] is not None:
+        click.echo(f"Goal value: {mean['goal_value']:.5g}{over * (len(results) > 1)}")
+    if len(results) > 1 and (short := sum(bool(result.short_users) for result in results)):
+        click.echo(f"Outage: users fall short of min_rate in {short} of {len(results)} drops")
+
+
+def words(values: Iterable[object]) -> str:
+    """Counts or indices side by side."""
+    return " ".join(map(str, values)) or "none"
+
+
 def budget_text(power: float, noise: Sequence[float]) -> str:
     """The link budget in watts and in dBm."""
 

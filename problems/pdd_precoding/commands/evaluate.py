@@ -10,10 +10,12 @@ from pdd import Array, InputError
 from pdd.cli.common import assignments
 from pdd.files import open_arrays, parse_indices
 from pdd_precoding.api.evaluate import Evaluation, MismatchWarning, doubts, evaluate
-from pdd_precoding.channels.axes import arrange, names_role
+from pdd_precoding.channels.axes import arrange, each_drop
 from pdd_precoding.commands import display
 from pdd_precoding.commands.options import (
+    delay_options,
     file_options,
+    goal_options,
     handler_options,
     json_option,
     link_options,
@@ -21,7 +23,7 @@ from pdd_precoding.commands.options import (
 )
 from pdd_precoding.files.channels import counted, load_channels
 from pdd_precoding.files.designs import read_designs
-from pdd_precoding.files.matrices import bare_matrices
+from pdd_precoding.files.matrices import bare_matrices, read_matrix
 from pdd_precoding.model.budget import warn_if_weak
 from pdd_precoding.model.design import Design
 
@@ -34,12 +36,15 @@ from pdd_precoding.model.design import Design
     "names",
     multiple=True,
     metavar="MATRIX=NAME",
-    help="The variable that holds v_rf, v_bb or u_rf in another tool's file. Repeatable.",
+    help="The variable that holds v_rf, v_bb, u_rf or delays in another tool's file. Repeatable.",
 )
 @click.option("--design-drops", metavar="INDICES", help="Some of DESIGN's drops, from 0.")
 @file_options
 @link_options
 @handler_options
+@click.option("--streams", metavar="COUNTS", help="The most for each user: one, or one a user.")
+@goal_options
+@delay_options
 @json_option
 def evaluate_command(
     design: str,
@@ -63,13 +68,12 @@ def evaluate_command(
             f"{design} has {len(designs)} designs and {channels_file} has "
             f"{counted(count, 'drop')}: match them with --design-drops or --drops"
         )
-    axes = ("subcarrier" if names_role(channels.axes, "subcarrier") else "_") + ",user,rx,tx"
     each = [designs[n % len(designs)] for n in range(count)]
     # The drops are doubted together, in one warning.
     with warnings.catch_warnings(action="ignore", category=MismatchWarning):
         results = [
-            evaluate(one, h, axes=axes, **settings)
-            for one, h in zip(each, arrange(channels, channels.axes), strict=True)
+            evaluate(one, h, axes=h.axes, **settings)
+            for one, h in zip(each, each_drop(channels, channels.axes), strict=True)
         ]
     doubted = doubts(each, channels, results)
     click.echo(f"{source}\n{channels.description}", err=as_json)
@@ -95,7 +99,7 @@ def _designs(
             made = f"{counted(len(designs), 'design')} by {designs[0].settings.method}"
             return designs, f"{path} ({contents.format}): {made}"
         found = bare_matrices(contents, names)
-        matrices = {name: variable.read() for name, variable in found.items()}
+        matrices = {name: read_matrix(name, variable) for name, variable in found.items()}
         source = ", ".join(f"{name} is {variable}" for name, variable in found.items())
         # Only an analog precoder with a third axis shows beyond doubt that there are drops.
         stacked = "v_rf" in matrices and matrices["v_rf"].ndim == 3
@@ -112,6 +116,7 @@ def _designs(
 
 def _report(by_drop: dict[int, Evaluation]) -> dict[str, Any]:
     return display.mean_rates(list(by_drop.values())) | {
+        **display.mean_outcome(next(iter(by_drop.values())).goal, list(by_drop.values())),
         "feasible": all(result.feasible for result in by_drop.values()),
         "drops": [
             {
@@ -121,7 +126,7 @@ def _report(by_drop: dict[int, Evaluation]) -> dict[str, Any]:
                 "feasible": result.feasible,
                 "violations": result.violations,
                 "notes": result.notes,
-                "power": result.power,
+                **display.outcome(result),
                 "budget": result.budget,
             }
             for drop, result in by_drop.items()
@@ -150,4 +155,5 @@ def _print(by_drop: dict[int, Evaluation]) -> None:
             click.echo(f"Drop {drop} is infeasible: {violation}.")
     for note in dict.fromkeys(note for result in results for note in result.notes):
         click.echo(note)
+    display.print_outcome(results[0].goal, results)
     display.print_means(results)

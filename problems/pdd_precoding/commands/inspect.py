@@ -4,16 +4,19 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+import attrs
 import click
 import numpy as np
 
 from pdd import Array
-from pdd.files import format_indices, open_arrays
-from pdd_precoding.commands import display
+from pdd.files import format_indices, open_arrays, parse_indices
+from pdd_precoding.commands import display, summary
 from pdd_precoding.commands.options import file_options, json_option, split_options
 from pdd_precoding.files import channels
 from pdd_precoding.files.choosing import Request, choose
+from pdd_precoding.files.designs import read_designs
 from pdd_precoding.files.layouts import likely_axes
+from pdd_precoding.model.design import Design
 
 _MOST_ROWS = 32
 _RANK_TOLERANCE = 1e-6
@@ -25,7 +28,10 @@ _RANK_TOLERANCE = 1e-6
 @file_options
 @json_option
 def inspect_command(file: str, as_json: bool, **options: Any) -> None:
-    """Show the variables of FILE and, given its axes, each user's gain and rank."""
+    """Show the variables of FILE and, given its axes, each user's gain and rank.
+
+    Of a design file, it shows the settings and each drop's outcome.
+    """
     given = split_options(options)[0]
     conjugate = given.pop("conjugate", False)
     request = Request(**given)
@@ -50,12 +56,23 @@ def inspect_command(file: str, as_json: bool, **options: Any) -> None:
                 for found in variables
             ],
         }
+        by_name = {found.name: found for found in contents.variables}
+        is_design = {"format_version", "settings", "v_bb"} <= by_name.keys()
+        if is_design and not given.keys() - {"drops"}:
+            designs = read_designs(by_name, request.drops)
+            count = len(by_name["status"].strings())
+            some = parse_indices("drop", request.drops, count)
+            drops = list(range(count)) if some is None else some.tolist()
+            _show_designs(file, report, dict(zip(drops, designs, strict=True)), as_json)
+            return
         if given.keys() - {"variable"}:
             fit = choose(contents, request)
             chosen = channels.select(fit, request)
-            report["channels"] = channels.describe(file, contents, request, fit, chosen, conjugate)
-            h = channels.read(fit, chosen)
-            report["users"] = _survey(h, channels.numbering(fit, "user", chosen))
+            h, antennas = channels.read(fit, chosen)
+            report["channels"] = channels.describe(
+                file, contents, request, fit, chosen, conjugate, antennas
+            )
+            report["users"] = _survey(h, channels.numbering(fit, "user", chosen), antennas)
             channels.warn_if_misread(file, h, request, fit)
     if as_json:
         display.print_json(report)
@@ -63,13 +80,39 @@ def inspect_command(file: str, as_json: bool, **options: Any) -> None:
         _print(file, report)
 
 
-def _survey(h: Array, users: Sequence[int]) -> list[dict[str, Any]]:
+def _show_designs(
+    file: str, report: dict[str, Any], by_drop: dict[int, Design], as_json: bool
+) -> None:
+    drops, designs = list(by_drop), list(by_drop.values())
+    if as_json:
+        each = list(map(summary.drop_report, drops, designs))
+        display.print_json(report | {"settings": attrs.asdict(designs[0].settings), "drops": each})
+        return
+    click.echo(f"{file}: {report['format']}, {channels.counted(len(designs), 'design')}\n")
+    rows = [(found["name"], found["shape"], found["kind"]) for found in report["variables"]]
+    display.print_table(heads := ("variable", "shape", "kind"), rows, text=heads)
+    click.echo()
+    summary.print_settings(designs[0].settings)
+    summary.print_drops(drops, designs)
+    summary.print_verdicts(drops, designs)
+
+
+def _survey(h: Array, users: Sequence[int], antennas: Sequence[int] | None) -> list[dict[str, Any]]:
+    rx, tx = h.shape[-2:]
+    antennas = antennas or [rx] * len(users)
     singular = np.linalg.svd(h, compute_uv=False)
-    ranks = (singular > _RANK_TOLERANCE * singular[..., :1]).sum(-1).max((0, 1))
-    gains = (singular**2).sum(-1).mean((0, 1)) / math.prod(h.shape[-2:])
+    ranks = (singular > _RANK_TOLERANCE * singular[..., :1]).sum(-1).max((0, 1, 2))
+    gains = (singular**2).sum(-1).mean((0, 1, 2)) / np.multiply(antennas, tx)
     return [
-        {"user": user, "gain_db": 10 * math.log10(gain) if gain else None, "rank": rank}
-        for user, gain, rank in zip(users, gains.tolist(), ranks.tolist(), strict=True)
+        {
+            "user": user,
+            "gain_db": 10 * math.log10(gain) if gain else None,
+            "rank": rank,
+            "antennas": size,
+        }
+        for user, gain, rank, size in zip(
+            users, gains.tolist(), ranks.tolist(), antennas, strict=True
+        )
     ]
 
 
@@ -98,15 +141,17 @@ def _print(file: str, report: dict[str, Any]) -> None:
     users = report["users"]
     live = [user for user in users if user["rank"]]
     shown = users if len(users) <= _MOST_ROWS else live[:_MOST_ROWS]
+    columns = 3 + (len({user["antennas"] for user in users}) > 1)
     gains = [
         (
             user["user"],
             "zero" if user["gain_db"] is None else f"{user['gain_db']:.1f}",
             user["rank"],
-        )
+            user["antennas"],
+        )[:columns]
         for user in shown
     ]
-    display.print_table(("user", "gain (dB)", "rank"), gains, text=())
+    display.print_table(("user", "gain (dB)", "rank", "antennas")[:columns], gains, text=())
     click.echo("\nGain is the mean squared entry; rank is the highest in any drop or subcarrier.")
     if len(shown) < len(users):
         click.echo(f"{len(shown)} of {len(users)} users are shown: --users or --json shows others.")

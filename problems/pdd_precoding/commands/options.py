@@ -7,10 +7,12 @@ from typing import Any, TypeVar
 
 import click
 
+import pdd
 from pdd import Array, InputError
 from pdd_precoding.files.layouts import LAYOUTS
-from pdd_precoding.files.matrices import load_mask
+from pdd_precoding.files.matrices import load_codebook, load_frequencies, load_mask
 from pdd_precoding.model.budget import POWER_RULE, watts
+from pdd_precoding.model.settings import CONNECTIONS
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -47,7 +49,7 @@ def _each(read: Callable[[str], Any]) -> Callable[[str], list[Any]]:
     return lambda text: [read(word) for word in text.split(",")]
 
 
-def _noise(text: str) -> list[float]:
+def _powers(text: str) -> list[float]:
     # "-84,-80dBm" must not be read as -84 W, nor "4,5dBm" as 4 W.
     if len({bool(re.search("[wW]$|dB", word.strip(), re.I)) for word in text.split(",")}) > 1:
         raise ValueError
@@ -55,15 +57,39 @@ def _noise(text: str) -> list[float]:
 
 
 def _connection(text: str) -> str | Array:
-    if text in ("full", "subarray"):
+    if text in CONNECTIONS:
         return text
-    if not Path(text).exists():
+    if not _names_file(text):
         raise ValueError
     return load_mask(text)
 
 
+def _handler(text: str) -> str | Array:
+    is_name = text in pdd.available("handler")
+    return load_codebook(text) if _names_file(text) and not is_name else text
+
+
+def _frequencies(text: str) -> list[float] | Array:
+    try:
+        return _each(float)(text)
+    except ValueError:
+        if not _names_file(text):
+            raise
+    return load_frequencies(text)
+
+
+def _names_file(text: str) -> bool:
+    """FILE or FILE:VARIABLE."""
+    try:
+        return Path(text).is_file() or Path(text.rpartition(":")[0]).is_file()
+    except OSError:  # A list of values can be too long for a file's name.
+        return False
+
+
 _BITS = Parsed("bits", lambda text: text if text == "inf" else int(text), "a whole number, or inf")
-_CONNECTION = Parsed("wiring", _connection, "full, subarray, or a file with a 0/1 mask")
+_CONNECTION = Parsed("wiring", _connection, "full, subarray, dynamic, or a file with a 0/1 mask")
+_HANDLER = Parsed("handler", _handler, "a name, values with commas, or a file with a codebook")
+_POWERS = Parsed("powers", _powers, f"{POWER_RULE}; in a list, all with a unit or none")
 
 
 def _together(*options: Callable[[F], F]) -> Callable[[F], F]:
@@ -82,7 +108,7 @@ file_options = _together(
     click.option(
         "--axes",
         metavar="NAMES",
-        help="The file's axes in order, from drop, subcarrier, user, rx, tx and reim. "
+        help="The file's axes in order, from drop, sample, subcarrier, user, rx, tx and reim. "
         "_ is an axis of length one; drop=3 or _=0 picks an index; tx,tx joins two axes.",
     ),
     click.option("--layout", metavar="TOOL", help=f"Instead of --axes: {', '.join(LAYOUTS)}."),
@@ -126,7 +152,7 @@ link_options = _together(
     click.option("--power", type=Parsed("power", watts, POWER_RULE), help="Watts, or as 30dBm."),
     click.option(
         "--noise",
-        type=Parsed("powers", _noise, f"{POWER_RULE}; in a list, all with a unit or none"),
+        type=_POWERS,
         help="Likewise: one value, or one a user with commas.",
     ),
     click.option(
@@ -140,7 +166,7 @@ link_options = _together(
     click.option(
         "--connection",
         type=_CONNECTION,
-        help="full, subarray, or a file with a 0/1 mask (antennas, RF chains).",
+        help="full, subarray, dynamic, or a file with a 0/1 mask (antennas, RF chains).",
     ),
     click.option("--rx-connection", type=_CONNECTION, help="The same for the receivers."),
 )
@@ -148,10 +174,45 @@ link_options = _together(
 handler_options = _together(
     click.option(
         "--tx-handler",
-        metavar="NAME|VALUES",
-        help="A handler from `pdd list`, or the allowed values: 0,1 or 1,0.85j,0.6@170 (degrees).",
+        type=_HANDLER,
+        metavar="NAME|VALUES|FILE",
+        help="A handler from `pdd list`, such as dft; the allowed values: 0,1 or 1,0.85j,0.6@170 "
+        "(degrees); or a file with a codebook (antennas, beams).",
     ),
-    click.option("--rx-handler", metavar="NAME|VALUES", help="The same for the receivers."),
+    click.option(
+        "--rx-handler",
+        type=_HANDLER,
+        metavar="NAME|VALUES|FILE",
+        help="The same for the receivers.",
+    ),
+)
+
+goal_options = _together(
+    click.option(
+        "--goal",
+        metavar="NAME",
+        help="From `pdd list`: max-min, least-power, sensing:weight=3,angles=-60/0/60, ...",
+    ),
+    click.option(
+        "--min-rate", metavar="RATES", help="In bit/s/Hz: one, or one a user with commas."
+    ),
+    click.option(
+        "--antenna-power", type=_POWERS, help="The most at each antenna: one value, or one each."
+    ),
+)
+
+delay_options = _together(
+    click.option("--delays", type=int, help="Delay lines of each transmit RF chain."),
+    click.option("--max-delay", type=float, metavar="SECONDS", help="The longest of them."),
+    click.option(
+        "--frequencies",
+        type=Parsed("hertz|file", _frequencies, "hertz with commas, or a file that holds them"),
+        help="Of the subcarriers: with commas, or as FILE or FILE:VARIABLE.",
+    ),
+    click.option(
+        "--carrier", type=float, metavar="HERTZ", help="With the next, for --frequencies."
+    ),
+    click.option("--bandwidth", type=float, metavar="HERTZ", help="Of all subcarriers together."),
 )
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")

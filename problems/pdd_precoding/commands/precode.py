@@ -1,8 +1,7 @@
 """`pdd precode`."""
 
-import cmath
-import math
 import time
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -10,41 +9,54 @@ import attrs
 import click
 import numpy as np
 
-from pdd import InputError, Status
+from pdd import InputError
 from pdd.cli.common import assignments, progress_bar
 from pdd.files import require_writable
 from pdd.inputs import ORDERS, RULES, whole_number
-from pdd_blocks.inputs import listed_values
 from pdd_precoding.api.precode_drops import precode_drops
 from pdd_precoding.channels.models import geometric_channel
-from pdd_precoding.commands import display
+from pdd_precoding.commands import display, summary
 from pdd_precoding.commands.options import (
+    delay_options,
     file_options,
+    goal_options,
     handler_options,
     json_option,
     link_options,
     split_options,
 )
-from pdd_precoding.files.channels import Channels, counted, load_channels
+from pdd_precoding.files.channels import Channels, load_channels
 from pdd_precoding.files.designs import DESIGN_SUFFIXES, load_design, save_design
-from pdd_precoding.files.origins import with_origin
 from pdd_precoding.formulation.problem import BLOCKS
 from pdd_precoding.methods.contract import EFFORTS
 from pdd_precoding.model.design import Design
-from pdd_precoding.model.settings import End
+from pdd_precoding.model.settings import Settings
 from pdd_precoding.studies.stages import labelled_stages
 
-_MOST_SHOWN_VALUES = 8
+_REPLACED_BY = {
+    "power": {"snr_db"},
+    "noise": {"snr_db"},
+    "tx_bits": {"bits"},
+    "rx_bits": {"bits"},
+    "frequencies": {"carrier", "bandwidth"},
+}
 
 
 @click.command("precode")
 @click.argument("file", required=False)
 @file_options
-@click.option("--streams", type=int, help="For each user.  [default: 1; 2 in the example]")
+@click.option(
+    "--streams",
+    metavar="COUNTS|auto",
+    help="For each user: one count, one a user with commas, or auto to choose within --tx-rf and "
+    "--rx-rf.  [default: 1; 2 in the example]",
+)
 @click.option("--tx-rf", type=int, help="Transmit RF chains.  [default: users x streams]")
 @click.option("--rx-rf", type=int, help="Each user's RF chains.  [default: streams]")
 @link_options
 @handler_options
+@goal_options
+@delay_options
 @click.option("--method", metavar="NAME", default="pdd", show_default=True, help="See `pdd list`.")
 @click.option("--effort", metavar="|".join(EFFORTS), help="[default: normal]")
 @click.option("--seed", type=int, default=0, show_default=True, help="Also draws the example.")
@@ -59,7 +71,12 @@ _MOST_SHOWN_VALUES = 8
 )
 @click.option("--order", metavar="NAME", help=f"Of the blocks: {', '.join(ORDERS)}.")
 @click.option("--rule", metavar="NAME", help=f"For duals and penalty: {', '.join(RULES)}.")
-@click.option("--stages", metavar="NAMES", help="Of the default method, such as start,blocks.")
+@click.option(
+    "--stages",
+    metavar="NAMES",
+    help="Of the default method, such as start,blocks. With baseband alone, the analog matrices "
+    "of --start are kept, and its settings are the defaults.",
+)
 @click.option("--jobs", type=int, help="Processes.  [default: all cores, when that pays]")
 @click.option("--out", metavar="FILE", help="Save the designs as .npz or .mat.")
 @click.option("--plot", metavar="FILE", help="Draw the first drop as .png, .pdf or .svg.")
@@ -82,23 +99,26 @@ def precode_command(
     settings["blocks"] = _blocks(block_choices)
     if "start" in settings:
         settings["start"] = load_design(settings["start"])
+    if settings.get("stages", "").strip() == "baseband":
+        settings = _kept_from(settings.get("start"), settings) | settings
     if file is None:
         channels, streams = _example(reading, settings["seed"]), settings.pop("streams", 2)
     else:
         channels, streams = load_channels(file, **reading), settings.pop("streams", 1)
     if not as_json:
         click.echo(channels.description)
-    if len(channels.users) > channels.h.shape[-1]:
+    if str(streams).isdecimal() and len(channels.users) > channels.h.shape[-1]:
         raise InputError(
             f"{len(channels.users)} users are more than {channels.h.shape[-1]} transmit antennas "
-            "can serve: check --axes, or choose some with --users (see `pdd inspect`)"
+            "can serve: check --axes, or choose some with --users (see `pdd inspect`) "
+            "or --streams auto"
         )
     began = time.perf_counter()
     with progress_bar("Designing", len(channels.drops)) as step:
-        designs = precode_drops(channels.h, streams, axes=channels.axes, progress=step, **settings)
+        designs = precode_drops(channels, streams, axes=channels.axes, progress=step, **settings)
     seconds = time.perf_counter() - began
     if out is not None:
-        save_design(out, [with_origin(one, channels, n) for n, one in enumerate(designs)])
+        save_design(out, designs)
     if plot is not None:
         _plot(plot, designs[0], channels)
     if as_json:
@@ -119,6 +139,27 @@ def _require_outputs(file: str | None, out: str | None, plot: str | None) -> Non
         from pdd.plots import PLOT_SUFFIXES
 
         require_writable(plot, PLOT_SUFFIXES)
+
+
+def _kept_from(start: Design | list[Design] | None, given: dict[str, Any]) -> dict[str, Any]:
+    """The start's settings as arguments: other hardware would alter the matrices to be kept."""
+    if start is None:
+        raise InputError("--stages baseband keeps a design's analog matrices: give it as --start")
+    own: Settings = (start[0] if isinstance(start, list) else start).settings
+    if own.below_zero:
+        warnings.warn(
+            "the start's below_zero functions are not in its file: none apply", stacklevel=1
+        )
+    names = ("power", "noise", "weights", "goal", "min_rate", "antenna_power", "max_delay")
+    kept = {name: getattr(own, name) for name in (*names, "delays", "frequencies")}
+    kept |= {"connection": own.tx.connection, "rx_connection": own.rx.connection}
+    kept["streams"] = own.user_streams or own.streams
+    for side, end in (("tx", own.tx), ("rx", own.rx)):
+        handler = end.handler if end.codebook is None else np.array(end.codebook) @ [1, 1j]
+        kept |= {f"{side}_rf": end.rf, f"{side}_bits": end.bits, f"{side}_handler": handler}
+    return {
+        name: kept[name] for name in kept if given.keys().isdisjoint(_REPLACED_BY.get(name, ()))
+    }
 
 
 def _blocks(choices: tuple[str, ...]) -> dict[str, str]:
@@ -151,19 +192,8 @@ def _plot(path: str, design: Design, channels: Channels) -> None:
 
 def _report(designs: list[Design], channels: Channels, seconds: float) -> dict[str, Any]:
     return display.mean_rates(designs) | {
-        "drops": [
-            {
-                "drop": drop,
-                **display.mean_rates([design]),
-                "user_rates": design.user_rates.tolist(),
-                "status": design.status.value,
-                "kkt_residual": design.kkt_residual,
-                "single_change_gain": design.single_change_gain,
-                "iterations": len(design.history),
-                "stages": [stage._asdict() for stage in design.stages],
-            }
-            for drop, design in zip(channels.drops, designs, strict=True)
-        ],
+        **display.mean_outcome(designs[0].settings.goal, designs),
+        "drops": list(map(summary.drop_report, channels.drops, designs)),
         "stages": _mean_stages(designs),
         "users": channels.users,
         "channels": channels.description,
@@ -199,52 +229,9 @@ def _print_stages(designs: list[Design]) -> None:
     click.echo()
 
 
-def _hardware(end: End) -> str:
-    wiring = end.connection if isinstance(end.connection, str) else "masked"
-    words = [
-        f"{end.bits}-bit" if end.bits else "continuous" * (end.handler is None),
-        wiring * (wiring != "full"),
-        end.handler and _handler(end.handler),
-    ]
-    return f"{counted(end.rf, 'RF chain')} ({', '.join(filter(None, words))})"
-
-
-def _handler(name: str) -> str:
-    if (listed := listed_values(name)) is None:
-        return name
-    if listed.values.size > _MOST_SHOWN_VALUES:
-        return f"{listed.values.size} listed values"
-    return "values " + ",".join(
-        f"{abs(one):.4g}@{math.degrees(cmath.phase(one)):.4g}" if one.imag else f"{one.real:.4g}"
-        for one in listed.values.tolist()
-    )
-
-
 def _print(designs: list[Design], channels: Channels, seconds: float) -> None:
-    settings = designs[0].settings
-    ends = f"{_hardware(settings.tx)} to {_hardware(settings.rx)}"
-    click.echo(
-        f"Method {settings.method}: {counted(settings.streams, 'stream')} a user, "
-        f"{'no phase shifters' if settings.method == 'digital' else ends}, "
-        f"{display.budget_text(settings.power, settings.noise)}\n"
-    )
-    on_grid = any(design.single_change_gain is not None for design in designs)
-    heads = ("drop", "sum rate", "user rates", "status", "KKT residual", "one-phase gain")
-    rows = [
-        (
-            drop,
-            f"{design.sum_rate:.3f}",
-            display.rates(design.user_rates),
-            design.status.value,
-            f"{design.kkt_residual:.1e}",
-            f"{design.single_change_gain or 0:.2g}",
-        )[: 5 + on_grid]
-        for drop, design in zip(channels.drops, designs, strict=True)
-    ]
-    display.print_table(heads[: 5 + on_grid], rows, text=("user rates", "status"))
-    click.echo()
+    summary.print_settings(designs[0].settings)
+    summary.print_drops(channels.drops, designs)
     _print_stages(designs)
-    if any(design.status is not Status.CONVERGED for design in designs):
-        click.echo("A design that has not converged is still feasible, and its rate is exact.")
-    display.print_means(designs)
+    summary.print_verdicts(channels.drops, designs)
     click.echo(f"Time: {seconds:.2f} s")

@@ -12,8 +12,9 @@ from attrs import field, frozen
 from pdd import Array, ComplexArray, InputError
 from pdd.files import ArrayFile, PathLike, Selection, format_indices, open_arrays, parse_indices
 from pdd.inputs import unknown_name
-from pdd_precoding.channels.axes import ROLES, Axis, arrange, require_finite, spelled
+from pdd_precoding.channels.axes import ROLES, Axis, require_finite, spelled, with_samples
 from pdd_precoding.channels.scaling import NORMALIZATIONS, normalize_in_place
+from pdd_precoding.files.cells import read_cells
 from pdd_precoding.files.choosing import Fit, Request, choose
 from pdd_precoding.files.layouts import doubt
 
@@ -26,12 +27,12 @@ class Channels:
     """Channels from a file, for `precode_drops(c, axes=c.axes)`, or `precode` if there is one drop.
 
     Attributes:
-        h: (user, rx, tx), after a drop axis if there are several drops and a subcarrier axis if
-            the channels are wideband.
+        h: (user, rx, tx), after the axes drop, sample and subcarrier where it has them.
         axes: the names of the axes of `h`.
         description: how the file was understood.
         drops, users: the index in the file of each drop and of each user.
         reading: how they were chosen and scaled, which a design keeps as its `origin`.
+        antennas: each user's, if they differ. The rows of `h` beyond them are zero.
     """
 
     h: ComplexArray = field(repr=False)
@@ -40,6 +41,7 @@ class Channels:
     drops: tuple[int, ...] = field(repr=False)
     users: tuple[int, ...] = field(repr=False)
     reading: Mapping[str, str] = field(factory=dict, repr=False)
+    antennas: tuple[int, ...] | None = field(default=None, repr=False)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         return np.array(self.h, dtype=dtype, copy=copy)
@@ -96,20 +98,20 @@ def load_channels(
     with open_arrays(path, if_large=IF_LARGE) as contents:
         fit = choose(contents, request)
         chosen = select(fit, request)
-        h = read(fit, chosen)
+        h, antennas = read(fit, chosen)
         if not h.any():
             raise InputError("every chosen channel is zero; `pdd inspect` lists users that are not")
         if conjugate:
             np.conjugate(h, out=h)
         if scaling:
-            normalize_in_place(h, scaling)
+            _normalize(h, scaling, antennas)
     warn_if_misread(path, h, request, fit)
-    description = describe(path, contents, request, fit, chosen, conjugate)
+    description = describe(path, contents, request, fit, chosen, conjugate, antennas)
     if scaling:
         description += f"; each {scaling} scaled to a mean squared entry of 1"
     # A tool's layout always has a subcarrier axis, which alone does not ask for a wideband design.
-    wideband = h.shape[1] > 1 or (layout is None and Axis("subcarrier") in fit.axes)
-    kept = (len(h) > 1, wideband, True, True, True)
+    wideband = h.shape[2] > 1 or (layout is None and Axis("subcarrier") in fit.axes)
+    kept = (len(h) > 1, Axis("sample") in fit.axes, wideband, True, True, True)
     return Channels(
         h=h.reshape([size for size, keep in zip(h.shape, kept, strict=True) if keep]),
         axes=",".join(role for role, keep in zip(ROLES, kept, strict=True) if keep),
@@ -118,7 +120,19 @@ def load_channels(
         users=tuple(numbering(fit, "user", chosen)),
         reading=_reading(path, request, fit, chosen)
         | {"normalize": scaling or "off", "conjugate": "on" if conjugate else "off"},
+        antennas=antennas,
     )
+
+
+def _normalize(h: ComplexArray, each: str, antennas: tuple[int, ...] | None) -> None:
+    """Samples share one scale, and the zeros that pad a small user do not count as entries."""
+    normalize_in_place(h.reshape(len(h), -1, *h.shape[3:]), each)
+    if antennas is None:
+        return
+    shares = np.array(antennas) / max(antennas)
+    for drop in h:
+        if (live := drop.any((0, 1, 3, 4))).any():
+            drop *= np.sqrt(shares[:, None, None] if each == "user" else shares[live].mean())
 
 
 Chosen = dict[str, Array | None]
@@ -147,8 +161,11 @@ def numbering(fit: Fit, role: str, chosen: Chosen) -> Sequence[int]:
     return picked or (range(length(fit, role)) if some is None else some.tolist())
 
 
-def read(fit: Fit, chosen: Chosen) -> ComplexArray:
-    """The chosen part of the variable as finite (drop, subcarrier, user, rx, tx) channels."""
+def read(fit: Fit, chosen: Chosen) -> tuple[ComplexArray, tuple[int, ...] | None]:
+    """The chosen part as finite (drop, sample, subcarrier, user, rx, tx) channels.
+
+    With it come the users' antennas, if they differ.
+    """
     for role in ("rx", "tx"):
         if length(fit, role) > MOST_ANTENNAS:
             raise InputError(
@@ -156,7 +173,10 @@ def read(fit: Fit, chosen: Chosen) -> ComplexArray:
                 f"of {MOST_ANTENNAS:,}: check the order of the axes"
             )
     wanted = [chosen.get(role) if pick is None else np.array([pick]) for role, pick in fit.axes]
-    values = fit.variable.read([None if some is None else np.sort(some) for some in wanted])
+    picks = [None if some is None else np.sort(some) for some in wanted]
+    values, antennas = read_cells(fit, picks)
+    if antennas is not None and (users := chosen.get("user")) is not None:
+        antennas = tuple(antennas[n] for n in users.argsort().argsort())
     for axis, some in enumerate(wanted):
         if some is not None and (np.diff(some) < 0).any():
             values = values.take(some.argsort().argsort(), axis)
@@ -166,21 +186,28 @@ def read(fit: Fit, chosen: Chosen) -> ComplexArray:
     require_finite(fit.variable.label, values, fit.axes, places)
     rest = spelled(tuple(axis if axis.pick is None else Axis("_") for axis in fit.axes))
     numbers = values.astype(float) if values.dtype == bool else values
-    return np.ascontiguousarray(arrange(numbers, rest), dtype=complex)
+    return np.ascontiguousarray(with_samples(numbers, rest), dtype=complex), antennas
 
 
 def describe(
-    path: PathLike, contents: ArrayFile, request: Request, fit: Fit, chosen: Chosen, conjugate: bool
+    path: PathLike,
+    contents: ArrayFile,
+    request: Request,
+    fit: Fit,
+    chosen: Chosen,
+    conjugate: bool,
+    antennas: tuple[int, ...] | None,
 ) -> str:
     """One line on how the file was understood."""
     counts = []
-    for role, noun in zip(
-        ROLES, ("drop", "subcarrier", "user", "receive antenna", "transmit antenna"), strict=True
-    ):
+    nouns = (*ROLES[:4], "receive antenna", "transmit antenna")
+    for role, noun in zip(ROLES, nouns, strict=True):
         some, size = chosen.get(role), length(fit, role)
         if some is not None and len(some) < size:
             counts.append(f"{len(some)} of {size} {noun}s ({format_indices(some.tolist())})")
-        elif size > 1 or role in ROLES[2:]:
+        elif role == "rx" and antennas:
+            counts.append(f"{min(antennas)} to {max(antennas)} {noun}s")
+        elif size > 1 or role in ROLES[3:]:
             counts.append(counted(size, noun))
     for axis, ((role, pick), size) in enumerate(zip(fit.axes, fit.variable.shape, strict=True)):
         if pick is not None and size > 1:

@@ -18,21 +18,19 @@ from pdd.files import (
     parse_indices,
     require_writable,
 )
-from pdd.inputs import positive_number, whole_number
 from pdd_blocks import Discrete
-from pdd_blocks.inputs import resolution
 from pdd_precoding.channels.axes import numeric
-from pdd_precoding.model import settings as checks
-from pdd_precoding.model.budget import link_budget
+from pdd_precoding.files.settings import read_settings
 from pdd_precoding.model.design import Design, StageRecord
 from pdd_precoding.model.identity import identity, is_identity
-from pdd_precoding.model.settings import End, Settings
 
 FORMAT_VERSION = 2
 DESIGN_SUFFIXES = (".npz", ".mat")
 
 _MATRICES = ("v_rf", "v_bb", "u_rf", "u_bb")
 _DIGITAL = ("v_bb", "u_bb")
+_OPTIONAL = ("single_change_gain", "goal_value")
+"""Numbers that a design may lack. NaN stands for None."""
 _ANALOG = {"v_rf": "tx", "u_rf": "rx"}
 _MOST_WRITTEN_ANTENNAS, _MOST_IDENTITY_BYTES = 1024, 2**27
 _MOST_BYTES = 2**31
@@ -62,24 +60,28 @@ def _arrays(designs: list[Design]) -> dict[str, Any]:
     def each(name: str) -> Array:
         return numeric(name, [getattr(design, name) for design in designs])
 
-    settings = [attrs.asdict(design.settings) for design in designs]
-    gains = [design.single_change_gain for design in designs]
+    alike = all(design.settings == designs[0].settings for design in designs)
+    settings = [attrs.asdict(design.settings) for design in designs[: 1 if alike else None]]
     arrays = {name: each(name) for name in ("user_rates", "sum_rate", "kkt_residual")}
     for name in _MATRICES:
         arrays |= _stacked(name, [np.asanyarray(getattr(design, name)) for design in designs])
     arrays |= {
         "format_version": np.array(FORMAT_VERSION),
         "wideband": np.array(designs[0].v_bb.ndim == 4),
-        "settings": np.array(
-            json.dumps(settings[0] if settings.count(settings[0]) == len(settings) else settings)
-        ),
+        "settings": np.array(json.dumps(settings[0] if alike else settings)),
         "status": np.array([design.status.value for design in designs]),
         "history_length": np.array([len(design.history) for design in designs]),
     }
     if max(seeds := [design.settings.seed for design in designs]) < 2**63:
         arrays["seed"] = np.array(seeds)
-    if any(gain is not None for gain in gains):
-        arrays["single_change_gain"] = np.array(gains, dtype=float)
+    for name in _OPTIONAL:
+        values = [getattr(design, name) for design in designs]
+        if any(value is not None for value in values):
+            arrays[name] = np.array(values, dtype=float)
+    if any(delayed := [design.delays is not None for design in designs]):
+        if not all(delayed):
+            raise InputError("only some of the designs have delay lines: save those apart")
+        arrays["delays"] = each("delays")
     if any(origins := [design.origin and dict(design.origin) for design in designs]):
         arrays["origin"] = np.array(json.dumps(origins))
     if any(design.stages for design in designs):
@@ -134,6 +136,10 @@ def read_designs(file: Mapping[str, Variable], drops: Selection) -> list[Design]
             raise InputError(f"{name} must hold {size} real numbers, and has {values.size} entries")
         return values
 
+    def optional(name: str) -> list[float | None]:
+        values = flat(name, count) if name in file else np.full(count, np.nan)
+        return [None if math.isnan(value) else float(value) for value in values]
+
     def from_json(name: str) -> Any:
         return json.loads("".join(stored(name).strings()))
 
@@ -157,28 +163,46 @@ def read_designs(file: Mapping[str, Variable], drops: Selection) -> list[Design]
         matrices[name] = [identity((users, size, size)[4 - ndim :]) for _ in order]
     users = _require_matching(matrices)
     rates = flat("user_rates", count * users).reshape(count, users).astype(float)
-    residuals, name = flat("kkt_residual", count), "single_change_gain"
-    gains = flat(name, count) if name in file else np.full(count, np.nan)
+    residuals = flat("kkt_residual", count)
+    gains, goal_values = map(optional, _OPTIONAL)
+    delays = _by_drop(file["delays"], 3, count, order) if "delays" in file else None
     ends = flat("history_length", count).astype(int).cumsum()
     history = {name: np.split(flat(f"history_{name}", ends[-1]), ends[:-1]) for name in _HISTORY}
     history["sweeps"] = [sweeps.astype(int) for sweeps in history["sweeps"]]
     given = from_json("settings")
+    tones = math.prod(matrices["v_bb"][0].shape[:-3])
+    sizes = tones, users, matrices["u_rf"][0].shape[1], len(matrices["v_rf"][0])
+    shared = None if isinstance(given, list) else read_settings(given, sizes)
     origins = from_json("origin") if "origin" in file else [None] * count
     stages = from_json("stages") if "stages" in file else [()] * count
-    return [
+    designs = [
         Design(
             **{name: values[position] for name, values in matrices.items()},
             user_rates=rates[drop],
             status=Status(statuses[drop]),
             kkt_residual=float(residuals[drop]),
-            single_change_gain=None if math.isnan(gains[drop]) else float(gains[drop]),
-            settings=_settings(given[drop] if isinstance(given, list) else given, users),
+            single_change_gain=gains[drop],
+            settings=shared or read_settings(given[drop], sizes),
             history=History(**{name: column[drop] for name, column in history.items()}),
             origin=_origin(origins[drop]),
             stages=tuple(map(_stage, stages[drop])),
+            delays=None if delays is None else delays[position].real.copy(),
+            goal_value=goal_values[drop],
         )
         for position, drop in enumerate(order.tolist())
     ]
+    for design in designs:
+        _require_delays(design)
+    return designs
+
+
+def _require_delays(design: Design) -> None:
+    """Without its delays, a design would silently be another one."""
+    shape = (design.settings.delays, design.v_rf.shape[1])
+    if design.delays is None and shape[0] and not is_identity(design.v_rf):
+        raise InputError("it is not a whole design file from pdd: it has no delays")
+    if design.delays is not None and design.delays.shape != shape:
+        raise InputError(f"delays has shape {design.delays.shape}, but its settings need {shape}")
 
 
 def _by_drop(variable: Variable, ndim: int, count: int, order: Array) -> list[Array]:
@@ -219,24 +243,3 @@ def _require_matching(matrices: Mapping[str, list[Array]]) -> int:
             f"its matrices do not fit together: v_rf {v_rf}, v_bb {v_bb}, u_rf {u_rf}, u_bb {u_bb}"
         )
     return int(users)
-
-
-def _settings(stored: dict[str, Any], users: int) -> Settings:
-    """Held to the same rules as the arguments of `precode`."""
-
-    def end(fields: dict[str, Any]) -> End:
-        return End(
-            rf=whole_number("rf", fields["rf"], 1),
-            bits=resolution("bits", fields["bits"]),
-            connection=checks.wiring("connection", fields["connection"]),
-            handler=fields["handler"] and str(fields["handler"]),
-        )
-
-    checked: dict[str, Any] = {
-        "tx": end(stored["tx"]),
-        "rx": end(stored["rx"]),
-        "power": positive_number("power", stored["power"]),
-        "noise": link_budget(None, None, stored["noise"], users)[1],
-        "weights": checks.user_weights(stored["weights"], users),
-    }
-    return Settings(**stored | checked)

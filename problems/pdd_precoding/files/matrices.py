@@ -1,16 +1,26 @@
-"""Files of bare matrices: another tool's design, or a connection mask."""
+"""Files of bare matrices: another tool's design, a connection mask, a codebook or frequencies."""
 
 from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
 
 from pdd import Array, InputError
-from pdd.files import ArrayFile, PathLike, Variable, format_variables, open_arrays
+from pdd.files import ArrayFile, Variable, format_variables, open_arrays
 from pdd.inputs import unknown_name
+from pdd_precoding.channels.axes import evened_matrix
 
-_SPELLINGS = {"v_rf": ("vrf", "frf"), "v_bb": ("vbb", "fbb"), "u_rf": ("urf", "wrf")}
+_SPELLINGS = {
+    "v_rf": ("vrf", "frf"),
+    "v_bb": ("vbb", "fbb"),
+    "u_rf": ("urf", "wrf"),
+    # A workspace's `delays` are more often those of the channel's paths, so they must be named.
+    "delays": (),
+}
 
 
 def bare_matrices(contents: ArrayFile, names: Mapping[str, str]) -> dict[str, Variable]:
-    """v_rf, v_bb and u_rf: those that `names` gives, or else those with a customary name."""
+    """A design's matrices: those that `names` gives, or else those with a customary name."""
     found = {}
     for matrix, name in names.items():
         if matrix not in _SPELLINGS:
@@ -36,11 +46,43 @@ def bare_matrices(contents: ArrayFile, names: Mapping[str, str]) -> dict[str, Va
     return {matrix: found[matrix] for matrix in _SPELLINGS if matrix in found}
 
 
-def load_mask(path: PathLike) -> Array:
-    """The one matrix of a file."""
+def read_matrix(name: str, variable: Variable) -> Array:
+    """One of those. With a cell a user, the users may differ in streams or antennas."""
+    if variable.cells != 1 or len(variable.shape) != 3:
+        return variable.read()
+    users = range(variable.shape[0])
+    each = [variable.shaped_like([n]).read([np.array([n]), None, None])[0] for n in users]
+    return evened_matrix(name, each)
+
+
+def load_mask(source: str) -> Array:
+    """A connection mask from FILE or FILE:VARIABLE."""
+    return _only(source, "a mask file must hold one matrix (antennas, RF chains)", vector=False)
+
+
+def load_codebook(source: str) -> Array:
+    """Likewise a codebook."""
+    return _only(source, "a codebook file must hold one matrix (antennas, beams)", vector=False)
+
+
+def load_frequencies(source: str) -> Array:
+    """Likewise the subcarriers' frequencies."""
+    return _only(source, "a file of frequencies must hold one real vector", vector=True).ravel()
+
+
+def _only(source: str, rule: str, *, vector: bool) -> Array:
+    path, colon, name = source.rpartition(":")
+    if Path(source).exists() or not (colon and Path(path).is_file()):
+        path, name = source, ""
     with open_arrays(path) as contents:
-        options = [found for found in contents.candidates() if len(found.shape) == 2]
+        held = [contents.named(name)] if name else contents.variables
+        if vector:
+            real = [one for one in held if one.is_numeric and not one.is_complex]
+            options = [one for one in real if sum(size > 1 for size in one.shape) == 1]
+        else:
+            offered = held if name else contents.candidates()
+            options = [one for one in offered if len(one.shape) == 2]
         if len(options) != 1:
-            held = format_variables(contents.variables) or "nothing"
-            raise InputError(f"a mask file must hold one matrix (antennas, RF chains), not {held}")
+            advice = f"; choose one as {path}:NAME" * (len(options) > 1)
+            raise InputError(f"{rule}, not {format_variables(held) or 'nothing'}{advice}")
         return options[0].read()

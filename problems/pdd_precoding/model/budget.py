@@ -53,7 +53,7 @@ def in_watts(name: str, given: Any) -> Any:
         raise InputError(f"{name}={given!r}: must be {POWER_RULE}") from None
 
 
-def warn_if_weak(drops: Array, power: float, noise: Sequence[float]) -> None:
+def warn_if_weak(drops: Array | Sequence[Array], power: float, noise: Sequence[float]) -> None:
     """Path loss left in (drop, subcarrier, user, rx, tx) channels needs a budget to match."""
     gains = np.array([(abs(h) ** 2).sum((2, 3)).mean(0) for h in drops])
     with np.errstate(divide="ignore"):

@@ -1,6 +1,6 @@
 """A finished design."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -77,23 +77,23 @@ class Design:
         return float(np.vdot(x, x).real) / (len(x) if x.ndim == 4 else 1)
 
     @property
+    def streams_served(self) -> list[int]:
+        """How many streams each user is sent: its columns of `v_bb` that are not zero."""
+        return streams_in(self.v_bb)
+
+    @property
     def short_users(self) -> list[int]:
         """Those whose rate is below their `min_rate`."""
-        floors = np.array(self.settings.min_rate or 0.0)
-        return [int(user) for user in np.flatnonzero(self.user_rates < floors - SLACK)]
+        return short_of(self.user_rates, self.settings.min_rate)
 
     @property
     def message(self) -> str:
         """What the status means."""
         if self.status is not Status.INFEASIBLE:
             return self.status.message
-        if not (short := self.short_users):
-            return "A below_zero function stays above zero. The design comes as near as it can."
-        misses = (
-            f"user {k} gets {self.user_rates[k]:.4g} of {self.settings.min_rate[k]:.4g}"
-            for k in short
-        )  # type: ignore[index]
-        return f"min_rate is not met: {', '.join(misses)} bit/s/Hz. The design comes as near as it can."
+        missed = shortfalls(self.user_rates, self.settings.min_rate)
+        cause = missed or "A below_zero function stays above zero"
+        return f"{cause}. The design comes as near as it can."
 
     @property
     def sum_rate(self) -> float:
@@ -109,3 +109,25 @@ class Design:
         method, status = self.settings.method, self.status.value
         short = f", short_users={self.short_users}" if self.short_users else ""
         return f"Design({method=}, sum_rate={self.sum_rate:.4f}, {status=}{short})"
+
+
+def streams_in(v_bb: ComplexArray) -> list[int]:
+    """Each user's nonzero columns of (..., user, rows, streams), on its busiest subcarrier."""
+    counts = v_bb.any(-2).sum(-1)
+    return [int(count) for count in counts.reshape(-1, counts.shape[-1]).max(0)]
+
+
+def short_of(rates: RealArray, floors: Sequence[float] | None) -> list[int]:
+    """The users whose rate is below their floor."""
+    return [int(user) for user in np.flatnonzero(rates < np.array(floors or 0.0) - SLACK)]
+
+
+def shortfalls(rates: RealArray, floors: Sequence[float] | None) -> str:
+    """A sentence on those users; empty if there are none."""
+    if not (floors and (short := short_of(rates, floors))):
+        return ""
+    misses = []
+    for user in short:
+        digits = 4 if rates[user] < 0.999 * floors[user] else 9
+        misses.append(f"user {user} gets {rates[user]:.{digits}g} of {floors[user]:.{digits}g}")
+    return f"min_rate is not met: {', '.join(misses)} bit/s/Hz"
