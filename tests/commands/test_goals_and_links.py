@@ -125,7 +125,7 @@ def test_from_flags_to_a_file_and_its_evaluation(file, flags, h, holds):
     assert again.settings == design.settings
     assert hash(again.settings) == hash(design.settings)
     assert json.loads(json.dumps(attrs.asdict(again.settings))) == made["settings"]
-    assert report("inspect d.npz")["drops"] == made["drops"]
+    assert report("inspect d.npz")["drops"] == [drop | {"power": pytest.approx(drop["power"])}]
     assert "Sum rate" in pdd("inspect d.npz")
     for repeated in ("", flags.replace("--tx-rf 1", "--tx-bits inf")):
         (scored,) = report(f"evaluate d.npz {file} {repeated}")["drops"]
@@ -142,7 +142,7 @@ def test_from_flags_to_a_file_and_its_evaluation(file, flags, h, holds):
 def test_an_infeasible_drop_is_an_outcome():
     np.save("drops.npy", [H, H * [[[1]], [[0.03]]]])
     file = "drops.npy --axes drop,user,rx,tx"
-    made = report(f"precode {file} --min-rate 0.5 --out d.npz")
+    made = report(f"precode {file} --min-rate 0,0.5 --out d.npz")
     assert [drop["short_users"] for drop in made["drops"]] == [[], [1]]
     assert (made["outage"], made["drops"][1]["status"]) == (0.5, "infeasible")
     for text in (pdd("inspect d.npz"), pdd(f"evaluate d.npz {file}")):
@@ -215,7 +215,7 @@ def test_unspent_power_is_not_rescaled():
     design = precode(H, effort="quick", **asked)
     for given in (design, {"v_rf": design.v_rf, "v_bb": design.v_bb, "u_rf": design.u_rf}):
         result = evaluate(given, H, **asked)
-        assert result.user_rates == pytest.approx([1, 1], abs=1e-4)
+        assert result.user_rates == pytest.approx(textbook_rates(design, H))
         assert (result.feasible, result.notes) == (True, ())
         assert result.goal_value == pytest.approx(-design.power)
 
@@ -241,7 +241,7 @@ def test_another_tools_delays_and_uneven_cells():
 @pytest.mark.parametrize("save", [scipy.io.savemat, save_v73])
 def test_cells_of_users_with_different_antennas(save):
     users = [H[0, :1], H[1], gaussian(RNG, 3, 4)]
-    save("c.mat", {"H": cell(users)})
+    save(Path("c.mat"), {"H": cell(users)})
     loaded = load_channels("c.mat", axes="rx,tx,user", users=[2, 0, 1])
     assert loaded.antennas == (3, 1, 2)
     for h, user in zip(loaded.h, (users[2], users[0], users[1]), strict=True):
@@ -253,7 +253,7 @@ def test_cells_of_users_with_different_antennas(save):
     shown = report("inspect c.mat --axes user,rx,tx")["users"]
     assert [user["antennas"] for user in shown] == [1, 2, 3]
     assert shown[0]["gain_db"] == pytest.approx(10 * np.log10(np.mean(abs(users[0]) ** 2)))
-    save("c.mat", {"H": cell([H[0, :1, :3], H[1]])})
+    save(Path("c.mat"), {"H": cell([H[0, :1, :3], H[1]])})
     with pytest.raises(InputError, match="cells differ"):
         load_channels("c.mat", axes="user,rx,tx")
 

@@ -121,7 +121,7 @@ def test_a_hopeless_link_budget_warns_with_the_fix():
         (f"{FILE} --noise 4,5dBm", "all with a unit or none"),
         (f"{FILE} --snr-db 0 --power 1", "one or the other"),
         (f"{FILE} --snr-db nan", "snr_db=nan"),
-        (f"{FILE} --connection subaray", "full, subarray, or a file"),
+        (f"{FILE} --connection subaray", "full, subarray, dynamic, or a file"),
         (f"{FILE} --connection h.npy", "one matrix"),
         (f"{FILE} --block v_rf=nope", "choose from"),
         (f"{FILE} --order backwards", "choose from"),

@@ -41,7 +41,7 @@ class Evaluation:
         notes: what was assumed, or could not be checked.
         power, budget: spent and allowed, for one subcarrier.
         conjugate_rate: the sum rate on the conjugated channels, which exposes a design for h^H x.
-        goal, goal_value: the goal's name and value; None if its function was not given again.
+        goal, goal_value: its name and value. A function must be given again to have a value.
         short_users, streams_served: as in a Design.
     """
 

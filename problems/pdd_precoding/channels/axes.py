@@ -140,7 +140,7 @@ def _unevenness(name: str, parts: Any) -> str | None:
     return None
 
 
-def evened(h: Any, axes: str) -> tuple[Any, tuple[int, ...] | None]:
+def evened(h: Any, axes: str, name: str = "h") -> tuple[Any, tuple[int, ...] | None]:
     """Lists or cells whose users differ in size, padded with zeros; and their antennas if so."""
     roles = [axis.role for axis in parse(axes)]
     if _is_cell_array(h):
@@ -150,12 +150,12 @@ def evened(h: Any, axes: str) -> tuple[Any, tuple[int, ...] | None]:
         return h, getattr(h, "antennas", None)
     depth, at, found = roles.index("user"), roles.index("rx") - roles.index("user") - 1, set()
 
-    def padded(part: Any, level: int) -> Any:
+    def padded(part: Any, level: int, name: str) -> Any:
         if not isinstance(part, list | tuple) or at < 0:
             return part
         if level < depth:
-            return [padded(one, level + 1) for one in part]
-        each = [numeric("h", one) for one in part]
+            return [padded(one, level + 1, f"{name}[{n}]") for n, one in enumerate(part)]
+        each = [numeric(f"{name}[{n}]", one) for n, one in enumerate(part)]
         if not each or any(one.ndim != len(roles) - depth - 1 for one in each):
             return part
         found.add(sizes := tuple(one.shape[at] for one in each))
@@ -164,7 +164,7 @@ def evened(h: Any, axes: str) -> tuple[Any, tuple[int, ...] | None]:
         ]
         return [np.pad(one, gap) for one, gap in zip(each, gaps, strict=True)]
 
-    whole = padded(h, 0)
+    whole = padded(h, 0, name)
     if len(found) > 1:
         raise InputError(
             f"h gives the users {min(found)} antennas in one place and {max(found)} in another"
@@ -176,7 +176,7 @@ def evened_matrix(name: str, each: Any) -> Array:
     """A design's matrix from a list of the users', who may differ in streams or antennas."""
     # `evened` pads the axis called rx: the columns of v_bb, and the rows of u_rf.
     axes = "user,tx,rx" if name == "v_bb" else "user,rx,tx"
-    return numeric(name, evened(each, axes)[0] if name in ("v_bb", "u_rf") else each)
+    return numeric(name, evened(each, axes, name)[0] if name in ("v_bb", "u_rf") else each)
 
 
 def _is_cell_array(h: Any) -> bool:
@@ -208,7 +208,7 @@ def each_drop(h: Any, axes: str) -> list[Drop]:
 
 def arrange(h: Any, axes: str) -> Array:
     """Finite channels as (drop, subcarrier, user, rx, tx). Samples count as further subcarriers."""
-    drops = with_samples(evened(h, axes)[0], axes)
+    drops = with_samples(h, axes)
     return drops.reshape(len(drops), -1, *drops.shape[3:])
 
 

@@ -13,6 +13,7 @@ from pdd_precoding.api.evaluate import Evaluation, MismatchWarning, doubts, eval
 from pdd_precoding.channels.axes import arrange, each_drop
 from pdd_precoding.commands import display
 from pdd_precoding.commands.options import (
+    STREAMS,
     delay_options,
     file_options,
     goal_options,
@@ -42,7 +43,7 @@ from pdd_precoding.model.design import Design
 @file_options
 @link_options
 @handler_options
-@click.option("--streams", metavar="COUNTS", help="The most for each user: one, or one a user.")
+@click.option("--streams", type=STREAMS, help="The most for each user: one, or one a user.")
 @goal_options
 @delay_options
 @json_option

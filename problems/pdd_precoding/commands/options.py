@@ -56,6 +56,10 @@ def _powers(text: str) -> list[float]:
     return _each(watts)(text)
 
 
+def _streams(text: str) -> int | list[int] | str:
+    return text if text == "auto" else _each(int)(text) if "," in text else int(text)
+
+
 def _connection(text: str) -> str | Array:
     if text in CONNECTIONS:
         return text
@@ -86,6 +90,7 @@ def _names_file(text: str) -> bool:
         return False
 
 
+STREAMS = Parsed("counts", _streams, "a whole number, one for each user, or 'auto'")
 _BITS = Parsed("bits", lambda text: text if text == "inf" else int(text), "a whole number, or inf")
 _CONNECTION = Parsed("wiring", _connection, "full, subarray, dynamic, or a file with a 0/1 mask")
 _HANDLER = Parsed("handler", _handler, "a name, values with commas, or a file with a codebook")

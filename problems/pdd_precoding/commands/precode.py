@@ -17,6 +17,7 @@ from pdd_precoding.api.precode_drops import precode_drops
 from pdd_precoding.channels.models import geometric_channel
 from pdd_precoding.commands import display, summary
 from pdd_precoding.commands.options import (
+    STREAMS,
     delay_options,
     file_options,
     goal_options,
@@ -47,7 +48,7 @@ _REPLACED_BY = {
 @file_options
 @click.option(
     "--streams",
-    metavar="COUNTS|auto",
+    type=STREAMS,
     help="For each user: one count, one a user with commas, or auto to choose within --tx-rf and "
     "--rx-rf.  [default: 1; 2 in the example]",
 )
@@ -107,7 +108,7 @@ def precode_command(
         channels, streams = load_channels(file, **reading), settings.pop("streams", 1)
     if not as_json:
         click.echo(channels.description)
-    if str(streams).isdecimal() and len(channels.users) > channels.h.shape[-1]:
+    if isinstance(streams, int) and len(channels.users) > channels.h.shape[-1]:
         raise InputError(
             f"{len(channels.users)} users are more than {channels.h.shape[-1]} transmit antennas "
             "can serve: check --axes, or choose some with --users (see `pdd inspect`) "
