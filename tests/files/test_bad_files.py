@@ -205,5 +205,5 @@ def test_missing_files_folders_and_sparse_matrices(path):
 
 @pytest.mark.parametrize("save", [scipy.io.savemat, save_v73])
 def test_cells_of_unlike_users(save, path):
-    save(path, {"H": cell([M[..., 0], M[:1, :, 1]])})
-    refused(path, r"cell 2 holds \(1, 4\) complex, and cell 1 holds \(2, 4\)")
+    save(path, {"H": cell([M[..., 0], M[:, :3, 1]])})
+    refused(path, r"cell 2 holds \(2, 3\) complex, and cell 1 holds \(2, 4\)")

@@ -151,8 +151,9 @@ def test_tensors_are_read():
     rate = precode(H, method="digital").sum_rate
     for h in (Tensor(H), [Tensor(user) for user in H]):
         assert precode(h, method="digital").sum_rate == rate
-    with pytest.raises(InputError, match=r"h\[1\] has shape \(1, 8\)"):
-        precode([Tensor(H[0]), Tensor(H[1, :1])])
+    with pytest.raises(InputError, match=r"h\[1\] has shape \(\d, 7\)"):
+        precode([Tensor(H[0]), Tensor(H[1, :, :7])])
+    assert precode([Tensor(H[0]), Tensor(H[1, :1])], effort="quick").settings.rx.antennas[1] == 1
 
 
 @pytest.mark.parametrize("each", ["drop", "user"])

@@ -87,7 +87,7 @@ def check_analog(
         strongest = np.arange(end.rf) == abs(analog).argmax(-1)[..., None]
         handler = Masked(strongest, handler.values)
         unwired = "on a second RF chain, where a dynamic connection gives each antenna one"
-    shape = analog.shape if np.ndim(getattr(handler, "mask", None)) == 3 else analog.shape[-2:]
+    shape = analog.shape if np.ndim(getattr(handler, "mask", ())) == 3 else analog.shape[-2:]
     entries = Entries(handler, shape)
     # An unknown handler's values may be of any size.
     rounding = _TOLERANCE * (abs(entries.unit) if known else abs(analog).max())
