@@ -36,7 +36,7 @@ class Evaluation:
     """What a design achieves as it stands: nothing is rescaled or rounded to make it feasible.
 
     Attributes:
-        user_rates: in bit/s/Hz, with the best digital receivers; means over subcarriers and samples.
+        user_rates: in bit/s/Hz, with the best digital receivers; means as in a Design.
         violations: one sentence for each constraint that the design breaks.
         notes: what was assumed, or could not be checked.
         power, budget: spent and allowed, for one subcarrier.
