@@ -3,7 +3,7 @@
 from pdd_precoding.api.evaluate import Evaluation, evaluate
 from pdd_precoding.api.precode import precode
 from pdd_precoding.api.precode_drops import precode_drops
-from pdd_precoding.channels.models import clustered_channel, geometric_channel
+from pdd_precoding.channels.models import clustered_channel, geometric_channel, near_field_channel
 from pdd_precoding.files.channels import Channels, load_channels
 from pdd_precoding.files.designs import load_design, save_design
 from pdd_precoding.formulation.blocks import u_rf_quadratic, v_rf_quadratic
@@ -27,6 +27,7 @@ __all__ = [
     "geometric_channel",
     "load_channels",
     "load_design",
+    "near_field_channel",
     "precode",
     "precode_drops",
     "save_design",

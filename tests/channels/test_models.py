@@ -6,7 +6,7 @@ from scipy.integrate import quad
 from scipy.special import j0
 
 import pdd
-from pdd_precoding import clustered_channel, geometric_channel
+from pdd_precoding import clustered_channel, geometric_channel, near_field_channel
 from pdd_precoding.channels.models import MODELS
 
 each_model = pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)
@@ -20,6 +20,8 @@ def assert_mean(samples, expected):
 
 
 def narrowband(model, **settings):
+    if model is near_field_channel:
+        return model(subcarriers=1, nearest=1e6, farthest=1e6, **settings)[0]
     wideband = model is clustered_channel
     return (
         model(subcarriers=1, clusters=3, rays=2, **settings)[0] if wideband else model(**settings)

@@ -44,3 +44,29 @@ def responses(
     across = np.sin(azimuth) * (np.cos(elevation) if rows > 1 else 1)
     path = column * across[..., None, :] + row * np.sin(elevation)[..., None, :]
     return np.asarray(np.exp(1j * np.pi * stretch * path))
+
+
+def places(shape: tuple[int, int], azimuth: Array, elevation: Array) -> Array:
+    """Where the antennas lie from the array's centre, in spacings, (3, ..., antennas, waves).
+
+    The first coordinate points along each wave's direction, and the other two across it.
+    """
+    rows, columns = shape
+    row, column = np.divmod(np.arange(rows * columns)[:, None], columns)
+    row, column = row - (rows - 1) / 2, column - (columns - 1) / 2
+    azimuth, elevation = azimuth[..., None, :], elevation[..., None, :] * (rows > 1)
+    level = column * np.sin(azimuth)
+    return np.stack(
+        [
+            level * np.cos(elevation) + row * np.sin(elevation),
+            column * np.cos(azimuth),
+            row * np.cos(elevation) - level * np.sin(elevation),
+        ]
+    )
+
+
+def detours(offsets: Array, distance: Array) -> Array:
+    """How much farther than `distance` a point in the wave's direction is from each of `places`."""
+    # The difference of squares keeps its digits however far the point is.
+    gap = (offsets**2).sum(0) - 2 * distance * offsets[0]
+    return np.asarray(gap / (np.sqrt(np.maximum(distance**2 + gap, 0)) + distance))

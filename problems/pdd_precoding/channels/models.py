@@ -1,19 +1,29 @@
-"""Random channels. In every model an entry has mean power 1, and users are independent."""
+"""Random channels. In every model an entry has mean power 1, and users are independent.
 
+With `samples`, a model gives that many versions of its draw along a new first axis. In each, every
+path's angles and phase have Gaussian errors of `angle_error_deg` and `phase_error_deg`.
+"""
+
+import inspect
 import math
-import numbers
 from collections.abc import Callable, Mapping
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator
+from numpy.typing import ArrayLike
 
-from pdd import ComplexArray, InputError
+from pdd import ComplexArray, InputError, RealArray
 from pdd.inputs import generator, positive_number, whole_number
 from pdd_blocks import herm
-from pdd_precoding.channels.antennas import Antennas, responses, rows_and_columns
+from pdd_precoding.channels.antennas import Antennas, detours, places, responses, rows_and_columns
+from pdd_precoding.channels.band import Band
+from pdd_precoding.channels.paths import Paths, Uncertainty, between
 
 _MOST_ENTRIES = 2**28
+_LIGHT = 299_792_458.0
+_SUBCARRIERS, _CLUSTERED_BANDWIDTH = 16, 100e6
 
 
 def geometric_channel(
@@ -22,6 +32,9 @@ def geometric_channel(
     rx: Antennas = 16,
     tx: Antennas = 64,
     paths: int = 15,
+    samples: int = 0,
+    angle_error_deg: float = 0.0,
+    phase_error_deg: float = 0.0,
     seed: int | Generator = 0,
 ) -> ComplexArray:
     """Equation (29): (user, rx, tx), with Gaussian path gains and uniform angles.
@@ -29,13 +42,16 @@ def geometric_channel(
     `rx` and `tx` are each the length of a line, or a planar array as (rows, columns) or "8x8".
     """
     users, paths = whole_number("users", users, 1), whole_number("paths", paths, 1)
-    receiver, sender = _arrays(rx, tx, users, paths)
+    uncertainty = Uncertainty.of(samples, angle_error_deg, phase_error_deg)
+    receiver, sender = _arrays(rx, tx, users, paths, 1, uncertainty.samples)
+
+    def channel(drawn: Paths) -> ComplexArray:
+        gains, azimuth, elevation = drawn
+        arriving = responses(receiver, azimuth[0], elevation[0])
+        return np.asarray((arriving * gains) @ herm(responses(sender, azimuth[1], elevation[1])))
+
     rng = generator(seed)
-    gains = _gains(rng, users, paths)
-    azimuth = rng.uniform(0, 2 * np.pi, (2, users, paths))
-    elevation = rng.uniform(-np.pi / 2, np.pi / 2, azimuth.shape)
-    arriving = responses(receiver, azimuth[0], elevation[0])
-    return np.asarray((arriving * gains) @ herm(responses(sender, azimuth[1], elevation[1])))
+    return uncertainty.channels(rng, _uniform_paths(rng, users, paths), channel)
 
 
 def clustered_channel(
@@ -43,13 +59,17 @@ def clustered_channel(
     users: int = 4,
     rx: Antennas = 16,
     tx: Antennas = 64,
-    subcarriers: int = 16,
+    subcarriers: int = _SUBCARRIERS,
     clusters: int = 5,
     rays: int = 10,
     angular_spread_deg: float = 10.0,
     delay_spread: float = 30e-9,
-    bandwidth: float = 100e6,
+    bandwidth: float = _CLUSTERED_BANDWIDTH,
     carrier: float | None = None,
+    frequencies: ArrayLike | None = None,
+    samples: int = 0,
+    angle_error_deg: float = 0.0,
+    phase_error_deg: float = 0.0,
     seed: int | Generator = 0,
 ) -> ComplexArray:
     """A wideband channel of equally strong clusters of rays, (subcarrier, user, rx, tx).
@@ -62,15 +82,16 @@ def clustered_channel(
         delay_spread: the mean and the standard deviation of the exponential delays, in seconds.
         bandwidth: in hertz. The subcarriers are the centres of its equal parts.
         carrier: in hertz. If given, array responses change across the band (beam squint).
+        frequencies: in hertz, instead of `subcarriers`, `bandwidth` and `carrier`.
     """
-    counts = {"users": users, "subcarriers": subcarriers, "clusters": clusters, "rays": rays}
-    users, subcarriers, clusters, rays = (whole_number(*named, 1) for named in counts.items())
-    receiver, sender = _arrays(rx, tx, users, clusters * rays, subcarriers)
-    spread = math.radians(_between("angular_spread_deg", angular_spread_deg, 180, "degrees"))
-    delay_spread = _between("delay_spread", delay_spread, 1, "second")
-    bandwidth = positive_number("bandwidth", bandwidth, below=1e15)
-    if carrier is not None and positive_number("carrier", carrier) <= bandwidth / 2:
-        raise InputError(f"carrier={carrier!r}: must be in hertz, above half of {bandwidth=:g}")
+    counts = {"users": users, "clusters": clusters, "rays": rays}
+    users, clusters, rays = (whole_number(*named, 1) for named in counts.items())
+    band = _clustered_band(subcarriers, bandwidth, carrier, frequencies)
+    uncertainty = Uncertainty.of(samples, angle_error_deg, phase_error_deg)
+    tones = len(band.offsets)
+    receiver, sender = _arrays(rx, tx, users, clusters * rays, tones, uncertainty.samples)
+    spread = math.radians(between("angular_spread_deg", angular_spread_deg, 180, "degrees"))
+    delay_spread = between("delay_spread", delay_spread, 1, "second")
 
     rng = generator(seed)
     gains = _gains(rng, users, clusters * rays)
@@ -81,24 +102,133 @@ def clustered_channel(
         for widest in (np.pi, np.pi / 2)
     )
 
-    @lru_cache(maxsize=1)
-    def ends(stretch: float) -> tuple[ComplexArray, ComplexArray]:
-        leaving = herm(responses(sender, azimuth[1], elevation[1], stretch))
-        return responses(receiver, azimuth[0], elevation[0], stretch), leaving
+    def channel(drawn: Paths) -> ComplexArray:
+        @lru_cache(maxsize=1)
+        def ends(stretch: float) -> tuple[ComplexArray, ComplexArray]:
+            leaving = herm(responses(sender, drawn.azimuth[1], drawn.elevation[1], stretch))
+            return responses(receiver, drawn.azimuth[0], drawn.elevation[0], stretch), leaving
 
-    h = np.empty((subcarriers, users, math.prod(receiver), math.prod(sender)), complex)
-    for tone in range(subcarriers):
-        offset = (tone - (subcarriers - 1) / 2) * bandwidth / subcarriers
-        arriving, leaving = ends(1.0 if carrier is None else 1 + offset / carrier)
-        h[tone] = (arriving * (gains * np.exp(-2j * np.pi * offset * delays))) @ leaving
-    return h
+        h = np.empty((tones, users, math.prod(receiver), math.prod(sender)), complex)
+        for tone, (offset, stretch) in enumerate(band.tones()):
+            arriving, leaving = ends(stretch)
+            h[tone] = (arriving * (drawn.gains * np.exp(-2j * np.pi * offset * delays))) @ leaving
+        return h
+
+    return uncertainty.channels(rng, Paths(gains, azimuth, elevation), channel)
+
+
+def near_field_channel(
+    *,
+    users: int = 4,
+    rx: Antennas = 1,
+    tx: Antennas = 256,
+    paths: int = 5,
+    direct_share: float = 0.9,
+    nearest: float = 5.0,
+    farthest: float = 15.0,
+    delay_spread: float = 10e-9,
+    subcarriers: int | None = None,
+    bandwidth: float | None = None,
+    carrier: float | None = None,
+    frequencies: ArrayLike | None = None,
+    samples: int = 0,
+    angle_error_deg: float = 0.0,
+    phase_error_deg: float = 0.0,
+    seed: int | Generator = 0,
+) -> ComplexArray:
+    """Spherical waves at each subcarrier's own frequency, (subcarrier, user, rx, tx).
+
+    Args:
+        rx, tx: the length of a line, or a planar array as (rows, columns) or "8x8".
+        paths: the direct one, and the others by way of scatterers.
+        direct_share: of the mean power, from 0 to 1. A lone path has all of it.
+        nearest, farthest: in metres. Users and scatterers lie at uniform distances between them.
+        delay_spread: the mean of the scattered paths' exponential delays, in seconds.
+        subcarriers, bandwidth, carrier: by default 16 equal parts of 10 GHz around 100 GHz.
+        frequencies: in hertz, instead of those three. Their mean is the carrier.
+    """
+    users, paths = whole_number("users", users, 1), whole_number("paths", paths, 1)
+    band = _near_field_band(subcarriers, bandwidth, carrier, frequencies)
+    uncertainty = Uncertainty.of(samples, angle_error_deg, phase_error_deg)
+    tones = len(band.offsets)
+    receiver, sender = _arrays(rx, tx, users, paths, tones, uncertainty.samples)
+    direct_share = between("direct_share", direct_share, 1, "")
+    delay_spread = between("delay_spread", delay_spread, 1, "second")
+    nearest = positive_number("nearest", nearest)
+    if (farthest := positive_number("farthest", farthest, below=1e15)) < nearest:
+        raise InputError(f"{farthest=:g}: must be at least {nearest=:g}, in metres")
+
+    rng = generator(seed)
+    estimate = _uniform_paths(rng, users, paths)
+    share = direct_share if paths > 1 else 1.0
+    estimate.gains[..., 0] = math.sqrt(share) * np.exp(1j * np.angle(estimate.gains[..., 0]))
+    estimate.gains[..., 1:] *= math.sqrt((1 - share) * paths / max(paths - 1, 1))
+    assert band.carrier is not None
+    spacing = _LIGHT / (2 * band.carrier)
+    distances = rng.uniform(nearest, farthest, (2, users, 1, paths)) / spacing
+    delays = rng.exponential(delay_spread, (users, 1, paths - 1))
+
+    def channel(drawn: Paths) -> ComplexArray:
+        arriving = places(receiver, drawn.azimuth[0], drawn.elevation[0])
+        # Mirrored, since the plane-wave models conjugate the transmitter's response.
+        leaving = -places(sender, drawn.azimuth[1], drawn.elevation[1])
+        # The direct path joins each pair of antennas, so it is no product of two responses.
+        pairs = arriving[..., :, None, 0] + leaving[..., None, :, 0]
+        direct = detours(pairs, distances[0, ..., :1])
+        to_rx = detours(arriving, distances[0])[..., 1:]
+        from_tx = detours(leaving, distances[1])[..., 1:].mT
+        h = np.empty((tones, *direct.shape), complex)
+        for tone, (offset, stretch) in enumerate(band.tones()):
+            turn = -1j * np.pi * stretch  # for each spacing travelled
+            gains = drawn.gains[..., 1:] * np.exp(-2j * np.pi * offset * delays)
+            h[tone] = drawn.gains[..., :1] * np.exp(turn * direct)
+            h[tone] += (gains * np.exp(turn * to_rx)) @ np.exp(turn * from_tx)
+        return h
+
+    return uncertainty.channels(rng, estimate, channel)
 
 
 MODELS: Mapping[str, Callable[..., ComplexArray]] = {
     "geometric": geometric_channel,
     "clustered": clustered_channel,
+    "near-field": near_field_channel,
 }
-"""Each takes keywords only. Its result is wideband exactly when it has four axes."""
+"""Each takes keywords only. Without samples, it is wideband exactly when it has four axes."""
+
+
+def model_frequencies(model: str, settings: Mapping[str, Any]) -> RealArray | None:
+    """The subcarriers of a model with these keywords, in hertz; None if it has no carrier."""
+    reader = {"clustered": _clustered_band, "near-field": _near_field_band}.get(model)
+    if reader is None:
+        return None
+    defaults = inspect.signature(MODELS[model]).parameters
+    names = "subcarriers", "bandwidth", "carrier", "frequencies"
+    band = reader(*(settings.get(name, defaults[name].default) for name in names))
+    return None if band.carrier is None else band.carrier + band.offsets
+
+
+def _clustered_band(subcarriers: Any, bandwidth: Any, carrier: Any, frequencies: Any) -> Band:
+    if frequencies is None:
+        return Band.even(subcarriers, bandwidth, carrier)
+    changed = (subcarriers, bandwidth, carrier) != (_SUBCARRIERS, _CLUSTERED_BANDWIDTH, None)
+    return Band.listed(frequencies, also_even=changed)
+
+
+def _near_field_band(subcarriers: Any, bandwidth: Any, carrier: Any, frequencies: Any) -> Band:
+    if frequencies is None:
+        return Band.even(
+            _SUBCARRIERS if subcarriers is None else subcarriers,
+            10e9 if bandwidth is None else bandwidth,
+            100e9 if carrier is None else carrier,
+        )
+    given = any(one is not None for one in (subcarriers, bandwidth, carrier))
+    return Band.listed(frequencies, also_even=given)
+
+
+def _uniform_paths(rng: Generator, users: int, paths: int) -> Paths:
+    gains = _gains(rng, users, paths)
+    azimuth = rng.uniform(0, 2 * np.pi, (2, users, paths))
+    return Paths(gains, azimuth, rng.uniform(-np.pi / 2, np.pi / 2, azimuth.shape))
 
 
 def _gains(rng: Generator, users: int, paths: int) -> ComplexArray:
@@ -107,22 +237,16 @@ def _gains(rng: Generator, users: int, paths: int) -> ComplexArray:
 
 
 def _arrays(
-    rx: Antennas, tx: Antennas, users: int, paths: int, subcarriers: int = 1
+    rx: Antennas, tx: Antennas, users: int, paths: int, subcarriers: int, samples: int
 ) -> tuple[tuple[int, int], tuple[int, int]]:
     """The shapes of both ends, unless the draw would not fit in memory."""
     receiver, sender = rows_and_columns("rx", rx), rows_and_columns("tx", tx)
     m, n = math.prod(receiver), math.prod(sender)
-    if (entries := users * (subcarriers * m * n + paths * (m + n))) > _MOST_ENTRIES:
+    if (
+        entries := users * (max(samples, 1) * subcarriers * m * n + paths * (m + n))
+    ) > _MOST_ENTRIES:
         raise InputError(
-            f"{users=}, {rx=}, {tx=}, {subcarriers} subcarriers and {paths} paths need "
-            f"{entries:,} complex numbers: the limit is {_MOST_ENTRIES:,}"
+            f"{users=}, {rx=}, {tx=}, {samples=}, {subcarriers} subcarriers and {paths} paths "
+            f"need {entries:,} complex numbers: the limit is {_MOST_ENTRIES:,}"
         )
     return receiver, sender
-
-
-def _between(name: str, value: object, most: float, unit: str) -> float:
-    if isinstance(value, numbers.Real) and not isinstance(value, bool):
-        number = float(value)
-        if 0 <= number <= most:
-            return number
-    raise InputError(f"{name}={value!r}: must be from 0 to {most} {unit}")
