@@ -1,7 +1,7 @@
 """Drawing a design's convergence and beams, and a benchmark."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,11 +11,13 @@ from matplotlib.ticker import MaxNLocator
 
 from pdd import Array, History, RealArray
 from pdd_precoding.model.design import Design, StageRecord
+from pdd_precoding.model.identity import is_identity
 from pdd_precoding.studies.benchmark import Measurement
 
 _RANGE_DB = 30
 _MOST_TICKS = 8
 _MOST_NAMED_USERS = 10
+_SQUINT_CELLS = 720
 
 
 def beam_patterns(analog: Array, digital: Array) -> tuple[RealArray, RealArray]:
@@ -31,18 +33,52 @@ def beam_patterns(analog: Array, digital: Array) -> tuple[RealArray, RealArray]:
     return np.degrees(np.arcsin(2 * bins / points)), np.take(power, bins, -1) / len(tones)
 
 
+def band_patterns(design: Design, side: str = "tx") -> tuple[RealArray, RealArray, RealArray]:
+    """As `beam_patterns`, for a design with frequencies, whose mean sets the antennas' spacing.
+
+    The third result is all users' power, (subcarrier, cell): the peak in equal cells of angle.
+    """
+    hertz = np.array(design.settings.frequencies)
+    antennas = len(design.v_rf) if side == "tx" else design.u_rf.shape[1]
+    points = max(4096, 16 * antennas)
+    count = _SQUINT_CELLS * math.ceil(points / _SQUINT_CELLS)
+    angles = (np.arange(count) + 0.5) * 180 / count - 90
+    total, band = np.zeros((len(design.user_rates), count)), []
+    for beams, stretch in zip(_beamformers(design, side), hertz / hertz.mean(), strict=True):
+        bins = np.rint(stretch * np.sin(np.radians(angles)) * points / 2).astype(int)
+        power = (abs(np.fft.fft(beams, points, -2)) ** 2).sum(-1).take(bins, -1, mode="wrap")
+        total += power
+        band.append(power.sum(0).reshape(_SQUINT_CELLS, -1).max(1))
+    return angles, total / len(hertz), np.array(band)
+
+
+def _beamformers(design: Design, side: str) -> Iterable[Array]:
+    """(user, antennas, streams) for each subcarrier, through any delay lines."""
+    if side == "tx" and design.delays is not None:
+        x = design.precoder
+        return x.reshape(-1, *x.shape[-3:])
+    analog, digital = (design.v_rf, design.v_bb) if side == "tx" else (design.u_rf, design.u_bb)
+    tones = digital.reshape(-1, *digital.shape[-3:])
+    return tones if is_identity(analog) else (analog @ tone for tone in tones)
+
+
 def plot_design(design: Design, title: str = "", users: tuple[int, ...] = ()) -> Figure:
-    """The stages and PDD runs if there were any, each user's rate, and the beams at both ends."""
+    """The stages and PDD runs if there were any, each user's rate, and the beams at both ends.
+
+    With the frequencies of several subcarriers, also the transmit beams across the band.
+    """
     numbers = users or tuple(range(len(design.user_rates)))
     top: list[Any] = ["rates"] * 3
     if len(design.history):
         top[:2] = "stages" if design.stages else "objective", "violation"
     elif design.stages:
         top[0] = "stages"
-    figure = Figure(figsize=(11, 6.5), layout="constrained")
+    squints = len(design.settings.frequencies or ()) > 1
+    figure = Figure(figsize=(11, 9 if squints else 6.5), layout="constrained")
     # One antenna has no beam to draw.
     bottom: list[Any] = ["tx", "tx", "rx" if design.u_rf.shape[1] > 1 else "tx"]
-    panels = figure.subplot_mosaic([top, bottom], height_ratios=(2, 3))
+    rows = [top, bottom, *[["squint"] * 3] * squints]
+    panels = figure.subplot_mosaic(rows, height_ratios=(2, 3, 3)[: len(rows)])
     summary = f"{design.settings.method}: {design.sum_rate:.2f} bit/s/Hz, {design.status.value}"
     figure.suptitle(f"{summary} ({title})" if title else summary)
     if "stages" in panels:
@@ -57,8 +93,14 @@ def plot_design(design: Design, title: str = "", users: tuple[int, ...] = ()) ->
     panels["rates"].set_xticks(ticks, [str(numbers[tick]) for tick in ticks])
     panels["rates"].set(xlim=(-1, len(numbers)), xlabel="user", ylabel="rate (bit/s/Hz)")
 
-    angles, sent = beam_patterns(design.v_rf, design.v_bb)
-    _beams(panels["tx"], angles, sent / (sent.mean(1).sum() or 1), numbers)
+    if squints:
+        angles, sent, band = band_patterns(design)
+    else:
+        angles, sent = beam_patterns(design.v_rf, design.v_bb)
+    power = _mean_over_sine(angles, sent).sum() or 1
+    if squints:
+        _squint(panels["squint"], np.array(design.settings.frequencies), band / power)
+    _beams(panels["tx"], angles, sent / power, numbers)
     panels["tx"].set(title="Transmit beams", ylabel="gain (dBi, of the total power)")
     if "rx" in panels:
         _receive_beams(panels["rx"], design, numbers)
@@ -104,11 +146,34 @@ def _violation(panel: Axes, history: History, stages: Sequence[StageRecord]) -> 
 
 
 def _receive_beams(panel: Axes, design: Design, users: tuple[int, ...]) -> None:
-    angles, heard = beam_patterns(design.u_rf, design.u_bb)
+    if len(design.settings.frequencies or ()) > 1:
+        angles, heard, _ = band_patterns(design, "rx")
+    else:
+        angles, heard = beam_patterns(design.u_rf, design.u_bb)
     # A user who is sent nothing has a combiner of rounding errors, which is not worth drawing.
     heard[design.user_rates <= 1e-9 * design.sum_rate] = 0
-    _beams(panel, angles, heard / np.maximum(heard.mean(1, keepdims=True), 1e-300), users)
+    _beams(panel, angles, heard / np.maximum(_mean_over_sine(angles, heard), 1e-300), users)
     panel.set(title="Receive beams", ylabel="gain (dBi)")
+
+
+def _mean_over_sine(angles: RealArray, power: RealArray) -> RealArray:
+    """(user, 1): what an isotropic antenna would radiate in place of each user's pattern."""
+    widths = np.gradient(np.sin(np.radians(angles)))
+    return np.asarray(np.average(power, 1, widths, keepdims=True))
+
+
+def _squint(panel: Axes, hertz: RealArray, gains: RealArray) -> None:
+    """A beam that holds its direction is upright, and one that squints leans."""
+    order = np.argsort(hertz)
+    decibels = 10 * np.log10(np.maximum(gains[order], 1e-30))
+    peak, centres = max(decibels.max(), 0), np.linspace(-90, 90, 2 * _SQUINT_CELLS + 1)[1::2]
+    mesh = panel.pcolormesh(
+        centres, hertz[order] / 1e9, decibels, vmin=peak - _RANGE_DB, vmax=peak, rasterized=True
+    )
+    panel.figure.colorbar(mesh, ax=panel, label="gain (dBi)", pad=0.01)
+    panel.set(xlim=(-90, 90), xticks=range(-90, 91, 30), title="Transmit beams across the band")
+    panel.set(xlabel="angle on a half-wavelength line (degrees)", ylabel="frequency (GHz)")
+    panel.ticklabel_format(axis="y", useOffset=False)
 
 
 def _beams(panel: Axes, angles: Array, gains: Array, users: tuple[int, ...]) -> None:
