@@ -90,7 +90,7 @@ class Report:
         rows = [[*header, *[f"of {self._reference}"] * shares, "time", "runs", ""]]
         for one in summaries:
             share = [_figure(one.share, "{:.1%}")] * shares
-            lost = {SKIPPED: one.skipped, FAILED: one.failed}
+            ends = {SKIPPED: one.skipped, FAILED: one.failed, "infeasible": one.infeasible}
             rows.append(
                 [
                     *(brief(shown(one.settings.get(key))) for key in self.swept),
@@ -100,7 +100,7 @@ class Report:
                     *share,
                     _figure(one.seconds, "{:.3f} s"),
                     str(one.runs),
-                    ", ".join(f"{count} {status}" for status, count in lost.items() if count),
+                    ", ".join(f"{count} {status}" for status, count in ends.items() if count),
                 ]
             )
         widths = [max(len(str(cell)) for cell in column) for column in zip(*rows, strict=True)]

@@ -8,6 +8,7 @@ import numpy as np
 from attrs import frozen
 
 from pdd.arrays import RealArray
+from pdd.engine.result import Status
 from pdd.studies.store import FAILED, SKIPPED, Store
 
 
@@ -21,6 +22,7 @@ class Summary:
         share: the metric's sum over the reference method's, on the drops that both finished.
         share_interval: the same half-width for the share, from the paired drops.
         seconds: the median time of a run.
+        infeasible: how many runs could not meet their constraints. They count in the figures.
     """
 
     method: str
@@ -33,6 +35,7 @@ class Summary:
     share: float | None = None
     share_interval: float | None = None
     seconds: float | None = None
+    infeasible: int = 0
 
 
 def summarise(store: Store, number: int, reference: int | None, metric: str) -> Summary:
@@ -58,6 +61,7 @@ def summarise(store: Store, number: int, reference: int | None, metric: str) -> 
         runs=len(sample),
         skipped=statuses[SKIPPED],
         failed=statuses[FAILED],
+        infeasible=statuses[Status.INFEASIBLE.value],
         mean=float(sample.mean()) if values else None,
         interval=_interval(sample),
         share=share,
