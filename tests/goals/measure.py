@@ -16,8 +16,8 @@ ROWS = [
     {"goal": "sum-rate"},
     {"goal": "proportional-fair"},
     {"goal": "max-min"},
-    {"min_rate": 3},
-    {"goal": "least-power", "min_rate": 3},
+    {"min_rate": 2},
+    {"goal": "least-power", "min_rate": 2},
     {"antenna_power": POWER / TX},
     {"goal": "energy-efficiency:circuit=10"},
     {"goal": "sensing:angles=-40/30"},
@@ -65,7 +65,7 @@ def plot():
         axes.plot(*np.transpose(points), marker=marker, label=label)
     axes.set(xlabel="Least rate (bit/s/Hz)", ylabel="Sum rate (bit/s/Hz)")
     axes.grid(alpha=0.3)
-    axes.legend(frameon=False)
+    axes.legend(loc="lower left")
     figure.savefig(DOCS / "figures/fairness.png", dpi=110)
 
 
