@@ -39,6 +39,12 @@ def routine(function: F) -> F:
     return cast(F, jit(with_source(function)))
 
 
+def leaf(function: F) -> F:
+    """A routine that neither makes nor returns an array, and so need not count references."""
+    jit = numba.jit(nopython=True, no_cpython_wrapper=True, _nrt=False, **_OPTIONS)
+    return cast(F, jit(with_source(function)))
+
+
 def dense(values: Array) -> ComplexArray:
     """The one array layout that kernels are compiled for."""
     return np.ascontiguousarray(values, _COMPLEX)

@@ -2,6 +2,7 @@
 
 import enum
 import hashlib
+import inspect
 import os
 import pickle
 from collections.abc import Iterator
@@ -42,7 +43,7 @@ def fingerprint(function: Any) -> bytes:
 
 def _ingredients(value: Any, names: list[str], seen: set[object]) -> Iterator[object]:
     """`names` are all that the calling function uses, as globals or as attributes."""
-    value = getattr(value, "py_func", value) if callable(value) else value
+    value = inspect.unwrap(value) if callable(value) else value
     if isinstance(value, _CONSTANT):
         yield value
     elif isinstance(value, numba.types.Type):

@@ -5,25 +5,27 @@ import math
 import numpy as np
 
 from pdd import ComplexArray
-from pdd_blocks.kernels.compile import routine
+from pdd_blocks.kernels.compile import leaf, routine
+from pdd_blocks.kernels.products import add_outer as add_outer
+from pdd_blocks.kernels.products import add_rows
 
 # A pivot below this share of its diagonal entry is rounding error: the column is dependent.
 _DEPENDENT = 1e-13
 
 
-@routine
+@leaf
 def power(z: complex) -> float:
     """|z|^2."""
     return z.real * z.real + z.imag * z.imag
 
 
-@routine
+@leaf
 def scaled(z: complex, factor: float) -> complex:
     """z * factor, which numba would do as a complex product."""
     return complex(z.real * factor, z.imag * factor)
 
 
-@routine
+@leaf
 def cholesky(a: ComplexArray) -> None:
     """Overwrite semidefinite `a` by lower L with L L^H = a. A dependent column is left zero."""
     size = a.shape[0]
@@ -45,7 +47,7 @@ def cholesky(a: ComplexArray) -> None:
             a[j, i] = 0
 
 
-@routine
+@leaf
 def log_det(lower: ComplexArray) -> float:
     """log det(L L^H)."""
     total = 0.0
@@ -54,11 +56,10 @@ def log_det(lower: ComplexArray) -> float:
     return total
 
 
-@routine
-def whitener(a: ComplexArray) -> ComplexArray:
-    """L^-1 for L L^H = a, with zero rows for dependent columns. `a` is overwritten by L."""
+@leaf
+def whiten(a: ComplexArray, out: ComplexArray) -> None:
+    """out = L^-1 for L L^H = a, with zero rows for dependent columns. `a` is overwritten by L."""
     cholesky(a)
-    out = empty(a.shape[0], a.shape[0])
     for i in range(a.shape[0]):
         inverse = 1 / a[i, i].real if a[i, i].real != 0 else 0.0
         out[i, i] = inverse
@@ -67,6 +68,13 @@ def whitener(a: ComplexArray) -> ComplexArray:
             for k in range(j, i):
                 entry -= a[i, k] * out[k, j]
             out[i, j], out[j, i] = scaled(entry, inverse), 0
+
+
+@routine
+def whitener(a: ComplexArray) -> ComplexArray:
+    """The same, as a new matrix."""
+    out = empty(a.shape[0], a.shape[0])
+    whiten(a, out)
     return out
 
 
@@ -77,28 +85,53 @@ def empty(rows: int, columns: int) -> ComplexArray:
 
 
 @routine
+def zeros(rows: int, columns: int) -> ComplexArray:
+    """A new matrix of zeros."""
+    out = empty(rows, columns)
+    clear(out)
+    return out
+
+
+@leaf
+def clear(a: ComplexArray) -> None:
+    """a[...] = 0."""
+    for i in range(a.size):
+        a.flat[i] = 0
+
+
+@leaf
+def add_product(a: ComplexArray, b: ComplexArray, out: ComplexArray) -> None:
+    """out += a b."""
+    add_rows(a, b, out, np.bool_(False))
+
+
+@leaf
+def add_inner(a: ComplexArray, b: ComplexArray, out: ComplexArray) -> None:
+    """out += a^H b."""
+    add_rows(a, b, out, np.bool_(True))
+
+
+@routine
 def product(a: ComplexArray, b: ComplexArray) -> ComplexArray:
-    """a b, as one real product: at these sizes BLAS does those twice as fast as complex ones."""
-    out = empty(a.shape[0], b.shape[1])
-    doubled = empty(2 * b.shape[0], b.shape[1])
-    for i in range(b.shape[0]):
-        for j in range(b.shape[1]):
-            doubled[2 * i, j] = b[i, j]
-            doubled[2 * i + 1, j] = complex(-b[i, j].imag, b[i, j].real)
-    np.dot(a.view(np.float64), doubled.view(np.float64), out.view(np.float64))
+    """a b."""
+    out = zeros(a.shape[0], b.shape[1])
+    add_product(a, b, out)
     return out
 
 
 @routine
 def inner(a: ComplexArray, b: ComplexArray) -> ComplexArray:
-    """a^H b, likewise."""
-    out = empty(a.shape[1], b.shape[1])
-    parts = empty(2 * a.shape[1], b.shape[1])
-    np.dot(a.view(np.float64).T, b.view(np.float64), parts.view(np.float64))
-    for i in range(a.shape[1]):
-        for j in range(b.shape[1]):
-            real, imaginary = parts[2 * i, j], parts[2 * i + 1, j]
-            out[i, j] = complex(real.real + imaginary.imag, real.imag - imaginary.real)
+    """a^H b."""
+    out = zeros(a.shape[1], b.shape[1])
+    add_inner(a, b, out)
+    return out
+
+
+@routine
+def outer(a: ComplexArray, b: ComplexArray) -> ComplexArray:
+    """a b^H."""
+    out = zeros(a.shape[0], b.shape[0])
+    add_outer(a, b, out)
     return out
 
 
@@ -112,14 +145,14 @@ def adjoint(a: ComplexArray) -> ComplexArray:
     return out
 
 
-@routine
+@leaf
 def assign(source: ComplexArray, out: ComplexArray) -> None:
     """out[...] = source, which takes numba seconds to compile when written that way."""
     for i in range(out.size):
         out.flat[i] = source.flat[i]
 
 
-@routine
+@leaf
 def add(source: ComplexArray, out: ComplexArray) -> None:
     """out += source, likewise."""
     for i in range(out.size):
@@ -136,14 +169,14 @@ def identity(size: int) -> ComplexArray:
     return out
 
 
-@routine
+@leaf
 def scale(a: ComplexArray, factor: float) -> None:
     """a *= factor."""
     for i in range(a.size):
         a.flat[i] = scaled(a.flat[i], factor)
 
 
-@routine
+@leaf
 def overlap(a: ComplexArray, b: ComplexArray) -> float:
     """Re tr(a^H b)."""
     real = imaginary = 0.0
@@ -163,7 +196,7 @@ def columns(a: ComplexArray, first: int, count: int) -> ComplexArray:
     return out
 
 
-@routine
+@leaf
 def set_columns(source: ComplexArray, out: ComplexArray, first: int) -> None:
     """Write `source` into `out`, from this column on."""
     for i in range(source.shape[0]):
@@ -171,7 +204,7 @@ def set_columns(source: ComplexArray, out: ComplexArray, first: int) -> None:
             out[i, first + j] = source[i, j]
 
 
-@routine
+@leaf
 def combine(
     first: float, a: ComplexArray, second: float, b: ComplexArray, out: ComplexArray
 ) -> None:

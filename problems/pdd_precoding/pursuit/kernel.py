@@ -23,33 +23,48 @@ def rates_and_slopes(
     streams, rates = total // users, np.zeros(users)
     reach = np.empty((count, users, chains, tx), np.complex128) if u.size else h
     by_seen = np.empty((count, users, chains, total), np.complex128)
-    by_noise = np.zeros((users, chains, chains), np.complex128)
+    by_noise = np.empty((users, chains, chains), np.complex128)
+    seen, work = small.empty(chains, total), np.empty((2, chains, chains), np.complex128)
+    with_all, with_others = small.empty(chains, chains), small.empty(chains, chains)
     for k in range(users):
         noise = small.inner(u[k], u[k]) if u.size else small.identity(rx)
         for i in range(chains if u.size else 0):
             noise[i, i] += _LOADING * rx
+        small.clear(by_noise[k])
         for n in range(count):
             if u.size:
-                small.assign(small.inner(u[k], h[n, k]), reach[n, k])
-            seen = small.product(reach[n, k], x[n % len(x)])
-            whole, with_all = _inverse(noise, seen)
-            slope = small.product(with_all, seen)
-            seen[:, k * streams : (k + 1) * streams] = 0
-            rest, with_others = _inverse(noise, seen)
-            small.combine(2.0, slope, -2.0, small.product(with_others, seen), by_seen[n, k])
-            small.combine(1.0, with_all, -1.0, with_others, with_all)
+                small.clear(reach[n, k])
+                small.add_inner(u[k], h[n, k], reach[n, k])
+            slope = by_seen[n, k]
+            small.clear(seen)
+            small.add_product(reach[n, k], x[n % len(x)], seen)
+            rates[k] += _invert(noise, seen, work, with_all)
+            small.clear(slope)
+            small.add_product(with_all, seen, slope)
+            for i in range(chains):
+                for j in range(k * streams, (k + 1) * streams):
+                    seen[i, j] = 0
+            rates[k] -= _invert(noise, seen, work, with_others)
+            small.scale(with_others, -1.0)
+            small.add_product(with_others, seen, slope)
+            small.scale(slope, 2.0)
+            small.add(with_others, with_all)
             small.add(with_all, by_noise[k])
-            rates[k] += whole - rest
     return rates, reach, by_seen, by_noise
 
 
 @routine
-def _inverse(noise: ComplexArray, seen: ComplexArray) -> tuple[float, ComplexArray]:
-    """The log determinant and the inverse of noise + seen seen^H."""
-    covariance = small.product(seen, small.adjoint(seen))
-    small.add(noise, covariance)
-    white = small.whitener(covariance)
-    return small.log_det(covariance), small.inner(white, white)
+def _invert(
+    noise: ComplexArray, seen: ComplexArray, work: ComplexArray, out: ComplexArray
+) -> float:
+    """The log determinant of noise + seen seen^H. `out` gets the inverse."""
+    covariance, white = work[0], work[1]
+    small.assign(noise, covariance)
+    small.add_outer(seen, seen, covariance)
+    small.whiten(covariance, white)
+    small.clear(out)
+    small.add_inner(white, white, out)
+    return small.log_det(covariance)
 
 
 @kernel
@@ -64,14 +79,21 @@ def pulled(
 ) -> tuple[ComplexArray, ComplexArray]:
     """The gradients of the weighted sum of those rates, in x and in u."""
     by_x, by_u = np.zeros(x.shape, np.complex128), np.zeros(u.shape, np.complex128)
-    slope = small.empty(by_seen.shape[2], by_seen.shape[3])
-    for k in range(h.shape[1]):
-        for n in range(len(h) if weights[k] else 0):
-            small.combine(weights[k], by_seen[n, k], 0.0, by_seen[n, k], slope)
-            small.add(small.inner(reach[n, k], slope), by_x[n % len(x)])
-            if u.size:
-                back = small.product(x[n % len(x)], small.adjoint(slope))
-                small.add(small.product(h[n, k], back), by_u[k])
-        if u.size:
-            small.combine(1.0, by_u[k], 2 * weights[k], small.product(u[k], by_noise[k]), by_u[k])
+    _, users, chains, total = by_seen.shape
+    slope, back = small.empty(chains, total), small.empty(chains, h.shape[3])
+    for s in range(len(x)):
+        x_h = small.adjoint(x[s])
+        for n in range(s, len(h), len(x)):
+            for k in range(users):
+                if not weights[k]:
+                    continue
+                small.assign(by_seen[n, k], slope)
+                small.scale(slope, weights[k])
+                small.add_inner(reach[n, k], slope, by_x[s])
+                if u.size:
+                    small.clear(back)
+                    small.add_product(slope, x_h, back)
+                    small.add_outer(h[n, k], back, by_u[k])
+    for k in range(len(u)):
+        small.combine(1.0, by_u[k], 2 * weights[k], small.product(u[k], by_noise[k]), by_u[k])
     return by_x, by_u

@@ -36,12 +36,14 @@ def minus_rate(
     that reaches this weighted rate, up to its scale.
     """
     subcarriers, users, rx, tx = h.shape
-    streams, hybrid = c.shape[3], v.size > 0
-    sent = np.empty((subcarriers, users, rx, streams), np.complex128)
+    streams, hybrid, chains = c.shape[3], v.size > 0, v.shape[2]
+    sent = np.empty(h.shape[:3] + (streams,), np.complex128) if hybrid else c
     power, loading = 0.0, PHASE_NOISE * rx * hybrid
     for s in range(subcarriers):
         for k in range(users):
-            small.assign(small.product(u[k], c[s, k]) if hybrid else c[s, k], sent[s, k])
+            if hybrid:
+                small.clear(sent[s, k])
+                small.add_product(u[k], c[s, k], sent[s, k])
             power += small.overlap(sent[s, k], sent[s, k])
             power += loading * small.overlap(c[s, k], c[s, k])
     # Scaling the noise by the power that is sent makes every point feasible.
@@ -55,77 +57,87 @@ def minus_rate(
     )
     in_c, in_v = flat[: c.size].reshape(c.shape), flat[c.size : c.size + v.size].reshape(v.shape)
     in_u = flat[c.size + v.size :].reshape(u.shape)
-    arriving, whitener = small.empty(tx, users * streams), small.identity(v.shape[2])
-    in_sent = np.empty((subcarriers, users, rx, streams), np.complex128)
-    v_curves = np.zeros((len(v), v.shape[2], v.shape[2]), np.complex128)
-    price, rates[:] = 0.0, 0.0
+    in_sent = np.empty(sent.shape, np.complex128)
+    # From here on each stream has a row, so these are the adjoints of the matrices in the text.
+    arriving = small.empty(users * streams, tx)
+    white, curve, v_h = small.empty(chains, chains), small.empty(chains, chains), arriving
+    price = 0.0
+    for k in range(users):
+        rates[k] = 0.0
     for s in range(subcarriers):
-        n = min(s, len(v) - 1)
-        if n == s:
-            covariance = small.inner(v[n], v[n])
-            for i in range(v.shape[2]):
+        n = s if len(v) > 1 else 0
+        if hybrid and n == s:
+            v_h = small.adjoint(v[n])
+            covariance = small.product(v_h, v[n])
+            for i in range(chains):
                 covariance[i, i] += PHASE_NOISE * tx
             small.scale(covariance, noise)
-            whitener = small.whitener(covariance)
+            small.whiten(covariance, white)
+            small.clear(curve)
+        small.clear(arriving)
         for k in range(users):
-            small.set_columns(small.inner(h[s, k], sent[s, k]), arriving, k * streams)
+            small.add_inner(sent[s, k], h[s, k], arriving[k * streams : (k + 1) * streams])
         if hybrid:
-            seen = small.product(whitener, small.inner(v[n], arriving))
+            seen = small.outer(small.product(arriving, v[n]), white)
         else:
             seen = arriving
             small.scale(seen, 1 / math.sqrt(noise))
         root = _weighted_errors(seen, weights, rates)
         if not gradient.size:
             continue
-        receiver = small.product(seen, small.adjoint(root))
+        receiver = small.product(root, seen)
         price += small.overlap(receiver, receiver)
         if hybrid:
-            receiver = small.inner(whitener, receiver)
+            receiver = small.product(receiver, white)
         else:
             small.scale(receiver, 1 / math.sqrt(noise))
-        small.assign(receiver, v_bb[s])
-        pull = small.product(receiver, root)
-        small.scale(pull, -2.0)
+        small.assign(small.adjoint(receiver), v_bb[s])
+        small.scale(root, -2.0)
+        pull = small.inner(root, receiver)
         if hybrid:
-            small.add(small.product(arriving, small.adjoint(pull)), in_v[n])
-            small.add(small.product(receiver, small.adjoint(receiver)), v_curves[n])
-            pull = small.product(v[n], pull)
+            small.add_inner(arriving, pull, in_v[n])
+            small.add_inner(receiver, receiver, curve)
+            pull = small.product(pull, v_h)
+            if len(v) > 1 or s == subcarriers - 1:
+                small.scale(curve, 2 * noise)
+                small.add_product(v[n], curve, in_v[n])
         for k in range(users):
-            own = small.columns(pull, k * streams, streams)
-            small.assign(small.product(h[s, k], own), in_sent[s, k])
+            small.clear(in_sent[s, k])
+            small.add_outer(h[s, k], pull[k * streams : (k + 1) * streams], in_sent[s, k])
 
     value = 0.0
     for k in range(users):
         value -= weights[k] * rates[k]
     if not gradient.size:
         return value, 0.0
-    for n in range(len(v)):
-        small.scale(v_curves[n], 2 * noise)
-        small.add(small.product(v[n], v_curves[n]), in_v[n])
     cost = 2 * price / (power * subcarriers)
     for s in range(subcarriers):
         for k in range(users):
-            small.scale(sent[s, k], cost)
-            small.add(in_sent[s, k], sent[s, k])
-            through = small.inner(u[k], sent[s, k]) if hybrid else sent[s, k]
-            small.combine(1.0, through, cost * loading, c[s, k], in_c[s, k])
+            slope = in_sent[s, k] if hybrid else in_c[s, k]
+            small.combine(1.0, in_sent[s, k], cost, sent[s, k], slope)
             if hybrid:
-                small.add(small.product(sent[s, k], small.adjoint(c[s, k])), in_u[k])
+                small.combine(cost * loading, c[s, k], 1.0, in_c[s, k], in_c[s, k])
+                small.add_inner(u[k], slope, in_c[s, k])
+                small.add_product(slope, small.adjoint(c[s, k]), in_u[k])
     return value, price
 
 
 @routine
 def _weighted_errors(seen: ComplexArray, weights: RealArray, rates: RealArray) -> ComplexArray:
-    """W^(1/2) E for the MSE matrix E = (I + seen^H seen)^-1. Each -log det E_kk adds to `rates`."""
-    covariance, streams = small.inner(seen, seen), seen.shape[1] // weights.size
-    for i in range(seen.shape[1]):
-        covariance[i, i] += 1
+    """W^(1/2) E for the MSE matrix E = (I + seen seen^H)^-1. Each -log det E_kk adds to `rates`."""
+    total, streams = len(seen), len(seen) // weights.size
+    covariance = small.identity(total)
+    small.add_outer(seen, seen, covariance)
     white = small.whitener(covariance)
-    errors = small.inner(white, white)
+    errors, out = small.inner(white, white), small.zeros(total, total)
+    own, root = small.empty(streams, streams), small.empty(streams, streams)
     for k in range(weights.size):
-        rows = errors[k * streams : (k + 1) * streams]
-        own = small.columns(rows, k * streams, streams)
-        small.assign(small.product(small.whitener(own), rows), rows)
+        first, last = k * streams, (k + 1) * streams
+        for i in range(streams):
+            for j in range(streams):
+                own[i, j] = errors[first + i, first + j]
+        small.whiten(own, root)
         rates[k] -= small.log_det(own)
-        small.scale(rows, math.sqrt(weights[k]))
-    return errors
+        small.scale(root, math.sqrt(weights[k]))
+        small.add_product(root, errors[first:last], out[first:last])
+    return out

@@ -1,0 +1,131 @@
+"""`Lanes`: a few neighbours in a row of a complex matrix, held in one vector register.
+
+LLVM does not vectorise a sum that it may not reorder, so the products in `small` say how. These
+are LLVM's own vectors, which it translates for any processor. Matrices must be C-contiguous.
+"""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.core.registry import cpu_target
+from numba.extending import intrinsic, models, register_model
+
+WIDTH = 4 if "+avx512f" in cpu_target.target_context.codegen().magic_tuple()[2] else 2
+"""Complex numbers to a register."""
+
+_PARTS = 2 * WIDTH
+_VECTOR = ir.VectorType(ir.DoubleType(), _PARTS)
+_ZERO = _VECTOR([0.0] * _PARTS)
+_INDEX = ir.IntType(32)
+
+
+class _Lanes(types.Type):  # type: ignore[misc]
+    """Real and imaginary parts in turn, as in memory."""
+
+
+@register_model(_Lanes)
+class _Model(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _VECTOR)
+
+
+_LANES = _Lanes("Lanes")
+
+
+def _zero(typing: Any) -> Any:
+    """Lanes of zeros."""
+    return _LANES(), lambda *_: _ZERO
+
+
+def _load(typing: Any, a: Any, i: Any, j: Any) -> Any:
+    """a[i, j : j + WIDTH], with zeros beyond the end of the row."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address, mask = _place(context, builder, a, *values)
+        return _call(builder, "masked.load", _VECTOR, address, _INDEX(8), mask, _ZERO)
+
+    return (_LANES(a, types.intp, types.intp), build) if _is_matrix(a) else None
+
+
+def _store(typing: Any, a: Any, i: Any, j: Any, x: Any) -> Any:
+    """a[i, j : j + WIDTH] = x, as far as the row goes."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        address, mask = _place(context, builder, a, *values[:3])
+        _call(builder, "masked.store", ir.VoidType(), values[3], address, _INDEX(8), mask)
+
+    return (types.none(a, types.intp, types.intp, _LANES), build) if _is_matrix(a) else None
+
+
+def _add_times(typing: Any, x: Any, factor: Any, y: Any) -> Any:
+    """x + factor y, part by part. The factor is a real number, or lanes."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        times = values[1] if factor == _LANES else _spread(builder, values[1])
+        return _call(builder, "fmuladd", _VECTOR, times, values[2], values[0])
+
+    return _LANES(_LANES, factor if factor == _LANES else types.float64, _LANES), build
+
+
+def _times_i(typing: Any, x: Any) -> Any:
+    """i x."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        order = [n - 1 if n % 2 else _PARTS + n + 1 for n in range(_PARTS)]
+        return builder.shuffle_vector(values[0], builder.fneg(values[0]), _indices(order))
+
+    return _LANES(_LANES), build
+
+
+def _total(typing: Any, real: Any, imaginary: Any) -> Any:
+    """The complex number made of the sums of all parts of `real`, and of `imaginary`."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        def folded(x: Any, y: Any, first: list[int], second: list[int]) -> Any:
+            halves = (builder.shuffle_vector(x, y, _indices(half)) for half in (first, second))
+            return builder.fadd(*halves)
+
+        evens = [n + other for n in range(0, _PARTS, 2) for other in (0, _PARTS)]
+        x = folded(values[0], values[1], evens, [n + 1 for n in evens])
+        while (half := x.type.count // 2) > 1:
+            x = folded(x, x, list(range(half)), list(range(half, 2 * half)))
+        parts = [builder.extract_element(x, _INDEX(n)) for n in (0, 1)]
+        return cgutils.make_anonymous_struct(builder, parts)
+
+    return types.complex128(_LANES, _LANES), build
+
+
+zero, load, store, add_times, times_i, total = map(
+    intrinsic, (_zero, _load, _store, _add_times, _times_i, _total)
+)
+
+
+def _is_matrix(a: Any) -> bool:
+    return bool((a.dtype, a.ndim, a.layout) == (types.complex128, 2, "C"))
+
+
+def _place(context: Any, builder: Any, kind: Any, a: Any, i: Any, j: Any) -> tuple[Any, Any]:
+    """The address of a[i, j], and which parts from there on lie within the row."""
+    array = context.make_array(kind)(context, builder, a)
+    columns = builder.extract_value(array.shape, 1)
+    address = builder.gep(array.data, [builder.add(builder.mul(i, columns), j)])
+    left = _spread(builder, builder.sub(columns, j))
+    mask = builder.icmp_signed("<", left.type([n // 2 for n in range(_PARTS)]), left)
+    return builder.bitcast(address, _VECTOR.as_pointer()), mask
+
+
+def _spread(builder: Any, number: Any) -> Any:
+    first = builder.insert_element(ir.VectorType(number.type, _PARTS)(None), number, _INDEX(0))
+    return builder.shuffle_vector(first, first, _indices([0] * _PARTS))
+
+
+def _indices(order: list[int]) -> Any:
+    return ir.VectorType(_INDEX, len(order))(order)
+
+
+def _call(builder: Any, name: str, result: Any, *values: Any) -> Any:
+    kind = ir.FunctionType(result, [value.type for value in values])
+    name = f"llvm.{name}.v{_PARTS}f64" + ".p0" * name.startswith("masked")
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), values)
