@@ -3,10 +3,10 @@
 import autograd.numpy as anp
 import numpy as np
 import pytest
-from judge import assert_honest
-from links import channel, wide_channel
 
 import pdd
+from judge import assert_honest
+from links import channel, wide_channel
 from pdd_precoding import Link, precode
 from pdd_precoding.goals.examples import sensing
 

@@ -3,9 +3,9 @@
 import autograd.numpy as anp
 import numpy as np
 import pytest
-from draws import gaussian
 
 import pdd
+from draws import gaussian
 from pdd_precoding import Solution, precode, takes
 from pdd_precoding.pursuit.search import Pursuit
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
+from scipy.optimize import brentq, minimize
+
 from draws import gaussian
 from judge import assert_honest
 from links import water_filling_rate
-from scipy.optimize import brentq, minimize
-
 from pdd_precoding import precode
 
 # With twice as many RF chains as users, phase shifters make any digital precoder.

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
+
 from judge import assert_honest
 from links import channel
-
 from pdd_precoding import precode
 
 H = channel(users=2, rx=2, tx=8) * np.reshape([2, 0.5], (2, 1, 1))
@@ -26,7 +26,9 @@ def test_a_user_out_of_reach_does_not_hold_the_others_at_zero(goal):
     h = H * np.reshape([1, 0], (2, 1, 1))
     design = precode(h, goal=goal, tx_rf=4)
     assert_honest(design, h)
-    assert design.user_rates[0] == pytest.approx(np.log2(1 + np.linalg.norm(h[0], 2) ** 2), rel=1e-4)
+    assert design.user_rates[0] == pytest.approx(
+        np.log2(1 + np.linalg.norm(h[0], 2) ** 2), rel=1e-4
+    )
 
 
 @pytest.mark.parametrize(

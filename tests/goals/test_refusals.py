@@ -5,9 +5,9 @@ import math
 import autograd.numpy as anp
 import numpy as np
 import pytest
-from links import channel
 
 import pdd
+from links import channel
 from pdd_precoding import precode
 
 H = channel(users=2, rx=2, tx=8)

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
+
 from draws import gaussian
 from judge import assert_honest, mean_rates, precoders
 from links import channel, water_filling_rate, wide_channel
-
 from pdd_precoding import precode
 
 H = channel(users=2, rx=2, tx=8)

@@ -3,9 +3,9 @@
 import autograd.numpy as anp
 import numpy as np
 import pytest
+
 from draws import gaussian
 from judge import antenna_powers, assert_honest, precoders
-
 from pdd_precoding import precode
 
 

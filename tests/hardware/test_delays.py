@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from judge import assert_honest
 
+from judge import assert_honest
 from pdd_precoding import precode
 
 BAND = np.linspace(85e9, 115e9, 5)

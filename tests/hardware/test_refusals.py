@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from links import channel, wide_channel
 
 import pdd
+from links import channel, wide_channel
 from pdd_precoding import precode
 
 H = channel(users=2, rx=2, tx=8)

@@ -4,10 +4,10 @@ import itertools
 
 import numpy as np
 import pytest
+
 from draws import gaussian
 from judge import assert_honest, dft
 from links import channel, water_filling_rate
-
 from pdd_precoding import precode
 
 

@@ -4,9 +4,9 @@ import itertools
 
 import numpy as np
 import pytest
+
 from judge import assert_honest
 from links import channel, water_filling_rate
-
 from pdd_precoding import precode
 
 H = channel(users=3, rx=2, tx=8)

@@ -19,7 +19,7 @@ from pdd_precoding.files.origins import with_origin
 from pdd_precoding.goals.link import Link
 from pdd_precoding.goals.reading import goal_name, limit_functions
 from pdd_precoding.methods.contract import EFFORTS, Options, Solution
-from pdd_precoding.methods.finishing import design_from, start_from
+from pdd_precoding.methods.finishing import design_from, require_same_analog, start_from
 from pdd_precoding.model import settings as checks
 from pdd_precoding.model.budget import link_budget, warn_if_weak
 from pdd_precoding.model.building import system_for
@@ -142,6 +142,8 @@ def precode(
         callback=callback,
         stages=arguments.stage_choices(stages),
     )
+    if start is not None and options.start and (options.stages or [""])[0] == "baseband":
+        require_same_analog(start, options.start)
     extras = system.extras | ({"stages"} if stages is not None else set())
     if refused := sorted(extras - getattr(solve, "takes", set())):
         raise NotApplicable(f"{method} does not take {refused[0]}: use the method 'pdd'")

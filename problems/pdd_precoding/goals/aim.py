@@ -71,14 +71,14 @@ class Aim:
         return terms
 
     def violation(self, at: Figures) -> float:
-        """The root of the summed squares by which the floors and the functions are missed."""
-        errors = [np.ravel(term(at)[0]) for term in self.functions.values()]
-        errors = np.concatenate(
-            [[0.0], *errors, [] if self.floors is None else self.floors - at.rates]
-        )
-        if not np.isfinite(errors).all():
+        """The root of the summed squares of what is missed: of floors, as shares of them."""
+        errors = np.concatenate([[0.0], *(np.ravel(f(at)[0]) for f in self.functions.values())])
+        floors = np.zeros_like(at.rates) if self.floors is None else self.floors
+        gaps = np.where(floors > 0, floors - at.rates, 0)
+        if not np.isfinite(worst := np.max([*errors, *gaps])):
             return np.inf
-        return float(np.linalg.norm(np.maximum(errors, 0))) if np.max(errors) > 0.9 * SLACK else 0.0
+        missed = np.maximum([*errors, *gaps / np.maximum(floors, SLACK)], 0)
+        return float(np.linalg.norm(missed)) if worst > 0.9 * SLACK else 0.0
 
     def loads(self, x: Array) -> Array:
         """Each antenna's power, as a share of its limit."""

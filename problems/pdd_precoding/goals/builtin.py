@@ -83,10 +83,11 @@ class LeastPower(Goal):
 
 @frozen(eq=False)
 class Nearest(Goal):
-    """The least sum of squared shortfalls from these floors."""
+    """The least sum of squared shortfalls from these floors, each as a share of its floor."""
 
     floors: Array
 
     def cost(self, weights: Array, at: Figures) -> tuple[Any, Any]:
-        short = np.maximum(self.floors - at.rates, 0)
-        return float(short @ short), lambda share: {"rates": -2 * share * short}
+        units = np.where(self.floors > 0, self.floors, 1)
+        short = np.maximum(self.floors - at.rates, 0) / units
+        return float(short @ short), lambda share: {"rates": -2 * share * short / units}

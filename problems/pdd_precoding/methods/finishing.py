@@ -163,3 +163,17 @@ def start_from(system: System, design: Design, method: str, power: float) -> Sol
             f"start has {len(design.delays)} delay lines: it must have this system's {lines}"
         )
     return evolve(start, delays=_delays(system, start, "start"))
+
+
+def require_same_analog(design: Design, start: Solution) -> None:
+    """Refuse hardware that would change the analog matrices that a caller wants to keep."""
+    for name in ("v_rf", "u_rf"):
+        kept = getattr(start, name)
+        if (
+            kept is not None
+            and abs(kept - getattr(design, name)).max() > _ROUNDING * abs(kept).max()
+        ):
+            raise InputError(
+                f"stages='baseband' keeps start's {name}, which this hardware does not allow: "
+                "give the bits, connections and handlers that it was made with"
+            )
