@@ -94,7 +94,7 @@ def handler_name(given: Any) -> str | None:
 
 
 def listed_values(given: Any) -> OneOf | None:
-    """The set of a list of values, a matrix of columns or text such as "1,0.8j,0.6@170"; None for anything else."""
+    """The set of a list, a matrix of columns or text such as "1,0.8j,0.6@170"; else None."""
     if isinstance(given, list | tuple | np.ndarray):
         values = _numbers("the handler's values", given, real=False)
         return OneOf(values, axis=0 if values.ndim == 2 else None)

@@ -83,7 +83,7 @@ def _mask(values: Any) -> Array:
 
 @frozen(eq=False)
 class Masked:
-    """Entries from `phases` where `mask` is 1, and exactly zero where it is 0. It may be a stack."""
+    """Entries from `phases` where `mask` is 1, and zero where it is 0. It may be a stack."""
 
     mask: Array = field(converter=_mask)
     phases: Set = field(factory=Continuous)

@@ -57,9 +57,7 @@ class Circles:
         lengths, circles = scale[at], int(live.sum())
         lengths[:circles] /= moduli[live]
         self.size, self._layout = len(at), (at, circles, lengths)
-        self._boxed = (
-            np.flatnonzero(np.isfinite(bounds[:, at]).any(0)) if bounds is not None else None
-        )
+        self._boxed = np.flatnonzero(bounds is not None and np.isfinite(bounds[:, at]).any(0))
         self._bounds = None if bounds is None else bounds[:, at[self._boxed]]
 
     @classmethod

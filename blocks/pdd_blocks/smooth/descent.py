@@ -63,7 +63,7 @@ class Memory:
 
 
 class Terrain(Protocol):
-    """The sets and the scales of a vector's entries. Steps have `size` numbers, and `room` of them are worth remembering."""
+    """A vector's sets and scales. A step has `size` numbers, and `room` steps are remembered."""
 
     @property
     def size(self) -> int: ...

@@ -48,7 +48,7 @@ class Faces:
 
     @cached_property
     def _curved(self) -> list[slice]:
-        """Where the sets are that may be curved. In a flat one, each entry is simply held or free."""
+        """Where the sets are that may be curved. In a flat one, an entry is held or free."""
         flat = Box, Subspace
         return [self.space.spans[n] for n, one in self.sets.items() if not isinstance(one, flat)]
 

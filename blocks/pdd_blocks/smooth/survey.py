@@ -63,7 +63,7 @@ class Survey:
         )
 
     def terrain(self, penalty: Penalty, x: RealArray | None = None) -> Terrain:
-        """Under this penalty. The compiled one knows the penalty's curvature only near a given x."""
+        """Under this penalty. The compiled one knows the penalty's curvature only near x."""
         if not penalty.duals:
             return self._terrain
         if isinstance(self._terrain, Faces):
@@ -72,7 +72,7 @@ class Survey:
         return self._terrain if x is None or rows is None else self._terrain.stiffened(x, rows)
 
     def restored(self, x: RealArray, duals: Mapping[str, Array]) -> RealArray:
-        """Newton's steps onto the binding constraints, which cost the function only their square."""
+        """Newton's steps onto binding constraints, which cost the function only their square."""
         landscape, best, least = self.landscape, x, math.inf
         binding = {name: (y != 0) | (name in landscape.equal) for name, y in duals.items()}
         for _ in range(_NEWTON_STEPS if duals and isinstance(self._terrain, Circles) else 0):

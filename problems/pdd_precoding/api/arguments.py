@@ -103,7 +103,8 @@ def band_settings(
     if frequencies is not None:
         if np.size(frequencies := _listed("frequencies", frequencies, float)) != tones:
             raise InputError(
-                f"frequencies has {np.size(frequencies)} values: must have {tones}, one a subcarrier"
+                f"frequencies has {np.size(frequencies)} values: must have {tones}, "
+                "one a subcarrier"
             )
         found["frequencies"] = tuple(inputs.per_user("frequencies", frequencies, tones).tolist())
     if not found["delays"]:

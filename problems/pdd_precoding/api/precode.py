@@ -70,17 +70,17 @@ def precode(
     Args:
         h: the channels, with the axes that `axes` names. Naming `subcarrier` makes it wideband,
             and `sample` gives one design for the mean rates. Users in a list may differ in size.
-        streams: for each user, as one count or a list; or "auto", which chooses within the RF chains.
+        streams: for each user, as one count or a list; or "auto", within the RF chains.
         tx_rf, rx_rf: RF chains; by default the fewest that carry the streams.
         snr_db: power over noise. Or give `power` and `noise`, each for one subcarrier and 1 by
             default; in watts or as text such as "-84dBm". `noise` may have one value a user.
         weights: one for each user.
         bits: b restricts phases to the 2^b-th roots of unity; None or "inf" leaves them free.
         tx_bits, rx_bits: replace `bits` at one end.
-        connection, rx_connection: "full", "subarray", "dynamic" or a 0/1 mask (antennas, RF chains), for
-            the transmitter and for the receivers.
+        connection, rx_connection: "full", "subarray", "dynamic" or a 0/1 mask (antennas, RF
+            chains), for the transmitter and for the receivers.
         tx_handler, rx_handler: another set of allowed values: a name, an object, or a list of the
-            values, also as text such as "1,0.8j,-0.6". A matrix, or "dft", is a codebook of columns.
+            values, also as text such as "1,0.8j,-0.6". A matrix, or "dft", is a codebook.
         method: a name from `pdd list`.
         effort: "quick", "normal" or "thorough".
         start: an earlier design for similar channels.

@@ -14,7 +14,7 @@ from pdd_precoding.goals.builtin import Goal, Nearest
 from pdd_precoding.goals.link import Figures, Term
 
 SLACK = 1e-6
-"""How far a rate may fall below its floor, in bit/s/Hz, and a `below_zero` function rise above 0."""
+"""How far a rate may fall below its floor, in bit/s/Hz, and a `below_zero` function exceed 0."""
 
 MARGIN = 2e-7
 """The search aims this far inside those, in units of their size, so that it need not be exact."""

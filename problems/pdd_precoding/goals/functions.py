@@ -39,7 +39,7 @@ class OfLink:
         return values.real / self.unit, slopes
 
     def as_limit(self, at: Figures) -> "OfLink":
-        """In units of its own size near these figures, so that a tolerance means the same for any."""
+        """In units of its own size near these figures, so that one tolerance suits any."""
         values, slopes = self(at)
         by = slopes(np.ones(values.shape) / values.size)
         size = (

@@ -23,9 +23,8 @@ class Candidate(Point):
 def solution_of(design: Candidate, **fields: Any) -> Solution:
     """The candidate as a method returns it."""
     known = {"status": design.status, "history": History.joined(design.histories)}
-    return evolve(
-        design.solution, multipliers=design.penalty and design.penalty.duals, **known | fields
-    )
+    fields = known | {"multipliers": design.penalty and design.penalty.duals} | fields
+    return evolve(design.solution, **fields)
 
 
 def free_copies(

@@ -91,11 +91,13 @@ def _stream_counts(settings: Settings, users: int, rx: int, tx: int) -> tuple[in
         )
     if total > tx:
         raise InputError(
-            f"streams={streams}: {users} users need {total} transmit antennas, and there are {tx}{advice}"
+            f"streams={streams}: {users} users need {total} transmit antennas, "
+            f"and there are {tx}{advice}"
         )
     if not total <= tx_rf <= tx:
         raise InputError(
-            f"tx_rf={tx_rf}: must be from {total} (users x streams) to {tx} (antennas){advice * (tx_rf < total)}"
+            f"tx_rf={tx_rf}: must be from {total} (users x streams) to {tx} (antennas)"
+            f"{advice * (tx_rf < total)}"
         )
     if not streams <= rx_rf <= rx:
         raise InputError(f"rx_rf={rx_rf}: must be from {streams} (streams) to {rx} (antennas)")

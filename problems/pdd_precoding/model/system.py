@@ -109,7 +109,7 @@ class System:
 
     @cached_property
     def rx_network(self) -> Network:
-        each = (self.users,) * (np.ndim(getattr(self.rx_handler, "mask", None)) == 3)
+        each = (self.users,) * (np.ndim(getattr(self.rx_handler, "mask", 1)) == 3)
         return network_of(self.rx_handler, (*each, self.rx, self.rx_rf))
 
     @property

@@ -37,12 +37,13 @@ class DelayLines:
     def turns(self, seconds: Array, reference: float = 0.0) -> ComplexArray:
         """(subcarrier, tx, tx_rf): what the delays multiply by, less their phase at `reference`."""
         each = np.exp(np.multiply.outer(-2j * np.pi * (self.frequencies - reference), seconds))
-        return each.reshape(len(each), -1).take(self._places, axis=1)
+        return np.asarray(each.reshape(len(each), -1).take(self._places, axis=1))
 
     def gathered(self, entries: Array) -> RealArray:
         """(line, tx_rf): the sum of (tx, tx_rf) numbers behind each line."""
         size = self.count * self.line.shape[1]
-        return np.bincount(self._places.ravel(), entries.ravel(), size).reshape(self.count, -1)
+        sums: Array = np.bincount(self._places.ravel(), entries.ravel(), size)
+        return sums.reshape(self.count, -1)
 
     @property
     def _places(self) -> Array:

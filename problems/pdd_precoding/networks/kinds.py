@@ -61,10 +61,10 @@ class Network:
         return np.asarray(relaxed.real / max(mean, 1e-9) + 0j)
 
     def beams(self, wanted: Array, rng: Generator) -> Array:
-        """An allowed matrix whose range nearly holds digital ones, (subcarrier, ..., rows, columns)."""
+        """An allowed matrix whose range nearly holds these, (subcarrier, ..., rows, columns)."""
         wired = self.entries.wired
         return self.entries.beams(
-            phases_near(wanted, wired.reshape(-1, *wired.shape[-2:]).any(0), rng)
+            phases_near(wanted, wired.reshape(-1, *wired.shape[-2:]).max(0), rng)
         )
 
 

@@ -24,7 +24,7 @@ _ACTIVE = -1e-2
 def diagnosed(
     system: System, solution: Solution, settings: Settings
 ) -> tuple[float, float | None, float]:
-    """The KKT residual, the gain of the best single change if there is a grid, and the goal's value.
+    """The KKT residual, the best single change's gain if there is a grid, and the goal's value.
 
     The last two are in the caller's units. Where the floors are missed, the first two are about
     coming nearer to them.
@@ -103,7 +103,7 @@ def _fitted_duals(search: Pursuit, point: Candidate) -> Values:
     active = [(name, n) for name, g in outputs.items() for n in np.flatnonzero(g > _ACTIVE)]
     wanted, columns = -_slopes(search, values, gradient(1.0)), []
     for name, n in active:
-        unit = np.eye(1, duals[name].size, n).reshape(duals[name].shape)
+        unit = np.eye(1, duals[name].size, int(n)).reshape(duals[name].shape)
         columns.append(_slopes(search, values, gradient(0.0, {name: unit})))
     columns += [-inward * np.eye(1, len(wanted), n)[0] for n, inward in _bounds(search, values)]
     slack = np.diag([min(np.ravel(outputs[name])[n], 0) for name, n in active])

@@ -62,7 +62,7 @@ class Objective:
         return total
 
     def sensitivity(self, values: Values) -> float:
-        """Errors act as lost power, so this is how much the goal's parts move with its logarithm."""
+        """Errors act as lost power, so this is how the goal's parts move with its logarithm."""
         at, pull, _ = self.figures(values)
         slopes = self._summed([self.aim.goal.cost(self.weights, at)[1](1.0)])
         weights = (
@@ -123,7 +123,7 @@ class Objective:
         return duals
 
     def user_norms(self, own: Array) -> Array:
-        """For each entry of the side's variable, its user's norm: near and far users differ widely."""
+        """For each entry of the side's variable, its user's norm: users differ widely."""
         users, downlink = self.system.users, isinstance(self.side, Downlink)
         each = by_user(own, users) if downlink else own
         squares = (abs(each) ** 2).sum((0, 2, 3))

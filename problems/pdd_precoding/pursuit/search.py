@@ -181,7 +181,7 @@ class Pursuit(Search[Candidate]):
         return evolve(point, penalty=made.penalty, status=made.status, refined_to=made.refined_to)
 
     def _enough(self, point: Candidate) -> Candidate:
-        """For the least power: the same design with about as much as its floors need, or with all."""
+        """For the least power: the same design with about what its floors need, or with all."""
         if not isinstance(self.system.aim.goal, LeastPower):
             return point
 
@@ -268,7 +268,7 @@ class Pursuit(Search[Candidate]):
             if end.hardens and point.values[name].any()
         }
         powers = (abs(point.values["own"]) ** 2).sum((0, 2))
-        later = {"v_rf": 0.1 * np.argsort(np.argsort(-powers)), "u_rf": 0.0}
+        later: dict[str, Any] = {"v_rf": 0.1 * np.argsort(np.argsort(-powers)), "u_rf": 0.0}
         wired = {name: point.values[name] != 0 for name in networks}
         free = dict(wired)
         for left in np.linspace(1, 0, turns + 1)[1:] ** 2:

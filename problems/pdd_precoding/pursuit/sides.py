@@ -5,8 +5,9 @@ variable, and the log of the budget's share that is spent. `ABSENT` v and u are 
 """
 
 import math
+import operator
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -40,7 +41,7 @@ class Downlink:
         shape = v_bb if v is ABSENT else v @ v_bb
         size = squared_norm(shape) or 1.0
         gain = math.sqrt(self._system.budget * math.exp(spent) / size)
-        x = shape * gain
+        x: Array = shape * gain
         nats, *known = kernel.rates_and_slopes(self._h, x, u)
 
         def pull(slopes: Slopes) -> tuple[Array, Array, Array, float]:
@@ -83,7 +84,7 @@ class DualUplink:
                 above, below = (
                     pull({"rates": one(slopes["rates"], 0)}) for one in (np.maximum, np.minimum)
                 )
-                return tuple(a + b for a, b in zip(above, below, strict=True))  # type: ignore[return-value]
+                return cast(Any, tuple(map(operator.add, above, below)))
             price = minus_rate(
                 system.h, sign * weights, v, u, c, share, nats.copy(), gradient, unused
             )[1]
@@ -123,14 +124,13 @@ class DualUplink:
             loaded = herm(v) @ v + PHASE_NOISE * system.tx * np.eye(v.shape[2])
             white = np.linalg.inv(np.linalg.cholesky(loaded))
             arriving = (white @ herm(v))[:, None] @ arriving
-        # Turn each user's streams so that they do not hear each other; unused ones stay as they are.
+        # Turn each user's streams so that they do not hear each other; unused ones stay.
         own = own_streams(
             _errors(side_by_side(arriving)).reshape(len(c), system.users, system.streams, -1)
         )
-        unused = ~c.any(2)
-        turns = np.linalg.eigh(own + unused[..., None] * np.diag(1.0 + np.arange(system.streams)))[
-            1
-        ]
+        unused = np.asarray(~c.any(2))
+        apart = unused[..., None] * np.diag(1.0 + np.arange(system.streams))
+        turns = np.linalg.eigh(own + apart)[1]
         places = np.argsort(np.argsort(unused, axis=-1, kind="stable"), axis=-1)
         turns = np.take_along_axis(turns, places[:, :, None], -1) * ~unused[:, :, None]
         seen = side_by_side(arriving @ turns)

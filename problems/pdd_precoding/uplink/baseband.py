@@ -25,7 +25,7 @@ class Baseband(Uplink[Point]):
         super().__init__(evolve(whole.system, h=dense(reduced)), whole.runs, digital=True)
 
     def fitted(self, in_use: Array, steps: int, tolerance: float) -> Settled:
-        """The design with these (user, streams) in use, from equal power on their strongest modes."""
+        """The design with these (user, streams) in use, from equal power on the strongest modes."""
         h = self.system.h
         modes = np.linalg.eigh(h @ herm(h))[1][..., ::-1][..., : self.system.streams]
         start = modes * (in_use * np.sqrt(self.system.weights)[:, None])[:, None, :]

@@ -39,7 +39,8 @@ class Hybrid(Uplink[Settled]):
 
     def of(self, solution: Solution, c: Array | None = None) -> Settled:
         """The candidate of an allowed design, at full power."""
-        assert solution.v_rf is not None and solution.u_rf is not None
+        assert solution.v_rf is not None
+        assert solution.u_rf is not None
         system = self.system
         state = consistent_state(system, solution.v_rf, solution.v_bb, solution.u_rf)
         if c is None:

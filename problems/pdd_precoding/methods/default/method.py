@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from pdd_precoding.methods.default.thinning import stands_for_all, subsets, wide
 from pdd_precoding.model.design import StageRecord
 from pdd_precoding.model.rate import orthonormal, user_rates
 from pdd_precoding.model.system import EXTRAS, STREAM_EXTRAS, System, own_streams
+from pdd_precoding.uplink.hybrid import Settled
 from pdd_precoding.uplink.rate import is_faint
 
 STAGES = ("start", "blocks", "harden", "refine", "polish")
@@ -46,7 +47,7 @@ def _thinned(job: Job, steps: Sequence[Step]) -> _Path | None:
     """A design whose analog matrices come from a few subcarriers, if a few will do."""
     for tones, few in subsets(job):
         path, began = _searched(few, steps), time.perf_counter()
-        whole = widened(job, path.design)
+        whole = widened(job, cast(Settled, path.design))
         if job.runs.cut_short or stands_for_all(job, tones, path.design, whole):
             # Of faint channels, the search knows only amplified rates.
             earlier = () if is_faint(job.given.h) else path.steps
@@ -83,7 +84,8 @@ def _steps(system: System, options: Options) -> list[Step]:
         raise InputError("stages='baseband' needs start: the design whose analog matrices are kept")
     if options.steers_blocks and not system.is_plain:
         raise NotApplicable(
-            f"the six blocks do not cover {min(system.extras - STREAM_EXTRAS)}: leave out blocks, order and rule"
+            f"the six blocks do not cover {min(system.extras - STREAM_EXTRAS)}: "
+            "leave out blocks, order and rule"
         )
     if options.steers_blocks and not any(step.name == "blocks" for step in steps):
         raise InputError("blocks, order and rule steer the stage 'blocks', which stages leaves out")
@@ -109,7 +111,7 @@ def _has_idle_stream(system: System, design: Candidate) -> bool:
     """Whether some stream carries next to nothing on every subcarrier, or the users may change."""
     found = design.solution
     heard = own_streams(system.heard(system.precoder(found.v_rf, found.v_bb, found.delays)))
-    gains = np.linalg.svd(herm(orthonormal(found.u_rf)) @ heard, compute_uv=False).max(0)  # type: ignore[arg-type]
+    gains = np.linalg.svdvals(herm(orthonormal(design.values["u_rf"])) @ heard).max(0)
     return system.chooses_streams or bool(gains[system.sent].min() < 0.03 * gains.max())
 
 

@@ -12,7 +12,7 @@ _SWAPS = 20
 
 
 def chosen_streams(system: System, modes: Array, rng: Generator | None) -> Array:
-    """(user, streams): as many of the users' `modes` as there are chains, greedily and then by swaps.
+    """(user, streams): as many of the `modes` as there are chains, greedily and then by swaps.
 
     A user whom the aim needs gets the strongest one. With `rng`, the weights are shaken.
     """

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 from attrs import evolve
@@ -71,7 +72,7 @@ def rivals(system: System, options: Options) -> Iterator[Solution]:
         {"tx": system.tx_network, "rx": system.rx_network},
         evolve(options, callback=None, start=None),
     )
-    fixed = {
+    fixed: dict[str, Any] = {
         f"{side}_handler": Masked(
             np.eye(shape[1]).repeat(shape[0] // shape[1], 0), end.entries.handler
         )

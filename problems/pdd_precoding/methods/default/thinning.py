@@ -31,10 +31,10 @@ def subsets(job: Job) -> Iterator[tuple[Array, Job]]:
         count *= _GROWTH
 
 
-def widened(job: Job, design: Candidate) -> Settled:
+def widened(job: Job, design: Settled) -> Settled:
     """The same analog matrices, with digital ones for every subcarrier."""
-    found, in_use = design.solution, job.system.sent
-    assert found.v_rf is not None and found.u_rf is not None
+    found, in_use = design.state, job.system.sent
+
     if job.system.chooses_streams:
         in_use = in_use & design.values["c"].any((0, 2))
     made = Baseband(job.search, found.v_rf, found.u_rf).fitted(
