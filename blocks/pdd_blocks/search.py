@@ -113,12 +113,15 @@ class Search(Generic[P]):
         usual = usual or self.sensitivity(free.values) / 2
         # A free copy roams furthest, and under too soft a penalty it runs away: try two.
         hardened = (refine(self.harden(free, iterations, share * usual)) for share in (1.3, 2.2))
-        best = best.or_better(rounded, *hardened)
+        found = [best, rounded, *hardened]
         if hulls != self.relaxed:
             free = refine(self._within(free, hulls), hulls)
-            best = best.or_better(refine(self._within(free, self.sets)))
-        best = best.or_better(refine(self.harden(free, iterations, usual / 2, hulls)))
-        return self.polish(best, tolerance=tolerance)
+            found.append(refine(self._within(free, self.sets)))
+        found.append(refine(self.harden(free, iterations, usual / 2, hulls)))
+        if not self._near.movable:  # Moves are cheap when nothing has to follow them.
+            distinct = {self._space.pack(one.values).tobytes(): one for one in found}
+            return best.or_better(*(self.polish(one) for one in distinct.values()))
+        return self.polish(best.or_better(*found), tolerance=tolerance)
 
     def descend(
         self, values: Values, steps: int, sets: Sets | None = None, known: Penalty | None = None

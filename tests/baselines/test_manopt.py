@@ -78,7 +78,7 @@ def test_no_block_raises_the_lagrangian_or_leaves_its_set(connection, scale):
     h = scale * clustered_channel(users=2, rx=4, tx=8, subcarriers=3)
     wiring = {"connection": connection, "rx_connection": connection, "weights": [1, 3]}
     settings = precode(h, 2, axes="subcarrier,user,rx,tx", method="digital", **wiring).settings
-    problem = six_blocks(system_for(h, settings, None, None)).with_blocks(BOTH)
+    problem = six_blocks(system_for(h[None], settings, None, None)).with_blocks(BOTH)
     rng = np.random.default_rng(0)
     state = problem.start(rng)
     penalty = pdd.Penalty(rho=0.5, duals={"precoder": gaussian(rng, *state.x.shape)})

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -48,7 +49,10 @@ class Balance:
         lag = stationarity / max(1.0, pull / (change or math.inf))
         violation = relative(residuals, sizes)
         if lag > 100 * violation:
-            return penalty.tighten(1 / self.shrink) if penalty.rho < self.loosest else penalty
+            # After a relapse, a looser penalty would only let the iterate leave again.
+            relapsed = any(now > 100 * before > 0 for before, now in pairwise(violations))
+            eases = penalty.rho < self.loosest and not relapsed
+            return penalty.tighten(1 / self.shrink) if eases else penalty
         # No penalty removes a violation that is only rounding.
         if len(violations) < 2 or lag > 10 * violation or violation < 1e-14:
             return penalty

@@ -22,9 +22,9 @@ class Candidate(Point):
 
 def solution_of(design: Candidate, **fields: Any) -> Solution:
     """The candidate as a method returns it."""
-    known = {"status": design.status, "history": History.joined(design.histories)}
-    fields = known | {"multipliers": design.penalty and design.penalty.duals} | fields
-    return evolve(design.solution, **fields)
+    known: dict[str, Any] = {"status": design.status, "history": History.joined(design.histories)}
+    known["multipliers"] = design.penalty and design.penalty.duals
+    return evolve(design.solution, **known | fields)
 
 
 def free_copies(

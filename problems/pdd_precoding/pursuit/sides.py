@@ -84,7 +84,9 @@ class DualUplink:
                 above, below = (
                     pull({"rates": one(slopes["rates"], 0)}) for one in (np.maximum, np.minimum)
                 )
-                return cast(Any, tuple(map(operator.add, above, below)))
+                return cast(
+                    "tuple[Array, Array, Array, float]", tuple(map(operator.add, above, below))
+                )
             price = minus_rate(
                 system.h, sign * weights, v, u, c, share, nats.copy(), gradient, unused
             )[1]
