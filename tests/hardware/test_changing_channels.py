@@ -23,6 +23,12 @@ def test_samples_that_differ_only_in_phase_are_one_channel(method):
     assert design.sum_rate == pytest.approx(known.sum_rate, rel=1e-4)
 
 
+def test_a_blocked_first_sample_does_not_silence_the_rest():
+    design = precode(np.array([0 * H, H, -H]), method="digital", **SAMPLED)
+    known = precode(H, method="digital", power=100)
+    assert design.sum_rate == pytest.approx(known.sum_rate * 2 / 3, rel=1e-4)
+
+
 def test_a_design_on_samples_beats_one_on_their_mean_on_fresh_draws():
     def mispointed(seed, count):
         turns = np.random.default_rng(seed).normal(0, 0.15, (count, 2, 1, 1))

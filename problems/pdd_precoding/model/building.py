@@ -67,8 +67,11 @@ def system_for(
 
 
 def _typical(samples: Array) -> Array:
-    """The mean, once each user's common phase, which no rate depends on, is that of the first."""
-    turns = np.sign(np.einsum("skrt,nskrt->nsk", samples[0].conj(), samples)).conj()
+    """The mean, once each user's common phase, which no rate depends on, is the strongest's."""
+    parts = samples.reshape(*samples.shape[:3], -1).view(float)
+    strongest = np.einsum("nski,nski->nsk", parts, parts).argmax(0)
+    reference = samples[strongest, *np.indices(strongest.shape)]
+    turns = np.sign(np.einsum("skrt,nskrt->nsk", reference.conj(), samples)).conj()
     return np.asarray(
         np.einsum("nsk,nskrt->skrt", np.where(turns == 0, 1, turns), samples, order="C")
         / len(samples)
