@@ -56,6 +56,12 @@ def test_a_limit_on_the_precoder_protects_a_bystander(bits):
     assert np.sum(abs(bystander @ design.precoder) ** 2) <= 0.1 + 1e-6
 
 
+def test_least_power_for_a_sum_rate_undoes_the_best_sum_rate_for_a_power():
+    wanted = precode(H, power=3, method="digital").sum_rate
+    asked = {"goal": "least-power", "below_zero": lambda link: wanted - anp.sum(link.rates)}
+    assert precode(H, power=10, method="digital", **asked).power == pytest.approx(3, rel=1e-4)
+
+
 def test_a_limit_that_cannot_hold_is_infeasible():
     design = precode(H, below_zero=lambda link: 2 - link.power)
     assert design.status == "infeasible"
