@@ -24,7 +24,7 @@ def test_an_infeasible_design_comes_near_and_names_who_is_short(goal):
 @pytest.mark.parametrize("goal", ["max-min", "proportional-fair"])
 def test_a_user_out_of_reach_does_not_hold_the_others_at_zero(goal):
     h = H * np.reshape([1, 0], (2, 1, 1))
-    design = precode(h, goal=goal, tx_rf=4)
+    design = precode(h, goal=goal, tx_rf=4, rx_rf=2)
     assert_honest(design, h)
     assert design.user_rates[0] == pytest.approx(np.log2(1 + np.linalg.norm(h[0], 2) ** 2), rel=1e-4)
 
