@@ -19,7 +19,7 @@ from pdd_precoding.files.origins import with_origin
 from pdd_precoding.goals.link import Link
 from pdd_precoding.goals.reading import goal_name, limit_functions
 from pdd_precoding.methods.contract import EFFORTS, Options, Solution
-from pdd_precoding.methods.finishing import design_from, start_from
+from pdd_precoding.methods.finishing import design_from, require_same_analog, start_from
 from pdd_precoding.model import settings as checks
 from pdd_precoding.model.budget import link_budget, warn_if_weak
 from pdd_precoding.model.building import system_for
@@ -70,17 +70,17 @@ def precode(
     Args:
         h: the channels, with the axes that `axes` names. Naming `subcarrier` makes it wideband,
             and `sample` gives one design for the mean rates. Users in a list may differ in size.
-        streams: for each user, as one count or a list; or "auto", which chooses within the RF chains.
+        streams: for each user, as one count or a list; or "auto", within the RF chains.
         tx_rf, rx_rf: RF chains; by default the fewest that carry the streams.
         snr_db: power over noise. Or give `power` and `noise`, each for one subcarrier and 1 by
             default; in watts or as text such as "-84dBm". `noise` may have one value a user.
         weights: one for each user.
         bits: b restricts phases to the 2^b-th roots of unity; None or "inf" leaves them free.
         tx_bits, rx_bits: replace `bits` at one end.
-        connection, rx_connection: "full", "subarray", "dynamic" or a 0/1 mask (antennas, RF chains), for
-            the transmitter and for the receivers.
+        connection, rx_connection: "full", "subarray", "dynamic" or a 0/1 mask (antennas, RF
+            chains), for the transmitter and for the receivers.
         tx_handler, rx_handler: another set of allowed values: a name, an object, or a list of the
-            values, also as text such as "1,0.8j,-0.6". A matrix, or "dft", is a codebook of columns.
+            values, also as text such as "1,0.8j,-0.6". A matrix, or "dft", is a codebook.
         method: a name from `pdd list`.
         effort: "quick", "normal" or "thorough".
         start: an earlier design for similar channels.
@@ -142,6 +142,8 @@ def precode(
         callback=callback,
         stages=arguments.stage_choices(stages),
     )
+    if start is not None and options.start and (options.stages or [""])[0] == "baseband":
+        require_same_analog(start, options.start)
     extras = system.extras | ({"stages"} if stages is not None else set())
     if refused := sorted(extras - getattr(solve, "takes", set())):
         raise NotApplicable(f"{method} does not take {refused[0]}: use the method 'pdd'")
