@@ -16,8 +16,8 @@ ROWS = [
     {"goal": "sum-rate"},
     {"goal": "proportional-fair"},
     {"goal": "max-min"},
-    {"min_rate": 2},
-    {"goal": "least-power", "min_rate": 2},
+    {"min_rate": 1.5},
+    {"goal": "least-power", "min_rate": 1.5},
     {"antenna_power": POWER / TX},
     {"goal": "energy-efficiency:circuit=10"},
     {"goal": "sensing:angles=-40/30"},
@@ -41,7 +41,9 @@ def row(asked, drops):
     ]
     name = ", ".join(f"{key}={value!r}".replace("'", '"') for key, value in asked.items())
     cells = " | ".join(f"{value:.2f}" for value in (*np.mean(figures, 0), seconds))
-    return f"| `{name}` | {cells} |\n"
+    missed = sum(one.status == "infeasible" for one in designs)
+    note = f" ({missed} infeasible)" if missed else ""
+    return f"| `{name}`{note} | {cells} |\n"
 
 
 def table(drops):

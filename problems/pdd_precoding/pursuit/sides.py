@@ -7,7 +7,7 @@ variable, and the log of the budget's share that is spent. `ABSENT` v and u are 
 import math
 import operator
 from collections.abc import Callable
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -45,7 +45,7 @@ class Downlink:
         nats, *known = kernel.rates_and_slopes(self._h, x, u)
 
         def pull(slopes: Slopes) -> tuple[Array, Array, Array, float]:
-            by_x, by_u = kernel.pulled(self._h, x, u, *known, slopes["rates"] * self._bits)  # type: ignore[call-arg]
+            by_x, by_u = kernel.pulled(self._h, x, u, *known, slopes["rates"] * self._bits)  # type: ignore[call-arg, arg-type]
             by_x += slopes.get("x", 0.0)
             along = np.vdot(x, by_x).real
             by_shape = gain * by_x - (along / size) * shape
@@ -84,7 +84,8 @@ class DualUplink:
                 above, below = (
                     pull({"rates": one(slopes["rates"], 0)}) for one in (np.maximum, np.minimum)
                 )
-                return cast(Any, tuple(map(operator.add, above, below)))
+                both: Any = tuple(map(operator.add, above, below))
+                return both
             price = minus_rate(
                 system.h, sign * weights, v, u, c, share, nats.copy(), gradient, unused
             )[1]
