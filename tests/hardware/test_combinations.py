@@ -75,8 +75,8 @@ def drawn(seed):
     return h if ragged else np.array(h), asked
 
 
-# Seeds 5 and 12 take many seconds each.
-@pytest.mark.parametrize("seed", sorted({*range(22)} - {5, 12}))
+# Seed 5 alone takes many seconds.
+@pytest.mark.parametrize("seed", sorted({*range(22)} - {5}))
 def test_any_combination_keeps_its_promises(seed):
     h, asked = drawn(seed)
     design = precode(h, **asked)

@@ -84,7 +84,7 @@ class DualUplink:
                 above, below = (
                     pull({"rates": one(slopes["rates"], 0)}) for one in (np.maximum, np.minimum)
                 )
-                both: Any = tuple(map(operator.add, above, below))
+                both: tuple[Any, ...] = tuple(map(operator.add, above, below))
                 return both
             price = minus_rate(
                 system.h, sign * weights, v, u, c, share, nats.copy(), gradient, unused
