@@ -157,14 +157,12 @@ class Pursuit(Search[Candidate]):
         if sets is None and (point.refined_to <= tolerance or self.runs.cut_short):
             return point
         first = self._guided(point, sets) if point.penalty is None else point
-        if (short := self.shortfall(first)) > 0 and not self.shortfall(
-            raised := self._enough(first)
-        ):
-            first, short = raised, 0.0
-        if short > 0:
+        if self.shortfall(first) and not self.shortfall(raised := self._enough(first)):
+            first = raised
+        if (short := self.shortfall(first)) > 0:
             own = sets and {**sets, "spent": self.nearest.sets["spent"]}
             near = self.nearest.refine(
-                self.nearest._from(first), own, steps=steps, tolerance=1e-4 * tolerance
+                self.nearest._from(first), own, steps=steps, tolerance=tolerance
             )
             # That spends all the power, so a start that is not far off is the better one.
             if self.shortfall(near) > 1e-3 or short > 0.5:
@@ -191,13 +189,10 @@ class Pursuit(Search[Candidate]):
                 penalty=point.penalty,
             )
 
-        now, step = float(point.values["spent"]), 0.02
+        now = float(point.values["spent"])
         low, high = (now, 0.0) if self.shortfall(point) else (now - 100, now)
         while high - low > 0.1:
-            middle, step = (
-                min(low + step, (low + high) / 2) if low >= now else (low + high) / 2,
-                4 * step,
-            )
+            middle = (low + high) / 2
             low, high = (middle, high) if self.shortfall(at(middle)) else (low, middle)
         return at(high)
 
@@ -297,9 +292,8 @@ class Pursuit(Search[Candidate]):
         return [move for move in super().moves(point) if move.gain > least]
 
     def trial(self, point: Candidate, moves: Sequence[Move]) -> Candidate:
-        if len(moves) > 1 + bool(self.patience) and self.estimate(point, moves) >= self.estimate(
-            point, []
-        ):
+        several = len(moves) > 1 + bool(self.patience)
+        if several and self.estimate(point, moves) >= self.estimate(point, []):
             return point
         moved = evolve(self.point(self.changed(point, moves)), penalty=point.penalty)
         if (self.objective.constraints and not self._in_downlink) or self.patience:

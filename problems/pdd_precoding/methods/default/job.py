@@ -28,6 +28,10 @@ class Job:
         self.rounds = rounds(self.system, options.effort)
         self.plan, self.fresh_starts = self.rounds[0], 0
 
+    def options_now(self) -> Options:
+        """The caller's options, with the time that is left."""
+        return evolve(self.options, time_limit=max(self.runs.deadline - time.perf_counter(), 0.0))
+
     def candidate(self, solution: Solution, source: str) -> Candidate:
         """Any solution, made feasible."""
         design: Candidate = self.search.of(made_feasible(self.system, solution, source))
@@ -59,9 +63,8 @@ class Step:
         """Any stage as a step."""
 
         def run(job: Job, design: Candidate) -> Candidate:
-            left = max(job.runs.deadline - time.perf_counter(), 0.0)
             seed = int(job.runs.rng.integers(2**62))
-            options = evolve(job.options, seed=seed, time_limit=left, stages=None)
+            options = evolve(job.options_now(), seed=seed, stages=None)
             answer = stage(
                 job.given, options, deepcopy(evolve(design.solution, status=design.status))
             )

@@ -14,7 +14,7 @@ from pdd_precoding.methods.candidate import Candidate, solution_of
 from pdd_precoding.methods.contract import Options, Solution, takes
 from pdd_precoding.methods.default.exact import matches_digital
 from pdd_precoding.methods.default.job import Job, Step
-from pdd_precoding.methods.default.starts import rivals
+from pdd_precoding.methods.default.starts import rivals, without_floors
 from pdd_precoding.methods.default.thinning import stands_for_all, subsets, widened
 from pdd_precoding.model.design import StageRecord
 from pdd_precoding.model.rate import orthonormal, user_rates
@@ -23,6 +23,7 @@ from pdd_precoding.uplink.hybrid import Settled
 from pdd_precoding.uplink.rate import is_faint
 
 STAGES = ("start", "blocks", "harden", "refine", "polish")
+_NEAR_MISS = 0.3  # of a floor, within which another start may reach it
 
 
 class _Path(NamedTuple):
@@ -67,6 +68,10 @@ def _searched(job: Job, steps: Sequence[Step], earlier: Candidate | None = None)
             first = _best_start(job, steps[:split], None if ends else earlier, not ends)
             ends.append(_followed(job, steps[split:], first))
     path = _best(ends)
+    nearly = 0 < path.design.violation < _NEAR_MISS and system.aim.floors is not None
+    if nearly and options.stages is None and not job.runs.cut_short:
+        other = job.candidate(without_floors(system, job.options_now()), "a rival")
+        path = _best([path, _attempt(job, steps, other)])
     if earlier and options.stages is None and earlier.beats(path.design):
         path = _followed(job, steps[split:], _Path(earlier, (("start", earlier, 0.0),)))
     return path
@@ -99,7 +104,7 @@ def _best_start(job: Job, steps: Sequence[Step], earlier: Candidate | None, firs
         paths.append(_attempt(job, steps, earlier))
         # No local step brings back a user whom the old beams miss, but a fresh start does.
         count = int(varied and _has_idle_stream(job.system, paths[0].design))
-    for rival in rivals(job.system, job.options) if first and varied else ():
+    for rival in rivals(job.system, job.options_now()) if first and varied else ():
         paths = [_best([*paths, _attempt(job, steps, job.candidate(rival, "a rival"))])]
     for _ in range(count):
         if not (paths and job.runs.cut_short):

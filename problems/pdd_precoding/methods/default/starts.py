@@ -2,14 +2,16 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from attrs import evolve
+from numpy.random import Generator
 
 import pdd
 from pdd import Array, NotApplicable
 from pdd_blocks import Masked, herm, least_squares
+from pdd_precoding.goals.builtin import Goal
 from pdd_precoding.methods.candidate import Candidate
 from pdd_precoding.methods.contract import Options, Solution
 from pdd_precoding.methods.default.job import Job
@@ -32,6 +34,9 @@ def fresh_start(job: Job) -> Candidate:
             system.sent,
         )
     precoders, combiners, spent = job.search.sketch(directions * sent[:, None, :])
+    if not (first or (system.tx_entries.even and system.rx_entries.even)) and job.fresh_starts % 2:
+        # Values of uneven moduli can suit a weaker beam better than the strongest.
+        precoders, combiners = (_blurred(beams, rng) for beams in (precoders, combiners))
     u_rf, delays = system.rx_network.beams(combiners, rng), None
     if system.delay_lines is None:
         v_rf = system.tx_network.beams(
@@ -46,6 +51,10 @@ def fresh_start(job: Job) -> Candidate:
         Solution(v_rf=v_rf, v_bb=v_bb, u_rf=u_rf, delays=delays, spent=spent)
     )
     return design
+
+
+def _blurred(beams: Array, rng: Generator) -> Array:
+    return np.asarray(beams * np.exp(1.5j * rng.normal(size=beams.shape[1:])))
 
 
 def _evened(system: System, precoders: Array) -> Array:
@@ -84,3 +93,12 @@ def rivals(system: System, options: Options) -> Iterator[Solution]:
     if any(isinstance(end, Codebook) for end in ends.values()) and system.extras <= {"a codebook"}:
         with suppress(NotApplicable):
             yield pdd.lookup("method", "omp", "precoding")(system, options)
+
+
+def without_floors(system: System, options: Options) -> Solution:
+    """The design for the sum rate within the other limits, which may meet floors in passing."""
+    aim = evolve(system.aim, goal=Goal(), floors=None)
+    method: Any = pdd.lookup("method", "pdd", "precoding")
+    return cast(
+        Solution, method(evolve(system, aim=aim), evolve(options, callback=None, start=None))
+    )
