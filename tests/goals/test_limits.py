@@ -87,3 +87,9 @@ def test_the_diagnostics_refer_to_the_goal():
 def test_the_residual_needs_no_multipliers_from_the_search(asked):
     design = precode(H, **asked)
     assert precode(H, start=design, stages=[], **asked).kkt_residual < 1e-2
+
+
+def test_a_hopeless_floor_does_not_starve_a_user_with_a_modest_one():
+    design = precode(H, min_rate=[0.1, 50], power=10)
+    assert design.status == "infeasible"
+    assert design.user_rates[0] == pytest.approx(0.1, rel=1e-2)

@@ -85,3 +85,10 @@ def test_baseband_only_keeps_the_analog_hardware(asked):
     if "min_rate" not in asked:
         stale = mean_rates(h, precoders(old, asked.get("frequencies")), old.u_rf)
         assert new.goal_value > (stale.min() if "goal" in asked else stale.sum())
+
+
+def test_analog_matrices_that_are_to_be_kept_must_fit_the_hardware():
+    with pytest.raises(ValueError, match="keeps start's v_rf"):
+        precode(H, start=precode(H, connection="subarray"), stages="baseband")
+    with pytest.raises(ValueError, match="needs start"):
+        precode(H, stages="baseband")

@@ -75,8 +75,17 @@ def drawn(seed):
     return h if ragged else np.array(h), asked
 
 
-# Seed 5 alone takes many seconds.
-@pytest.mark.parametrize("seed", sorted({*range(22)} - {5}))
+@pytest.mark.parametrize("seed", [204, 310])
+def test_floors_that_a_design_without_them_passes_are_met(seed):
+    h, asked = drawn(seed)
+    goal = asked.pop("goal")
+    asked = {name: one for name, one in asked.items() if name not in ("below_zero", "min_rate")}
+    rates = precode(h, **asked).user_rates
+    goal = goal if isinstance(goal, str) and ":" not in goal else "sum-rate"
+    assert precode(h, goal=goal, min_rate=0.9 * rates * (rates > 1e-3), **asked).short_users == []
+
+
+@pytest.mark.parametrize("seed", range(22))
 def test_any_combination_keeps_its_promises(seed):
     h, asked = drawn(seed)
     design = precode(h, **asked)

@@ -142,8 +142,8 @@ def _require_values(formula: Formula, values: Values) -> None:
             raise InputError(
                 f"{function.label} is not finite at the start: start inside its domain"
             )
-    if (output := formula.objective(values)).size != 1:
-        raise InputError(f"the objective has shape {output.shape}: it must be one number")
+        if function is formula.objective and output.size != 1:
+            raise InputError(f"the objective has shape {output.shape}: it must be one number")
 
 
 def require_derivatives(
@@ -157,8 +157,9 @@ def require_derivatives(
         library = None if callable(function.derivative) else _SOURCES.get(function.derivative)
         if function.real and abs(output.imag).max(initial=0) > 1e-9 * abs(output).max(initial=1):
             raise InputError(f"{function.label} is complex: take its real part or its modulus")
-        weights = gaussian_like(function(values), rng) if output.size > 1 else np.ones(output.shape)
-        weights = weights.astype(np.result_type(function(values), float))
+        output = output.real if function.real else output
+        weights = gaussian_like(output, rng) if output.size > 1 else np.ones(output.shape)
+        weights = weights.astype(np.result_type(output, float))
         advice = (_UNTRACEABLE if library == "autograd" else "Pass its derivative as {0}.").format(
             option
         )

@@ -94,10 +94,13 @@ class _Descent:
         unit, far = steep(faces.change, faces.sizes(x), 1.0), FAR * abs(x).max(initial=1)
         function, noise = partial(self.landscape, self._penalty), 1e-14 * faces.change
 
+        # Known curvature makes the last digits cheap to add, should the stop ask for them.
+        finest = 1e-7 if known and not self.landscape.names else 1e-9
+
         def enough(spot: Spot) -> bool:
             error = abs(spot.residual / unit).max()
             if not goal:
-                goal.append(max(min(reduction * error, 1e-2), min(1e-9, 1e-2 * error)))
+                goal.append(max(min(reduction * error, 1e-2), min(finest, 1e-2 * error)))
             return bool(error <= goal[0] or abs(spot.x).max() > far)
 
         for _ in range(_LEAPS):
