@@ -17,6 +17,7 @@ from typing import Any, ClassVar
 
 import numba
 from numba.core.caching import CompileResultCacheImpl, NullCache
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 from pdd.outputs import atomic_output
@@ -48,7 +49,8 @@ class KernelCache(NullCache):  # type: ignore[misc]
         return None if self._place is None else str(self._place.locator.get_cache_path())
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
+        # Not `context.refresh()`, which imports all that numba can compile, and SciPy with it.
+        rtsys.initialize(context)
         with suppress(Exception):
             entry = self._entry(signature, context.codegen())
             content = entry.read_bytes()

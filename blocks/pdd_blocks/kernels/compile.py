@@ -3,13 +3,16 @@
 import gc
 import logging
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from numba.core import event
+from numba.core.registry import CPUDispatcher
 
 from pdd import Array, ComplexArray
+from pdd_blocks.kernels import linking
 from pdd_blocks.kernels.cache import KernelCache
 from pdd_blocks.kernels.fingerprint import file_digest, with_source
 
@@ -23,26 +26,36 @@ _OPTIONS = {
     "error_model": "numpy",
     "no_cfunc_wrapper": True,
 }
-_THIS_FILE = file_digest(__file__)
+_COMPILER = file_digest(__file__) + file_digest(linking.__file__)
 
 
 def kernel(function: F) -> F:
     """Compile on first use, and keep the result on disk if there is a writable place for it."""
-    compiled = numba.jit(nopython=True, **_OPTIONS)(with_source(function))
-    compiled._cache = KernelCache(function, _THIS_FILE)
+    compiled = _Kernel(with_source(function), targetoptions={"nopython": True, **_OPTIONS})
+    compiled._cache = KernelCache(function, _COMPILER)
     return cast(F, compiled)
 
 
 def routine(function: F) -> F:
     """A function that only kernels may call. Having no entry from Python, it compiles sooner."""
-    jit = numba.jit(nopython=True, no_cpython_wrapper=True, **_OPTIONS)
-    return cast(F, jit(with_source(function)))
+    return cast(F, _inside(with_source(function), pipeline_class=linking.RoutineCompiler))
 
 
 def leaf(function: F) -> F:
-    """A routine that neither makes nor returns an array, and so need not count references."""
-    jit = numba.jit(nopython=True, no_cpython_wrapper=True, _nrt=False, **_OPTIONS)
-    return cast(F, jit(with_source(function)))
+    """A routine of loops that neither makes nor returns an array, and so counts no references."""
+    return cast(F, _inside(with_source(function), pipeline_class=linking.LeafCompiler, _nrt=False))
+
+
+def _inside(function: Any, **options: Any) -> Any:
+    return numba.jit(nopython=True, no_cpython_wrapper=True, **_OPTIONS, **options)(function)
+
+
+class _Kernel(CPUDispatcher):  # type: ignore[misc]
+    @cached_property
+    def _numba_type_(self) -> Any:
+        """To other kernels it is a routine."""
+        self._routine = _inside(self.py_func, pipeline_class=linking.RoutineCompiler)
+        return self._routine._numba_type_
 
 
 def dense(values: Array) -> ComplexArray:

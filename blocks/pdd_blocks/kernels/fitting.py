@@ -19,7 +19,8 @@ def fit(a: ComplexArray, b: ComplexArray) -> ComplexArray:
     white = small.whitener(small.inner(a, a))
     x = np.empty((b.shape[0], a.shape[1], b.shape[2]), np.complex128)
     for t in range(b.shape[0]):
-        small.assign(small.inner(white, small.product(white, small.inner(a, b[t]))), x[t])
+        small.clear(x[t])
+        small.add_inner(white, small.product(white, small.inner(a, b[t])), x[t])
     return x
 
 
@@ -44,16 +45,18 @@ def power_limited(
         rest += small.overlap(x[s], x[s])
 
     # Newton on 1/|x(t)|, which is concave and nearly linear: after one step it only climbs.
-    shifted, y, t = small.empty(rank, rank), small.empty(rank, columns), shift + mu
+    shifted, white = small.empty(rank, rank), small.empty(rank, rank)
+    y, t = small.empty(rank, columns), shift + mu
     for step in range(_NEWTON_STEPS):
         total, within = rest / (t * t), 0.0
         for s in range(count):
             small.assign(gram[s], shifted)
             for i in range(rank):
                 shifted[i, i] += t
-            white = small.whitener(shifted)
+            small.whiten(shifted, white)
             small.combine(1.0, p[s], -1 / t, q[s], y)
-            small.assign(small.inner(white, small.product(white, y)), z[s])
+            small.clear(z[s])
+            small.add_inner(white, small.product(white, y), z[s])
             small.combine(1.0, p[s], -t, z[s], y)  # F^H x
             total += small.overlap(z[s], q[s]) / t + small.overlap(z[s], y)
             white_y = small.product(white, y)
@@ -67,7 +70,8 @@ def power_limited(
 
     total = 0.0
     for s in range(count):
-        small.combine(1 / t, x[s], 1.0, small.product(factor[s], z[s]), x[s])
+        small.scale(x[s], 1 / t)
+        small.add_product(factor[s], z[s], x[s])
         total += small.overlap(x[s], x[s])
     for s in range(count if total > budget or t > shift else 0):
         small.scale(x[s], math.sqrt(budget / total))

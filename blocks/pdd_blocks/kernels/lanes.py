@@ -12,7 +12,9 @@ from numba.core import cgutils
 from numba.core.registry import cpu_target
 from numba.extending import intrinsic, models, register_model
 
-WIDTH = 4 if "+avx512f" in cpu_target.target_context.codegen().magic_tuple()[2] else 2
+_FEATURES = cpu_target.target_context.codegen().magic_tuple()[2].split(",")
+
+WIDTH = 4 if "+avx512f" in _FEATURES else 2 if "+avx" in _FEATURES else 1
 """Complex numbers to a register."""
 
 _PARTS = 2 * WIDTH
@@ -47,6 +49,20 @@ def _load(typing: Any, a: Any, i: Any, j: Any) -> Any:
         return _call(builder, "masked.load", _VECTOR, address, _INDEX(8), mask, _ZERO)
 
     return (_LANES(a, types.intp, types.intp), build) if _is_matrix(a) else None
+
+
+def _load_parts(typing: Any, a: Any, n: Any) -> Any:
+    """From the n-th on, the real numbers that make up a real or complex array of any shape."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        array = context.make_array(a)(context, builder, values[0])
+        count = builder.mul(array.nitems, array.nitems.type(a.dtype.bitwidth // 64))
+        first = builder.bitcast(array.data, _VECTOR.element.as_pointer())
+        address, mask = _from(builder, first, values[1], count, 1)
+        return _call(builder, "masked.load", _VECTOR, address, _INDEX(8), mask, _ZERO)
+
+    fits = a.layout == "C" and a.dtype in (types.float64, types.complex128)
+    return (_LANES(a, types.intp), build) if fits else None
 
 
 def _store(typing: Any, a: Any, i: Any, j: Any, x: Any) -> Any:
@@ -97,8 +113,8 @@ def _total(typing: Any, real: Any, imaginary: Any) -> Any:
     return types.complex128(_LANES, _LANES), build
 
 
-zero, load, store, add_times, times_i, total = map(
-    intrinsic, (_zero, _load, _store, _add_times, _times_i, _total)
+zero, load, load_parts, store, add_times, times_i, total = map(
+    intrinsic, (_zero, _load, _load_parts, _store, _add_times, _times_i, _total)
 )
 
 
@@ -110,10 +126,14 @@ def _place(context: Any, builder: Any, kind: Any, a: Any, i: Any, j: Any) -> tup
     """The address of a[i, j], and which parts from there on lie within the row."""
     array = context.make_array(kind)(context, builder, a)
     columns = builder.extract_value(array.shape, 1)
-    address = builder.gep(array.data, [builder.add(builder.mul(i, columns), j)])
-    left = _spread(builder, builder.sub(columns, j))
-    mask = builder.icmp_signed("<", left.type([n // 2 for n in range(_PARTS)]), left)
-    return builder.bitcast(address, _VECTOR.as_pointer()), mask
+    return _from(builder, builder.gep(array.data, [builder.mul(i, columns)]), j, columns, 2)
+
+
+def _from(builder: Any, first: Any, n: Any, count: Any, parts: int) -> tuple[Any, Any]:
+    """Likewise for the n-th of `count` numbers that have so many parts each."""
+    left = _spread(builder, builder.sub(count, n))
+    mask = builder.icmp_signed("<", left.type([part // parts for part in range(_PARTS)]), left)
+    return builder.bitcast(builder.gep(first, [n]), _VECTOR.as_pointer()), mask
 
 
 def _spread(builder: Any, number: Any) -> Any:

@@ -7,6 +7,7 @@ import numpy as np
 from pdd import Array, ComplexArray
 from pdd_blocks.kernels import small
 from pdd_blocks.kernels.compile import kernel, routine
+from pdd_blocks.kernels.products import add_row, row_product
 
 _TINY = 1e-280
 
@@ -48,42 +49,37 @@ def coordinate_descent(
     batch, rows, columns = start.shape
     terms, rank = factor.shape[1], factor.shape[3]
     x = np.empty((batch, rows, columns), np.complex128)
-    pulls, own = small.empty(batch, rows), np.empty((batch, rows))
-    mixed = np.empty((batch, terms, rank), np.complex128)  # Column j of F^H X C, kept up to date.
+    pulls = small.empty(batch, rows)
+    f = factor.reshape(batch * terms * rows, rank)
+    mixed = small.empty(batch * terms, rank)  # Column j of each F^H X C as a row, conjugated.
     for n in range(batch):
         small.assign(start[n], x[n])
     for visit in range(sweeps * columns):
         j = visit % columns
-        for n in range(batch):
-            for i in range(rows):
-                pulls[n, i], own[n, i] = b[n, i, j], 0.0
-            for t in range(terms):
-                diagonal = c[n, t, j, j].real
-                for r in range(rank):
-                    mixed[n, t, r] = 0
-                for i in range(rows):
-                    entry, size = 0j, 0.0
-                    for k in range(columns):
-                        entry += x[n, i, k] * c[n, t, k, j] if k != j else 0
-                    pulls[n, i] -= small.scaled(entry, shift)
-                    entry += small.scaled(x[n, i, j], diagonal)
-                    for r in range(rank):
-                        mixed[n, t, r] += factor[n, t, i, r].conjugate() * entry
-                        size += small.power(factor[n, t, i, r])
-                    own[n, i] += size * diagonal
+        small.clear(mixed)
         for i in range(rows):
             # Each step waits for the one before it in its matrix, so the matrices take turns.
-            for n in range(batch if mask.size == 0 or mask[i, j] else 0):
-                old = x[n, i, j]
-                z = pulls[n, i] + small.scaled(old, own[n, i])
+            for n in range(batch):
+                pull, size = b[n, i, j], 0.0
                 for t in range(terms):
-                    for r in range(rank):
-                        z -= factor[n, t, i, r] * mixed[n, t, r]
+                    term, diagonal, entry = n * terms + t, c[n, t, j, j].real, 0j
+                    for k in range(columns):
+                        entry += x[n, i, k] * c[n, t, k, j] if k != j else 0
+                    pull -= small.scaled(entry, shift)
+                    entry += small.scaled(x[n, i, j], diagonal)
+                    row = term * rows + i
+                    add_row(entry.conjugate(), f, row, mixed, term)
+                    size += row_product(f, row, f, row).real * diagonal
+                pulls[n, i] = pull + small.scaled(x[n, i, j], size)
+        for i in range(rows):
+            for n in range(batch if mask.size == 0 or mask[i, j] else 0):
+                old, z = x[n, i, j], pulls[n, i]
+                for term in range(n * terms, (n + 1) * terms):
+                    z -= row_product(f, term * rows + i, mixed, term)
                 x[n, i, j] = new = nearest(z, roots) if z != 0 else old
                 for t in range(terms if new != old else 0):
-                    change = small.scaled(new - old, c[n, t, j, j].real)
-                    for r in range(rank):
-                        mixed[n, t, r] += factor[n, t, i, r].conjugate() * change
+                    term, change = n * terms + t, small.scaled(new - old, c[n, t, j, j].real)
+                    add_row(change.conjugate(), f, term * rows + i, mixed, term)
     return x
 
 

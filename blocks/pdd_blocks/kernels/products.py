@@ -1,15 +1,17 @@
-"""Matrix products that add to `out`. At our sizes, a call to BLAS costs more than the work.
+"""Products in vector registers. At our sizes, a call to BLAS costs more than the work.
 
-Each keeps a tile of two rows of `out` in registers. An odd last row is paired with itself.
+A matrix product keeps a tile of two rows of `out` in registers. An odd last row is paired with itself.
 """
 
-from pdd import ComplexArray
-from pdd_blocks.kernels.compile import leaf
-from pdd_blocks.kernels.lanes import WIDTH, add_times, load, store, times_i, total, zero
+import numpy as np
+
+from pdd import Array, ComplexArray
+from pdd_blocks.kernels.compile import leaf, routine
+from pdd_blocks.kernels.lanes import WIDTH, add_times, load, load_parts, store, times_i, total, zero
 
 
 @leaf
-def add_rows(a: ComplexArray, b: ComplexArray, out: ComplexArray, adjoint: bool) -> None:
+def add_rows(a: ComplexArray, b: ComplexArray, out: ComplexArray, adjoint: np.bool_) -> None:
     """out += a b, or a^H b: multiples of the rows of b."""
     rows, columns = out.shape
     depth = b.shape[0]
@@ -65,3 +67,38 @@ def add_outer(a: ComplexArray, b: ComplexArray, out: ComplexArray) -> None:
                 out[low, left] + total(re10, im10),
                 out[low, right] + total(re11, im11),
             )
+
+
+@leaf
+def overlap(a: Array, b: Array) -> float:
+    """Re tr(a^H b), for real or complex arrays of one shape."""
+    even = odd = zero()
+    for n in range(0, a.size * a.itemsize // 8, 4 * WIDTH):
+        even = add_times(even, load_parts(a, n), load_parts(b, n))
+        odd = add_times(odd, load_parts(a, n + 2 * WIDTH), load_parts(b, n + 2 * WIDTH))
+    sums: complex = total(even, odd)
+    return sums.real + sums.imag
+
+
+@routine
+def row_product(a: ComplexArray, i: int, b: ComplexArray, j: int) -> complex:
+    """a[i] b[j]^H."""
+    real = imaginary = zero()
+    for k in range(0, a.shape[1], WIDTH):
+        x, y = load(a, i, k), load(b, j, k)
+        real, imaginary = add_times(real, x, y), add_times(imaginary, x, times_i(y))
+    product: complex = total(real, imaginary)
+    return product
+
+
+@routine
+def add_row(factor: complex, a: ComplexArray, i: int, out: ComplexArray, j: int) -> None:
+    """out[j] += factor a[i]."""
+    for k in range(0, a.shape[1], WIDTH):
+        x = load(a, i, k)
+        store(
+            out,
+            j,
+            k,
+            add_times(add_times(load(out, j, k), factor.real, x), factor.imag, times_i(x)),
+        )

@@ -9,12 +9,13 @@ import numpy as np
 
 from pdd import Array, RealArray
 from pdd_blocks.kernels.compile import kernel, routine
+from pdd_blocks.kernels.products import overlap
 
 
 @kernel
 def learn(pairs: RealArray, count: int, s: RealArray, y: RealArray) -> float:
     """Store the pair and return s y / y y; or return zero if it shows no positive curvature."""
-    product, rounding = _dot(s, y), 0.0
+    product, rounding = overlap(s, y), 0.0
     for i in range(s.size):
         rounding += abs(s[i] * y[i])
     if not product > 1e-10 * rounding + 1e-300:
@@ -22,7 +23,7 @@ def learn(pairs: RealArray, count: int, s: RealArray, y: RealArray) -> float:
     slot, factor = count % pairs.shape[1], 1 / math.sqrt(product)
     for i in range(s.size):
         pairs[0, slot, i], pairs[1, slot, i] = s[i] * factor, y[i] * factor
-    return product / _dot(y, y)
+    return product / overlap(y, y)
 
 
 @kernel
@@ -30,7 +31,7 @@ def unwind(pairs: RealArray, count: int, shares: RealArray, q: RealArray) -> Non
     """The first half of the two-loop recursion, in place."""
     room = pairs.shape[1]
     for pair in range(count - 1, max(count - room, 0) - 1, -1):
-        shares[pair % room] = share = _dot(pairs[0, pair % room], q)
+        shares[pair % room] = share = overlap(pairs[0, pair % room], q)
         _add(-share, pairs[1, pair % room], q)
 
 
@@ -39,7 +40,7 @@ def rewind(pairs: RealArray, count: int, shares: RealArray, q: RealArray) -> Non
     """The second half."""
     room = pairs.shape[1]
     for pair in range(max(count - room, 0), count):
-        _add(shares[pair % room] - _dot(pairs[1, pair % room], q), pairs[0, pair % room], q)
+        _add(shares[pair % room] - overlap(pairs[1, pair % room], q), pairs[0, pair % room], q)
 
 
 @kernel
@@ -66,11 +67,6 @@ def move(x: RealArray, step: RealArray, at: Array, circles: int, scale: RealArra
         x[i], x[i + 1] = x[i] * cosine - x[i + 1] * sine, x[i] * sine + x[i + 1] * cosine
     for n in range(circles, at.size):
         x[at[n]] += step[n] * scale[n]
-
-
-@routine
-def _dot(a: RealArray, b: RealArray) -> float:
-    return float(np.dot(a, b))
 
 
 @routine

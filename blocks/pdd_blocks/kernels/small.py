@@ -8,18 +8,21 @@ from pdd import ComplexArray
 from pdd_blocks.kernels.compile import leaf, routine
 from pdd_blocks.kernels.products import add_outer as add_outer
 from pdd_blocks.kernels.products import add_rows
+from pdd_blocks.kernels.products import overlap as overlap
 
 # A pivot below this share of its diagonal entry is rounding error: the column is dependent.
 _DEPENDENT = 1e-13
+# Numba would compile a function once for each of the literals False and True.
+_PLAIN, _ADJOINT = np.False_, np.True_
 
 
-@leaf
+@routine
 def power(z: complex) -> float:
     """|z|^2."""
     return z.real * z.real + z.imag * z.imag
 
 
-@leaf
+@routine
 def scaled(z: complex, factor: float) -> complex:
     """z * factor, which numba would do as a complex product."""
     return complex(z.real * factor, z.imag * factor)
@@ -99,16 +102,16 @@ def clear(a: ComplexArray) -> None:
         a.flat[i] = 0
 
 
-@leaf
+@routine
 def add_product(a: ComplexArray, b: ComplexArray, out: ComplexArray) -> None:
     """out += a b."""
-    add_rows(a, b, out, np.bool_(False))
+    add_rows(a, b, out, _PLAIN)
 
 
-@leaf
+@routine
 def add_inner(a: ComplexArray, b: ComplexArray, out: ComplexArray) -> None:
     """out += a^H b."""
-    add_rows(a, b, out, np.bool_(True))
+    add_rows(a, b, out, _ADJOINT)
 
 
 @routine
@@ -141,7 +144,7 @@ def adjoint(a: ComplexArray) -> ComplexArray:
     out = empty(a.shape[1], a.shape[0])
     for i in range(a.shape[0]):
         for j in range(a.shape[1]):
-            out[j, i] = a[i, j].conjugate()
+            out.flat[j * len(a) + i] = a.flat[i * len(out) + j].conjugate()
     return out
 
 
@@ -176,16 +179,6 @@ def scale(a: ComplexArray, factor: float) -> None:
         a.flat[i] = scaled(a.flat[i], factor)
 
 
-@leaf
-def overlap(a: ComplexArray, b: ComplexArray) -> float:
-    """Re tr(a^H b)."""
-    real = imaginary = 0.0
-    for i in range(a.size):
-        real += a.flat[i].real * b.flat[i].real
-        imaginary += a.flat[i].imag * b.flat[i].imag
-    return real + imaginary
-
-
 @routine
 def columns(a: ComplexArray, first: int, count: int) -> ComplexArray:
     """A copy of a[:, first : first + count]."""
@@ -194,14 +187,6 @@ def columns(a: ComplexArray, first: int, count: int) -> ComplexArray:
         for j in range(count):
             out[i, j] = a[i, first + j]
     return out
-
-
-@leaf
-def set_columns(source: ComplexArray, out: ComplexArray, first: int) -> None:
-    """Write `source` into `out`, from this column on."""
-    for i in range(source.shape[0]):
-        for j in range(source.shape[1]):
-            out[i, first + j] = source[i, j]
 
 
 @leaf

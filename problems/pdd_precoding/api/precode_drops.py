@@ -4,7 +4,6 @@ import time
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import joblib
 from numpy.typing import ArrayLike
 
 from pdd import Array, InputError
@@ -45,7 +44,7 @@ def precode_drops(
     starts = list(start) if isinstance(start, Sequence) else [start] * len(drops)
     if len(starts) != len(drops):
         raise InputError(f"start has {len(starts)} designs: give one, or {len(drops)}: one a drop")
-    workers = joblib.cpu_count() if jobs is None else whole_number("jobs", jobs, 1)
+    workers = None if jobs is None else whole_number("jobs", jobs, 1)
     designs: list[Design] = []
 
     def keep(design: Design) -> None:
@@ -61,10 +60,13 @@ def precode_drops(
         keep(_design(drop, start=first, **settings))
         left = len(drops) - len(designs)
         slow = len(designs) > 1 and (time.perf_counter() - began) * left > _WORTH_WORKERS_SECONDS
-        if min(workers, left) > 1 and (slow or jobs is not None):
+        if left > 1 and (slow if workers is None else workers > 1):
             break
     else:
         return designs
+    import joblib
+
+    workers = workers or joblib.cpu_count()
     task = joblib.delayed(with_plugins(_design))
     tasks = [task(drops[n], start=starts[n], **settings) for n in range(len(designs), len(drops))]
     for design in joblib.Parallel(min(workers, len(tasks)), return_as="generator")(tasks):
