@@ -51,8 +51,7 @@ def power_limited(
         total, within = rest / (t * t), 0.0
         for s in range(count):
             small.assign(gram[s], shifted)
-            for i in range(rank):
-                shifted[i, i] += t
+            small.add_identity(t, shifted)
             small.whiten(shifted, white)
             small.combine(1.0, p[s], -1 / t, q[s], y)
             small.clear(z[s])

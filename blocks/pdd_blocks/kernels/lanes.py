@@ -1,6 +1,6 @@
 """`Lanes`: a few neighbours in a row of a complex matrix, held in one vector register.
 
-LLVM does not vectorise a sum that it may not reorder, so the products in `small` say how. These
+LLVM does not vectorise a sum that it may not reorder, so `products` and `small` say how. These
 are LLVM's own vectors, which it translates for any processor. Matrices must be C-contiguous.
 """
 
@@ -43,36 +43,23 @@ def _zero(typing: Any) -> Any:
 
 def _load(typing: Any, a: Any, i: Any, j: Any) -> Any:
     """a[i, j : j + WIDTH], with zeros beyond the end of the row."""
-
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address, mask = _place(context, builder, a, *values)
-        return _call(builder, "masked.load", _VECTOR, address, _INDEX(8), mask, _ZERO)
-
-    return (_LANES(a, types.intp, types.intp), build) if _is_matrix(a) else None
-
-
-def _load_parts(typing: Any, a: Any, n: Any) -> Any:
-    """From the n-th on, the real numbers that make up a real or complex array of any shape."""
-
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        array = context.make_array(a)(context, builder, values[0])
-        count = builder.mul(array.nitems, array.nitems.type(a.dtype.bitwidth // 64))
-        first = builder.bitcast(array.data, _VECTOR.element.as_pointer())
-        address, mask = _from(builder, first, values[1], count, 1)
-        return _call(builder, "masked.load", _VECTOR, address, _INDEX(8), mask, _ZERO)
-
-    fits = a.layout == "C" and a.dtype in (types.float64, types.complex128)
-    return (_LANES(a, types.intp), build) if fits else None
+    return (_LANES(a, types.intp, types.intp), _loading(_in_row)) if _is_matrix(a) else None
 
 
 def _store(typing: Any, a: Any, i: Any, j: Any, x: Any) -> Any:
     """a[i, j : j + WIDTH] = x, as far as the row goes."""
+    signature = types.none(a, types.intp, types.intp, _LANES)
+    return (signature, _storing(_in_row)) if _is_matrix(a) else None
 
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        address, mask = _place(context, builder, a, *values[:3])
-        _call(builder, "masked.store", ir.VoidType(), values[3], address, _INDEX(8), mask)
 
-    return (types.none(a, types.intp, types.intp, _LANES), build) if _is_matrix(a) else None
+def _load_parts(typing: Any, a: Any, n: Any) -> Any:
+    """From the n-th on, the real numbers that make up a real or complex array of any shape."""
+    return (_LANES(a, types.intp), _loading(_in_parts)) if _has_parts(a) else None
+
+
+def _store_parts(typing: Any, a: Any, n: Any, x: Any) -> Any:
+    """Overwrite them, as far as the array goes."""
+    return (types.none(a, types.intp, _LANES), _storing(_in_parts)) if _has_parts(a) else None
 
 
 def _add_times(typing: Any, x: Any, factor: Any, y: Any) -> Any:
@@ -113,8 +100,8 @@ def _total(typing: Any, real: Any, imaginary: Any) -> Any:
     return types.complex128(_LANES, _LANES), build
 
 
-zero, load, load_parts, store, add_times, times_i, total = map(
-    intrinsic, (_zero, _load, _load_parts, _store, _add_times, _times_i, _total)
+zero, load, store, load_parts, store_parts, add_times, times_i, total = map(
+    intrinsic, (_zero, _load, _store, _load_parts, _store_parts, _add_times, _times_i, _total)
 )
 
 
@@ -122,15 +109,40 @@ def _is_matrix(a: Any) -> bool:
     return bool((a.dtype, a.ndim, a.layout) == (types.complex128, 2, "C"))
 
 
-def _place(context: Any, builder: Any, kind: Any, a: Any, i: Any, j: Any) -> tuple[Any, Any]:
-    """The address of a[i, j], and which parts from there on lie within the row."""
-    array = context.make_array(kind)(context, builder, a)
+def _has_parts(a: Any) -> bool:
+    return bool(a.layout == "C" and a.dtype in (types.float64, types.complex128))
+
+
+def _loading(place: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        array = context.make_array(signature.args[0])(context, builder, values[0])
+        address, mask = place(builder, array, *values[1:])
+        return _call(builder, "masked.load", _VECTOR, address, _INDEX(8), mask, _ZERO)
+
+    return build
+
+
+def _storing(place: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        array = context.make_array(signature.args[0])(context, builder, values[0])
+        address, mask = place(builder, array, *values[1:-1])
+        _call(builder, "masked.store", ir.VoidType(), values[-1], address, _INDEX(8), mask)
+
+    return build
+
+
+def _in_row(builder: Any, array: Any, i: Any, j: Any) -> tuple[Any, Any]:
     columns = builder.extract_value(array.shape, 1)
-    return _from(builder, builder.gep(array.data, [builder.mul(i, columns)]), j, columns, 2)
+    return _place(builder, builder.gep(array.data, [builder.mul(i, columns)]), j, columns, 2)
 
 
-def _from(builder: Any, first: Any, n: Any, count: Any, parts: int) -> tuple[Any, Any]:
-    """Likewise for the n-th of `count` numbers that have so many parts each."""
+def _in_parts(builder: Any, array: Any, n: Any) -> tuple[Any, Any]:
+    count = builder.mul(array.nitems, builder.lshr(array.itemsize, n.type(3)))
+    return _place(builder, builder.bitcast(array.data, _VECTOR.element.as_pointer()), n, count, 1)
+
+
+def _place(builder: Any, first: Any, n: Any, count: Any, parts: int) -> tuple[Any, Any]:
+    """The address of the n-th of `count` numbers of so many parts, and the lanes that they fill."""
     left = _spread(builder, builder.sub(count, n))
     mask = builder.icmp_signed("<", left.type([part // parts for part in range(_PARTS)]), left)
     return builder.bitcast(builder.gep(first, [n]), _VECTOR.as_pointer()), mask

@@ -34,6 +34,7 @@ class _LeafCode(_RoutineCode):
         for function in module.functions:
             if self.name in function.name and not function.is_declaration:
                 function.attributes.add("noinline")
+                function.attributes.add("optsize")
         super().add_ir_module(module)
 
 
@@ -48,6 +49,6 @@ class RoutineCompiler(Compiler):  # type: ignore[misc]
 
 
 class LeafCompiler(RoutineCompiler):
-    """For one that they call, so that its loops are optimised once for each kernel."""
+    """For one that they call, and whose loops stay as written: neither unrolled nor vectorised."""
 
     code = _LeafCode

@@ -49,29 +49,31 @@ def coordinate_descent(
     batch, rows, columns = start.shape
     terms, rank = factor.shape[1], factor.shape[3]
     x = np.empty((batch, rows, columns), np.complex128)
-    pulls = small.empty(batch, rows)
+    pulls, column = small.empty(batch, rows), small.empty(rows, 1)
     f = factor.reshape(batch * terms * rows, rank)
     mixed = small.empty(batch * terms, rank)  # Column j of each F^H X C as a row, conjugated.
-    for n in range(batch):
-        small.assign(start[n], x[n])
+    sizes = np.empty((batch * terms, rows))
+    for row in range(len(f)):
+        sizes.flat[row] = row_product(f, row, f, row).real
+    small.assign(start, x)
     for visit in range(sweeps * columns):
         j = visit % columns
         small.clear(mixed)
+        for n in range(batch):
+            for i in range(rows):
+                pulls[n, i] = b[n, i, j]
+            for t in range(terms):
+                term, diagonal = n * terms + t, c[n, t, j, j].real
+                for i in range(rows):
+                    others = 0j
+                    for k in range(columns):
+                        others += x[n, i, k] * c[n, t, k, j] if k != j else 0
+                    own = small.scaled(x[n, i, j], diagonal)
+                    pulls[n, i] += small.scaled(own, sizes[term, i]) - small.scaled(others, shift)
+                    column[i, 0] = own + others
+                small.add_inner(column, factor[n, t], mixed[term : term + 1])
         for i in range(rows):
             # Each step waits for the one before it in its matrix, so the matrices take turns.
-            for n in range(batch):
-                pull, size = b[n, i, j], 0.0
-                for t in range(terms):
-                    term, diagonal, entry = n * terms + t, c[n, t, j, j].real, 0j
-                    for k in range(columns):
-                        entry += x[n, i, k] * c[n, t, k, j] if k != j else 0
-                    pull -= small.scaled(entry, shift)
-                    entry += small.scaled(x[n, i, j], diagonal)
-                    row = term * rows + i
-                    add_row(entry.conjugate(), f, row, mixed, term)
-                    size += row_product(f, row, f, row).real * diagonal
-                pulls[n, i] = pull + small.scaled(x[n, i, j], size)
-        for i in range(rows):
             for n in range(batch if mask.size == 0 or mask[i, j] else 0):
                 old, z = x[n, i, j], pulls[n, i]
                 for term in range(n * terms, (n + 1) * terms):

@@ -6,6 +6,7 @@ import numpy as np
 
 from pdd import ComplexArray
 from pdd_blocks.kernels.compile import leaf, routine
+from pdd_blocks.kernels.lanes import WIDTH, add_times, load_parts, store_parts, zero
 from pdd_blocks.kernels.products import add_outer as add_outer
 from pdd_blocks.kernels.products import add_rows
 from pdd_blocks.kernels.products import overlap as overlap
@@ -98,8 +99,8 @@ def zeros(rows: int, columns: int) -> ComplexArray:
 @leaf
 def clear(a: ComplexArray) -> None:
     """a[...] = 0."""
-    for i in range(a.size):
-        a.flat[i] = 0
+    for n in range(0, 2 * a.size, 2 * WIDTH):
+        store_parts(a, n, zero())
 
 
 @routine
@@ -142,51 +143,61 @@ def outer(a: ComplexArray, b: ComplexArray) -> ComplexArray:
 def adjoint(a: ComplexArray) -> ComplexArray:
     """a^H."""
     out = empty(a.shape[1], a.shape[0])
-    for i in range(a.shape[0]):
-        for j in range(a.shape[1]):
-            out.flat[j * len(a) + i] = a.flat[i * len(out) + j].conjugate()
+    assign_adjoint(a, out)
     return out
+
+
+@leaf
+def assign_adjoint(a: ComplexArray, out: ComplexArray) -> None:
+    """out[...] = a^H."""
+    rows, columns = a.shape
+    for j in range(columns):
+        for i in range(rows):
+            out.flat[j * rows + i] = a.flat[i * columns + j].conjugate()
 
 
 @leaf
 def assign(source: ComplexArray, out: ComplexArray) -> None:
     """out[...] = source, which takes numba seconds to compile when written that way."""
-    for i in range(out.size):
-        out.flat[i] = source.flat[i]
+    for n in range(0, 2 * out.size, 2 * WIDTH):
+        store_parts(out, n, load_parts(source, n))
 
 
 @leaf
 def add(source: ComplexArray, out: ComplexArray) -> None:
     """out += source, likewise."""
-    for i in range(out.size):
-        out.flat[i] += source.flat[i]
+    for n in range(0, 2 * out.size, 2 * WIDTH):
+        store_parts(out, n, add_times(load_parts(out, n), 1.0, load_parts(source, n)))
+
+
+@leaf
+def add_identity(factor: float, out: ComplexArray) -> None:
+    """out += factor I."""
+    for i in range(len(out)):
+        out[i, i] += factor
 
 
 @routine
 def identity(size: int) -> ComplexArray:
     """I."""
-    out = empty(size, size)
-    for i in range(size):
-        for j in range(size):
-            out[i, j] = i == j
+    out = zeros(size, size)
+    add_identity(1.0, out)
     return out
 
 
 @leaf
 def scale(a: ComplexArray, factor: float) -> None:
     """a *= factor."""
-    for i in range(a.size):
-        a.flat[i] = scaled(a.flat[i], factor)
+    for n in range(0, 2 * a.size, 2 * WIDTH):
+        store_parts(a, n, add_times(zero(), factor, load_parts(a, n)))
 
 
-@routine
-def columns(a: ComplexArray, first: int, count: int) -> ComplexArray:
-    """A copy of a[:, first : first + count]."""
-    out = empty(a.shape[0], count)
-    for i in range(a.shape[0]):
-        for j in range(count):
-            out[i, j] = a[i, first + j]
-    return out
+@leaf
+def take(a: ComplexArray, top: int, left: int, out: ComplexArray) -> None:
+    """Fill `out` with the block of `a` that has this corner."""
+    for i in range(out.shape[0]):
+        for j in range(out.shape[1]):
+            out[i, j] = a[top + i, left + j]
 
 
 @leaf
@@ -194,5 +205,6 @@ def combine(
     first: float, a: ComplexArray, second: float, b: ComplexArray, out: ComplexArray
 ) -> None:
     """out = first a + second b."""
-    for i in range(out.size):
-        out.flat[i] = scaled(a.flat[i], first) + scaled(b.flat[i], second)
+    for n in range(0, 2 * out.size, 2 * WIDTH):
+        share = add_times(zero(), first, load_parts(a, n))
+        store_parts(out, n, add_times(share, second, load_parts(b, n)))

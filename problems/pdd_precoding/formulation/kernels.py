@@ -121,7 +121,7 @@ def precoder(
             for i in range(streams):
                 for j in range(streams):
                     roots[s, k * streams + i, k * streams + j] = root[j, i].conjugate()
-        small.assign(small.adjoint(factor_h), factor[s])
+        small.assign_adjoint(factor_h, factor[s])
         small.combine(shift, small.product(v_rf, v_bb[s]), -0.5, dual[s], x[s])
     # At a stationary point the budget's multiplier is the weighted noise over the budget.
     fitting.power_limited(factor, shift, roots, x, float(subcarriers), noise / subcarriers)
@@ -131,8 +131,7 @@ def precoder(
 @routine
 def _target(x: ComplexArray, rho: float, dual: ComplexArray) -> ComplexArray:
     out = np.empty(x.shape, np.complex128)
-    for s in range(x.shape[0]):
-        small.combine(1.0, x[s], rho, dual[s], out[s])
+    small.combine(1.0, x, rho, dual, out)
     return out
 
 
@@ -181,7 +180,7 @@ def analog_combiner(
     mask: Array,
 ) -> ComplexArray:
     subcarriers, users, chains, streams = u_bb.shape
-    b = np.empty(u_rf.shape, np.complex128)
+    b, own = np.empty(u_rf.shape, np.complex128), small.empty(heard.shape[2], streams)
     factor = np.empty((users, subcarriers, heard.shape[2], heard.shape[3]), np.complex128)
     c = np.empty((users, subcarriers, chains, chains), np.complex128)
     for k in range(users):
@@ -189,7 +188,7 @@ def analog_combiner(
         for s in range(subcarriers):
             weighted = small.outer(w[s, k], u_bb[s, k])
             small.assign(small.product(u_bb[s, k], weighted), c[k, s])
-            own = small.columns(heard[s, k], k * streams, streams)
+            small.take(heard[s, k], 0, k * streams, own)
             small.add_product(own, weighted, b[k])
             small.assign(heard[s, k], factor[k, s])
     return phases.coordinate_descent(u_rf, b, c, factor, 1.0, roots, mask, 1)

@@ -28,8 +28,7 @@ def rates_and_slopes(
     with_all, with_others = small.empty(chains, chains), small.empty(chains, chains)
     for k in range(users):
         noise = small.inner(u[k], u[k]) if u.size else small.identity(rx)
-        for i in range(chains if u.size else 0):
-            noise[i, i] += _LOADING * rx
+        small.add_identity(_LOADING * rx if u.size else 0.0, noise)
         small.clear(by_noise[k])
         for n in range(count):
             if u.size:

@@ -37,15 +37,15 @@ def minus_rate(
     """
     subcarriers, users, rx, tx = h.shape
     streams, hybrid, chains = c.shape[3], v.size > 0, v.shape[2]
-    sent = np.empty(h.shape[:3] + (streams,), np.complex128) if hybrid else c
-    power, loading = 0.0, PHASE_NOISE * rx * hybrid
+    sent = c
+    if hybrid:
+        sent = np.empty((subcarriers, users, rx, streams), np.complex128)
+        small.clear(sent)
     for s in range(subcarriers):
-        for k in range(users):
-            if hybrid:
-                small.clear(sent[s, k])
-                small.add_product(u[k], c[s, k], sent[s, k])
-            power += small.overlap(sent[s, k], sent[s, k])
-            power += loading * small.overlap(c[s, k], c[s, k])
+        for k in range(users if hybrid else 0):
+            small.add_product(u[k], c[s, k], sent[s, k])
+    loading = PHASE_NOISE * rx * hybrid
+    power = small.overlap(sent, sent) + loading * small.overlap(c, c)
     # Scaling the noise by the power that is sent makes every point feasible.
     power = max(power / subcarriers, 1e-290)
     noise = power / spent
@@ -57,7 +57,8 @@ def minus_rate(
     )
     in_c, in_v = flat[: c.size].reshape(c.shape), flat[c.size : c.size + v.size].reshape(v.shape)
     in_u = flat[c.size + v.size :].reshape(u.shape)
-    in_sent = np.empty(sent.shape, np.complex128)
+    in_sent = np.empty(sent.shape, np.complex128) if hybrid else in_c
+    small.clear(in_sent)
     # From here on each stream has a row, so these are the adjoints of the matrices in the text.
     arriving = small.empty(users * streams, tx)
     white, curve, v_h = small.empty(chains, chains), small.empty(chains, chains), arriving
@@ -69,8 +70,7 @@ def minus_rate(
         if hybrid and n == s:
             v_h = small.adjoint(v[n])
             covariance = small.product(v_h, v[n])
-            for i in range(chains):
-                covariance[i, i] += PHASE_NOISE * tx
+            small.add_identity(PHASE_NOISE * tx, covariance)
             small.scale(covariance, noise)
             small.whiten(covariance, white)
             small.clear(curve)
@@ -91,7 +91,7 @@ def minus_rate(
             receiver = small.product(receiver, white)
         else:
             small.scale(receiver, 1 / math.sqrt(noise))
-        small.assign(small.adjoint(receiver), v_bb[s])
+        small.assign_adjoint(receiver, v_bb[s])
         small.scale(root, -2.0)
         pull = small.inner(root, receiver)
         if hybrid:
@@ -102,7 +102,6 @@ def minus_rate(
                 small.scale(curve, 2 * noise)
                 small.add_product(v[n], curve, in_v[n])
         for k in range(users):
-            small.clear(in_sent[s, k])
             small.add_outer(h[s, k], pull[k * streams : (k + 1) * streams], in_sent[s, k])
 
     value = 0.0
@@ -111,14 +110,13 @@ def minus_rate(
     if not gradient.size:
         return value, 0.0
     cost = 2 * price / (power * subcarriers)
+    small.combine(1.0, in_sent, cost, sent, in_sent)
+    if hybrid:
+        small.combine(1.0, in_c, cost * loading, c, in_c)
     for s in range(subcarriers):
-        for k in range(users):
-            slope = in_sent[s, k] if hybrid else in_c[s, k]
-            small.combine(1.0, in_sent[s, k], cost, sent[s, k], slope)
-            if hybrid:
-                small.combine(cost * loading, c[s, k], 1.0, in_c[s, k], in_c[s, k])
-                small.add_inner(u[k], slope, in_c[s, k])
-                small.add_product(slope, small.adjoint(c[s, k]), in_u[k])
+        for k in range(users if hybrid else 0):
+            small.add_inner(u[k], in_sent[s, k], in_c[s, k])
+            small.add_outer(in_sent[s, k], c[s, k], in_u[k])
     return value, price
 
 
@@ -133,9 +131,7 @@ def _weighted_errors(seen: ComplexArray, weights: RealArray, rates: RealArray) -
     own, root = small.empty(streams, streams), small.empty(streams, streams)
     for k in range(weights.size):
         first, last = k * streams, (k + 1) * streams
-        for i in range(streams):
-            for j in range(streams):
-                own[i, j] = errors[first + i, first + j]
+        small.take(errors, first, first, own)
         small.whiten(own, root)
         rates[k] -= small.log_det(own)
         small.scale(root, math.sqrt(weights[k]))
