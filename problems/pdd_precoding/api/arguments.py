@@ -1,6 +1,7 @@
 """`precode`'s arguments, one kind at a time: checked, and as `Settings` holds them."""
 
 from collections.abc import Mapping, Sequence
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -102,7 +103,8 @@ def band_settings(
     if frequencies is not None:
         if np.size(frequencies := _listed("frequencies", frequencies, float)) != tones:
             raise InputError(
-                f"frequencies has {np.size(frequencies)} values: must have {tones}, one a subcarrier"
+                f"frequencies has {np.size(frequencies)} values: must have {tones}, "
+                "one a subcarrier"
             )
         found["frequencies"] = tuple(inputs.per_user("frequencies", frequencies, tones).tolist())
     if not found["delays"]:
@@ -120,6 +122,12 @@ def band_settings(
 
 def _listed(name: str, given: Any, kind: type) -> Any:
     """Text such as "2,0,1" as numbers; anything else as it is."""
+    if isinstance(given, list | tuple) and not all(isinstance(one, Real) for one in given):
+        try:
+            if np.asarray(given).dtype.kind not in "iuf":
+                raise ValueError
+        except ValueError:
+            raise InputError(f"{name}={given!r}: must be a list of numbers") from None
     if not isinstance(given, str):
         return given
     try:

@@ -39,7 +39,7 @@ class OfLink:
         return values.real / self.unit, slopes
 
     def as_limit(self, at: Figures) -> "OfLink":
-        """In units of its own size near these figures, so that a tolerance means the same for any."""
+        """In units of its own size near these figures, so that one tolerance suits any."""
         values, slopes = self(at)
         by = slopes(np.ones(values.shape) / values.size)
         size = (
@@ -59,7 +59,7 @@ class OfLink:
             ) from error
         except (TypeError, ValueError, IndexError) as error:
             raise InputError(f"{self.label} fails: {type(error).__name__}: {error}") from error
-        if plain.dtype.kind not in "iufc" or (scalar and plain.size != 1):
+        if plain.dtype.kind not in "iufc" or not plain.size or (scalar and plain.size != 1):
             rule = "one real number" if scalar else "real numbers, such as a - b for a <= b"
             raise InputError(f"{self.label} gives {plain!r}: it must give {rule}")
         if not np.isfinite(plain).all() or abs(plain.imag).max() > 1e-9 * abs(plain).max():

@@ -52,6 +52,11 @@ def system_for(
         raise NotApplicable(
             "delays cannot be combined with dynamic connections or a codebook at the transmitter"
         )
+    if (
+        system.aim.floors is not None
+        and (mute := (system.aim.floors > 0) & ~system.sent[:, 0]).any()
+    ):
+        raise InputError(f"min_rate: user {mute.argmax()} has no streams, so its floor must be 0")
     needed = system.aim.needs(system.weights) & system.sent[:, 0]
     if system.chooses_streams and needed.sum() > system.tx_rf:
         raise InputError(
@@ -86,11 +91,13 @@ def _stream_counts(settings: Settings, users: int, rx: int, tx: int) -> tuple[in
         )
     if total > tx:
         raise InputError(
-            f"streams={streams}: {users} users need {total} transmit antennas, and there are {tx}{advice}"
+            f"streams={streams}: {users} users need {total} transmit antennas, "
+            f"and there are {tx}{advice}"
         )
     if not total <= tx_rf <= tx:
         raise InputError(
-            f"tx_rf={tx_rf}: must be from {total} (users x streams) to {tx} (antennas){advice * (tx_rf < total)}"
+            f"tx_rf={tx_rf}: must be from {total} (users x streams) to {tx} (antennas)"
+            f"{advice * (tx_rf < total)}"
         )
     if not streams <= rx_rf <= rx:
         raise InputError(f"rx_rf={rx_rf}: must be from {streams} (streams) to {rx} (antennas)")

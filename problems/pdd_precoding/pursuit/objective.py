@@ -62,7 +62,7 @@ class Objective:
         return total
 
     def sensitivity(self, values: Values) -> float:
-        """Errors act as lost power, so this is how much the goal's parts move with its logarithm."""
+        """Errors act as lost power, so this is how the goal's parts move with its logarithm."""
         at, pull, _ = self.figures(values)
         slopes = self._summed([self.aim.goal.cost(self.weights, at)[1](1.0)])
         weights = (
@@ -123,7 +123,7 @@ class Objective:
         return duals
 
     def user_norms(self, own: Array) -> Array:
-        """For each entry of the side's variable, its user's norm: near and far users differ widely."""
+        """For each entry of the side's variable, its user's norm: users differ widely."""
         users, downlink = self.system.users, isinstance(self.side, Downlink)
         each = by_user(own, users) if downlink else own
         squares = (abs(each) ** 2).sum((0, 2, 3))
@@ -146,7 +146,7 @@ class Objective:
 
         def merit(spent: float) -> float:
             at = self.exact(v, u, v_bb, spent)[0]
-            short = np.maximum(floors - at.rates, 0) / np.maximum(floors, 1e-300)
+            short = np.log(np.maximum(floors / np.maximum(at.rates, 1e-200), 1))
             worth = (
                 -spent
                 if isinstance(self.aim.goal, LeastPower)
@@ -154,4 +154,5 @@ class Objective:
             )
             return float(np.nan_to_num(worth - 4 * short.sum(), nan=-np.inf))
 
-        return float(max(most - np.arange(0.0, 30.0, 1.5), key=merit))
+        roughly = max(most - np.arange(0.0, 100.0, 6.0), key=merit)
+        return float(max(np.unique(np.minimum(roughly + np.arange(-4.5, 5, 1.5), most)), key=merit))

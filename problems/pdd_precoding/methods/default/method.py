@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -15,9 +15,11 @@ from pdd_precoding.methods.contract import Options, Solution, takes
 from pdd_precoding.methods.default.exact import matches_digital
 from pdd_precoding.methods.default.job import Job, Step
 from pdd_precoding.methods.default.starts import rivals
+from pdd_precoding.methods.default.thinning import stands_for_all, subsets, widened
 from pdd_precoding.model.design import StageRecord
 from pdd_precoding.model.rate import orthonormal, user_rates
 from pdd_precoding.model.system import EXTRAS, STREAM_EXTRAS, System, own_streams
+from pdd_precoding.uplink.hybrid import Settled
 from pdd_precoding.uplink.rate import is_faint
 
 STAGES = ("start", "blocks", "harden", "refine", "polish")
@@ -34,8 +36,28 @@ class _Path(NamedTuple):
 def pdd_default(system: System, options: Options) -> Solution:
     """PDD from a digital design's phases, PDD onto the grid, and a closing refinement."""
     job, steps = Job(system, options), _steps(system, options)
+    path = None if matches_digital(system) else _thinned(job, steps)
+    if path is None or options.effort == "thorough":
+        path = _searched(job, steps, path and path.design)
+    records = tuple(_record(job, *step) for step in path.steps)
+    return solution_of(path.design, status=job.runs.cut_short or path.design.status, stages=records)
+
+
+def _thinned(job: Job, steps: Sequence[Step]) -> _Path | None:
+    """A design whose analog matrices come from a few subcarriers, if a few will do."""
+    for tones, few in subsets(job):
+        path, began = _searched(few, steps), time.perf_counter()
+        whole = widened(job, cast(Settled, path.design))
+        if job.runs.cut_short or stands_for_all(job, tones, path.design, whole):
+            # Of faint channels, the search knows only amplified rates.
+            earlier = () if is_faint(job.given.h) else path.steps
+            return _Path(whole, (*earlier, ("baseband", whole, time.perf_counter() - began)))
+    return None
+
+
+def _searched(job: Job, steps: Sequence[Step], earlier: Candidate | None = None) -> _Path:
+    system, options = job.given, job.options
     split = next((n for n, step in enumerate(steps) if step.on_best), len(steps))
-    earlier = None
     if options.start and options.start.v_rf is not None and options.start.u_rf is not None:
         earlier = job.search.of(options.start)
     ends: list[_Path] = []
@@ -47,8 +69,7 @@ def pdd_default(system: System, options: Options) -> Solution:
     path = _best(ends)
     if earlier and options.stages is None and earlier.beats(path.design):
         path = _followed(job, steps[split:], _Path(earlier, (("start", earlier, 0.0),)))
-    records = tuple(_record(job, *step) for step in path.steps)
-    return solution_of(path.design, status=job.runs.cut_short or path.design.status, stages=records)
+    return path
 
 
 def _steps(system: System, options: Options) -> list[Step]:
@@ -59,9 +80,12 @@ def _steps(system: System, options: Options) -> list[Step]:
         else Step.of(getattr(stage, "__name__", type(stage).__name__), stage)
         for stage in (STAGES[: 1 if exact else None] if options.stages is None else options.stages)
     ]
+    if steps and steps[0].name == "baseband" and options.start is None:
+        raise InputError("stages='baseband' needs start: the design whose analog matrices are kept")
     if options.steers_blocks and not system.is_plain:
         raise NotApplicable(
-            f"the six blocks do not cover {min(system.extras - STREAM_EXTRAS)}: leave out blocks, order and rule"
+            f"the six blocks do not cover {min(system.extras - STREAM_EXTRAS)}: "
+            "leave out blocks, order and rule"
         )
     if options.steers_blocks and not any(step.name == "blocks" for step in steps):
         raise InputError("blocks, order and rule steer the stage 'blocks', which stages leaves out")
@@ -87,7 +111,7 @@ def _has_idle_stream(system: System, design: Candidate) -> bool:
     """Whether some stream carries next to nothing on every subcarrier, or the users may change."""
     found = design.solution
     heard = own_streams(system.heard(system.precoder(found.v_rf, found.v_bb, found.delays)))
-    gains = np.linalg.svd(herm(orthonormal(found.u_rf)) @ heard, compute_uv=False).max(0)  # type: ignore[arg-type]
+    gains = np.linalg.svdvals(herm(orthonormal(design.values["u_rf"])) @ heard).max(0)
     return system.chooses_streams or bool(gains[system.sent].min() < 0.03 * gains.max())
 
 
