@@ -1,5 +1,6 @@
 """Working in parallel: one thread in the numerical libraries, and the same plugins in workers."""
 
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -24,7 +25,7 @@ class _Limits:
     @contextmanager
     def one_thread(self, pools: Any = None) -> Iterator[None]:
         """Limit BLAS, or the libraries of a `ThreadpoolController`, and restore them afterwards."""
-        pools = pools or _thread_pools()
+        pools = pools or _thread_pools("scipy.linalg" in sys.modules)
         own: list[tuple[Any, int]] = []
         # threadpoolctl lets one thread at a time set limits, until it leaves such an empty block.
         turn = pools.select(filepath=[]).limit
@@ -60,9 +61,8 @@ class _Limits:
 
 
 @cache
-def _thread_pools() -> Any:
-    # Kernels call SciPy's BLAS, which must be loaded before the controller looks for it.
-    import scipy.linalg.cython_blas  # noqa: F401
+def _thread_pools(with_scipy: bool) -> Any:
+    """SciPy brings a BLAS of its own, so look again once it has been imported."""
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController().select(user_api="blas")

@@ -38,11 +38,12 @@ def power_limited(
     gram = np.empty((count, rank, rank), np.complex128)
     q = np.empty((count, rank, columns), np.complex128)
     z = np.empty((count, rank, columns), np.complex128)
-    rest = 0.0
+    small.clear(gram)
+    small.clear(q)
     for s in range(count):
-        small.assign(small.inner(factor[s], factor[s]), gram[s])
-        small.assign(small.inner(factor[s], x[s]), q[s])
-        rest += small.overlap(x[s], x[s])
+        small.add_inner(factor[s], factor[s], gram[s])
+        small.add_inner(factor[s], x[s], q[s])
+    rest = small.overlap(x, x)
 
     # Newton on 1/|x(t)|, which is concave and nearly linear: after one step it only climbs.
     shifted, white = small.empty(rank, rank), small.empty(rank, rank)
@@ -67,10 +68,9 @@ def power_limited(
             t *= 1 + (math.sqrt(1 + excess) - 1) / max(1 - within / total, 1e-14)
         t = t if t > shift and total > 0 else shift
 
-    total = 0.0
+    small.scale(x, 1 / t)
     for s in range(count):
-        small.scale(x[s], 1 / t)
         small.add_product(factor[s], z[s], x[s])
-        total += small.overlap(x[s], x[s])
-    for s in range(count if total > budget or t > shift else 0):
-        small.scale(x[s], math.sqrt(budget / total))
+    total = small.overlap(x, x)
+    if total > budget or t > shift:
+        small.scale(x, math.sqrt(budget / total))

@@ -91,31 +91,20 @@ def column_descent(
 ) -> ComplexArray:
     """One sweep for A = I. Rows are then independent, and a column is one vector step."""
     rows, columns = start.shape
-    parts, z = np.empty((2 * columns, rows)), np.empty((2, rows))
-    for i in range(rows):
-        for j in range(columns):
-            parts[2 * j, i], parts[2 * j + 1, i] = start[i, j].real, start[i, j].imag
-    x = small.empty(rows, columns)
+    # Adjoints, so that each column lies in a row.
+    x, pulls, others = small.adjoint(start), small.adjoint(b), small.adjoint(c)
+    small.scale(others, -1.0)
     for j in range(columns):
-        for i in range(rows):
-            z[0, i], z[1, i] = b[i, j].real, b[i, j].imag
-        for k in range(columns):
-            real, imaginary = c[k, j].real, c[k, j].imag
-            for i in range(rows if k != j else 0):
-                z[0, i] -= parts[2 * k, i] * real - parts[2 * k + 1, i] * imaginary
-                z[1, i] -= parts[2 * k, i] * imaginary + parts[2 * k + 1, i] * real
+        others[j, j] = 0
+        small.add_product(others[j : j + 1], x, pulls[j : j + 1])
         # The common case first, in a loop without branches, which vectorises.
         awkward = roots.size + mask.size
         for i in range(rows):
-            squared = z[0, i] * z[0, i] + z[1, i] * z[1, i]
+            squared = small.power(pulls[j, i])
             awkward += 1 - ((squared > _TINY) & (squared < 1 / _TINY))
-            inverse = 1 / math.sqrt(squared)
-            parts[2 * j, i], parts[2 * j + 1, i] = z[0, i] * inverse, z[1, i] * inverse
+            x[j, i] = small.scaled(pulls[j, i], 1 / math.sqrt(squared))
         for i in range(rows if awkward else 0):
-            pull = complex(z[0, i], z[1, i])
+            pull = pulls[j, i].conjugate()
             kept = pull == 0 or (mask.size > 0 and not mask[i, j])
-            new = start[i, j] if kept else nearest(pull, roots)
-            parts[2 * j, i], parts[2 * j + 1, i] = new.real, new.imag
-        for i in range(rows):
-            x[i, j] = complex(parts[2 * j, i], parts[2 * j + 1, i])
-    return x
+            x[j, i] = (start[i, j] if kept else nearest(pull, roots)).conjugate()
+    return small.adjoint(x)

@@ -1,6 +1,6 @@
 """Products in vector registers. At our sizes, a call to BLAS costs more than the work.
 
-A matrix product keeps a tile of two rows of `out` in registers. An odd last row is paired with itself.
+A matrix product works on two rows of `out` at a time. An odd last row is paired with itself.
 """
 
 import numpy as np

@@ -1,4 +1,7 @@
-"""Linear algebra on matrices so small that a call to LAPACK costs more than the work."""
+"""Linear algebra on matrices so small that a call to LAPACK costs more than the work.
+
+Arrays are C-contiguous. Functions that work entry by entry take stacks of matrices too.
+"""
 
 import math
 

@@ -17,11 +17,11 @@ def received(
     total, chains = x.shape[2], u_rf.shape[2]
     heard = np.empty((subcarriers, users, rx, total), np.complex128)
     seen = np.empty((subcarriers, users, total + chains, chains), np.complex128)
+    small.clear(heard)
+    small.clear(seen)
     for s in range(subcarriers):
         for k in range(users):
-            small.clear(heard[s, k])
             small.add_product(h[s, k], x[s], heard[s, k])
-            small.clear(seen[s, k])
             small.add_inner(heard[s, k], u_rf[k], seen[s, k, :total])
             small.add_inner(u_rf[k], u_rf[k], seen[s, k, total:])
     return heard, seen
@@ -34,14 +34,16 @@ def digital_combiners(seen: ComplexArray) -> ComplexArray:
     streams = total // users
     u_bb = np.empty((subcarriers, users, chains, streams), np.complex128)
     covariance, white = small.empty(chains, chains), small.empty(chains, chains)
+    own = small.empty(chains, streams)
+    small.clear(u_bb)
     for s in range(subcarriers):
         for k in range(users):
             streams_seen = seen[s, k, :total]
             small.assign(seen[s, k, total:], covariance)
             small.add_inner(streams_seen, streams_seen, covariance)
             small.whiten(covariance, white)
-            own = small.outer(white, streams_seen[k * streams : (k + 1) * streams])
-            small.clear(u_bb[s, k])
+            small.clear(own)
+            small.add_outer(white, streams_seen[k * streams : (k + 1) * streams], own)
             small.add_inner(white, own, u_bb[s, k])
     return u_bb
 
@@ -51,12 +53,14 @@ def _mse(seen: ComplexArray, u_bb: ComplexArray) -> ComplexArray:
     subcarriers, users, _, streams = u_bb.shape
     total = users * streams
     out = np.empty((subcarriers, users, streams, streams), np.complex128)
+    error = small.empty(seen.shape[2], streams)  # Its last rows hold U_RF^H U_RF U_BB.
+    small.clear(out)
     for s in range(subcarriers):
         for k in range(users):
-            error = small.product(seen[s, k], u_bb[s, k])  # Its last rows hold U_RF^H U_RF U_BB.
+            small.clear(error)
+            small.add_product(seen[s, k], u_bb[s, k], error)
             for j in range(streams):
                 error[k * streams + j, j] -= 1
-            small.clear(out[s, k])
             small.add_inner(error[:total], error[:total], out[s, k])
             small.add_inner(u_bb[s, k], error[total:], out[s, k])
     return out
@@ -108,9 +112,10 @@ def precoder(
     factor = np.empty((subcarriers, h.shape[3], total), np.complex128)
     roots = np.empty((subcarriers, total, total), np.complex128)
     root, noise = small.empty(streams, streams), 0.0
+    small.clear(roots)
+    small.clear(x)
     for s in range(subcarriers):
         factor_h = small.zeros(total, h.shape[3])
-        small.clear(roots[s])
         for k in range(users):
             small.assign(w[s, k], root)
             small.cholesky(root)
@@ -122,7 +127,8 @@ def precoder(
                 for j in range(streams):
                     roots[s, k * streams + i, k * streams + j] = root[j, i].conjugate()
         small.assign_adjoint(factor_h, factor[s])
-        small.combine(shift, small.product(v_rf, v_bb[s]), -0.5, dual[s], x[s])
+        small.add_product(v_rf, v_bb[s], x[s])
+    small.combine(shift, x, -0.5, dual, x)
     # At a stationary point the budget's multiplier is the weighted noise over the budget.
     fitting.power_limited(factor, shift, roots, x, float(subcarriers), noise / subcarriers)
     return x
@@ -165,8 +171,10 @@ def analog_precoder(
 @kernel
 def mismatch(x: ComplexArray, v_rf: ComplexArray, v_bb: ComplexArray) -> ComplexArray:
     out = np.empty(x.shape, np.complex128)
+    small.clear(out)
     for s in range(v_bb.shape[0]):
-        small.combine(1.0, x[s], -1.0, small.product(v_rf, v_bb[s]), out[s])
+        small.add_product(v_rf, v_bb[s], out[s])
+    small.combine(1.0, x, -1.0, out, out)
     return out
 
 
