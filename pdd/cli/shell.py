@@ -1,5 +1,7 @@
 """The `pdd` command: finds subcommands in the registry and turns errors into messages."""
 
+import atexit
+import gc
 import io
 import logging
 import sys
@@ -52,6 +54,11 @@ class _Shell(click.Group):
         level = log.level
         log.addHandler(notes)
         log.setLevel(logging.INFO)
+        # Searching the libraries' objects for garbage, as they load and again at exit, would take
+        # a third of a short run.
+        thresholds = gc.get_threshold()
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
         try:
             with warnings.catch_warnings():
                 warnings.showwarning = _show_warning
@@ -59,6 +66,7 @@ class _Shell(click.Group):
         finally:
             log.removeHandler(notes)
             log.setLevel(level)
+            gc.set_threshold(*thresholds)
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
