@@ -146,6 +146,9 @@ class Objective:
 
         def merit(spent: float) -> float:
             at = self.exact(v, u, v_bb, spent)[0]
+            missed = any(np.max(term(at)[0]) > 0 for term in self.aim.functions.values())
+            if missed and isinstance(self.aim.goal, LeastPower) and self.aim.floors is None:
+                return spent - 1e3  # Below any power that keeps the limits; if none does, the most.
             short = np.log(np.maximum(floors / np.maximum(at.rates, 1e-200), 1))
             worth = (
                 -spent
