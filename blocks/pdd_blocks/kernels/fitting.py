@@ -19,7 +19,8 @@ def fit(a: ComplexArray, b: ComplexArray) -> ComplexArray:
     white = small.whitener(small.inner(a, a))
     x = np.empty((b.shape[0], a.shape[1], b.shape[2]), np.complex128)
     for t in range(b.shape[0]):
-        small.assign(small.inner(white, small.product(white, small.inner(a, b[t]))), x[t])
+        small.clear(x[t])
+        small.add_inner(white, small.product(white, small.inner(a, b[t])), x[t])
     return x
 
 
@@ -37,23 +38,25 @@ def power_limited(
     gram = np.empty((count, rank, rank), np.complex128)
     q = np.empty((count, rank, columns), np.complex128)
     z = np.empty((count, rank, columns), np.complex128)
-    rest = 0.0
+    small.clear(gram)
+    small.clear(q)
     for s in range(count):
-        small.assign(small.inner(factor[s], factor[s]), gram[s])
-        small.assign(small.inner(factor[s], x[s]), q[s])
-        rest += small.overlap(x[s], x[s])
+        small.add_inner(factor[s], factor[s], gram[s])
+        small.add_inner(factor[s], x[s], q[s])
+    rest = small.overlap(x, x)
 
     # Newton on 1/|x(t)|, which is concave and nearly linear: after one step it only climbs.
-    shifted, y, t = small.empty(rank, rank), small.empty(rank, columns), shift + mu
+    shifted, white = small.empty(rank, rank), small.empty(rank, rank)
+    y, t = small.empty(rank, columns), shift + mu
     for step in range(_NEWTON_STEPS):
         total, within = rest / (t * t), 0.0
         for s in range(count):
             small.assign(gram[s], shifted)
-            for i in range(rank):
-                shifted[i, i] += t
-            white = small.whitener(shifted)
+            small.add_identity(t, shifted)
+            small.whiten(shifted, white)
             small.combine(1.0, p[s], -1 / t, q[s], y)
-            small.assign(small.inner(white, small.product(white, y)), z[s])
+            small.clear(z[s])
+            small.add_inner(white, small.product(white, y), z[s])
             small.combine(1.0, p[s], -t, z[s], y)  # F^H x
             total += small.overlap(z[s], q[s]) / t + small.overlap(z[s], y)
             white_y = small.product(white, y)
@@ -65,9 +68,9 @@ def power_limited(
             t *= 1 + (math.sqrt(1 + excess) - 1) / max(1 - within / total, 1e-14)
         t = t if t > shift and total > 0 else shift
 
-    total = 0.0
+    small.scale(x, 1 / t)
     for s in range(count):
-        small.combine(1 / t, x[s], 1.0, small.product(factor[s], z[s]), x[s])
-        total += small.overlap(x[s], x[s])
-    for s in range(count if total > budget or t > shift else 0):
-        small.scale(x[s], math.sqrt(budget / total))
+        small.add_product(factor[s], z[s], x[s])
+    total = small.overlap(x, x)
+    if total > budget or t > shift:
+        small.scale(x, math.sqrt(budget / total))

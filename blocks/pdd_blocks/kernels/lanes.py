@@ -1,6 +1,6 @@
 """`Lanes`: a few neighbours in a row of a complex matrix, held in one vector register.
 
-LLVM does not vectorise a sum that it may not reorder, so the products in `small` say how. These
+LLVM does not vectorise a sum that it may not reorder, so `products` and `small` say how. These
 are LLVM's own vectors, which it translates for any processor. Matrices must be C-contiguous.
 """
 
@@ -12,7 +12,9 @@ from numba.core import cgutils
 from numba.core.registry import cpu_target
 from numba.extending import intrinsic, models, register_model
 
-WIDTH = 4 if "+avx512f" in cpu_target.target_context.codegen().magic_tuple()[2] else 2
+_FEATURES = cpu_target.target_context.codegen().magic_tuple()[2].split(",")
+
+WIDTH = 4 if "+avx512f" in _FEATURES else 2 if "+avx" in _FEATURES else 1
 """Complex numbers to a register."""
 
 _PARTS = 2 * WIDTH
@@ -41,22 +43,23 @@ def _zero(typing: Any) -> Any:
 
 def _load(typing: Any, a: Any, i: Any, j: Any) -> Any:
     """a[i, j : j + WIDTH], with zeros beyond the end of the row."""
-
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address, mask = _place(context, builder, a, *values)
-        return _call(builder, "masked.load", _VECTOR, address, _INDEX(8), mask, _ZERO)
-
-    return (_LANES(a, types.intp, types.intp), build) if _is_matrix(a) else None
+    return (_LANES(a, types.intp, types.intp), _loading(_in_row)) if _is_matrix(a) else None
 
 
 def _store(typing: Any, a: Any, i: Any, j: Any, x: Any) -> Any:
     """a[i, j : j + WIDTH] = x, as far as the row goes."""
+    signature = types.none(a, types.intp, types.intp, _LANES)
+    return (signature, _storing(_in_row)) if _is_matrix(a) else None
 
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        address, mask = _place(context, builder, a, *values[:3])
-        _call(builder, "masked.store", ir.VoidType(), values[3], address, _INDEX(8), mask)
 
-    return (types.none(a, types.intp, types.intp, _LANES), build) if _is_matrix(a) else None
+def _load_parts(typing: Any, a: Any, n: Any) -> Any:
+    """From the n-th on, the real numbers that make up a real or complex array of any shape."""
+    return (_LANES(a, types.intp), _loading(_in_parts)) if _has_parts(a) else None
+
+
+def _store_parts(typing: Any, a: Any, n: Any, x: Any) -> Any:
+    """Overwrite them, as far as the array goes."""
+    return (types.none(a, types.intp, _LANES), _storing(_in_parts)) if _has_parts(a) else None
 
 
 def _add_times(typing: Any, x: Any, factor: Any, y: Any) -> Any:
@@ -97,8 +100,8 @@ def _total(typing: Any, real: Any, imaginary: Any) -> Any:
     return types.complex128(_LANES, _LANES), build
 
 
-zero, load, store, add_times, times_i, total = map(
-    intrinsic, (_zero, _load, _store, _add_times, _times_i, _total)
+zero, load, store, load_parts, store_parts, add_times, times_i, total = map(
+    intrinsic, (_zero, _load, _store, _load_parts, _store_parts, _add_times, _times_i, _total)
 )
 
 
@@ -106,14 +109,43 @@ def _is_matrix(a: Any) -> bool:
     return bool((a.dtype, a.ndim, a.layout) == (types.complex128, 2, "C"))
 
 
-def _place(context: Any, builder: Any, kind: Any, a: Any, i: Any, j: Any) -> tuple[Any, Any]:
-    """The address of a[i, j], and which parts from there on lie within the row."""
-    array = context.make_array(kind)(context, builder, a)
+def _has_parts(a: Any) -> bool:
+    return bool(a.layout == "C" and a.dtype in (types.float64, types.complex128))
+
+
+def _loading(place: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        array = context.make_array(signature.args[0])(context, builder, values[0])
+        address, mask = place(builder, array, *values[1:])
+        return _call(builder, "masked.load", _VECTOR, address, _INDEX(8), mask, _ZERO)
+
+    return build
+
+
+def _storing(place: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        array = context.make_array(signature.args[0])(context, builder, values[0])
+        address, mask = place(builder, array, *values[1:-1])
+        _call(builder, "masked.store", ir.VoidType(), values[-1], address, _INDEX(8), mask)
+
+    return build
+
+
+def _in_row(builder: Any, array: Any, i: Any, j: Any) -> tuple[Any, Any]:
     columns = builder.extract_value(array.shape, 1)
-    address = builder.gep(array.data, [builder.add(builder.mul(i, columns), j)])
-    left = _spread(builder, builder.sub(columns, j))
-    mask = builder.icmp_signed("<", left.type([n // 2 for n in range(_PARTS)]), left)
-    return builder.bitcast(address, _VECTOR.as_pointer()), mask
+    return _place(builder, builder.gep(array.data, [builder.mul(i, columns)]), j, columns, 2)
+
+
+def _in_parts(builder: Any, array: Any, n: Any) -> tuple[Any, Any]:
+    count = builder.mul(array.nitems, builder.lshr(array.itemsize, n.type(3)))
+    return _place(builder, builder.bitcast(array.data, _VECTOR.element.as_pointer()), n, count, 1)
+
+
+def _place(builder: Any, first: Any, n: Any, count: Any, parts: int) -> tuple[Any, Any]:
+    """The address of the n-th of `count` numbers of so many parts, and the lanes that they fill."""
+    left = _spread(builder, builder.sub(count, n))
+    mask = builder.icmp_signed("<", left.type([part // parts for part in range(_PARTS)]), left)
+    return builder.bitcast(builder.gep(first, [n]), _VECTOR.as_pointer()), mask
 
 
 def _spread(builder: Any, number: Any) -> Any:

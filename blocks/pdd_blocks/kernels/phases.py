@@ -7,6 +7,7 @@ import numpy as np
 from pdd import Array, ComplexArray
 from pdd_blocks.kernels import small
 from pdd_blocks.kernels.compile import kernel, routine
+from pdd_blocks.kernels.products import add_row, row_product
 
 _TINY = 1e-280
 
@@ -48,42 +49,39 @@ def coordinate_descent(
     batch, rows, columns = start.shape
     terms, rank = factor.shape[1], factor.shape[3]
     x = np.empty((batch, rows, columns), np.complex128)
-    pulls, own = small.empty(batch, rows), np.empty((batch, rows))
-    mixed = np.empty((batch, terms, rank), np.complex128)  # Column j of F^H X C, kept up to date.
-    for n in range(batch):
-        small.assign(start[n], x[n])
+    pulls, column = small.empty(batch, rows), small.empty(rows, 1)
+    f = factor.reshape(batch * terms * rows, rank)
+    mixed = small.empty(batch * terms, rank)  # Column j of each F^H X C as a row, conjugated.
+    sizes = np.empty((batch * terms, rows))
+    for row in range(len(f)):
+        sizes.flat[row] = row_product(f, row, f, row).real
+    small.assign(start, x)
     for visit in range(sweeps * columns):
         j = visit % columns
+        small.clear(mixed)
         for n in range(batch):
             for i in range(rows):
-                pulls[n, i], own[n, i] = b[n, i, j], 0.0
+                pulls[n, i] = b[n, i, j]
             for t in range(terms):
-                diagonal = c[n, t, j, j].real
-                for r in range(rank):
-                    mixed[n, t, r] = 0
+                term, diagonal = n * terms + t, c[n, t, j, j].real
                 for i in range(rows):
-                    entry, size = 0j, 0.0
+                    others = 0j
                     for k in range(columns):
-                        entry += x[n, i, k] * c[n, t, k, j] if k != j else 0
-                    pulls[n, i] -= small.scaled(entry, shift)
-                    entry += small.scaled(x[n, i, j], diagonal)
-                    for r in range(rank):
-                        mixed[n, t, r] += factor[n, t, i, r].conjugate() * entry
-                        size += small.power(factor[n, t, i, r])
-                    own[n, i] += size * diagonal
+                        others += x[n, i, k] * c[n, t, k, j] if k != j else 0
+                    own = small.scaled(x[n, i, j], diagonal)
+                    pulls[n, i] += small.scaled(own, sizes[term, i]) - small.scaled(others, shift)
+                    column[i, 0] = own + others
+                small.add_inner(column, factor[n, t], mixed[term : term + 1])
         for i in range(rows):
             # Each step waits for the one before it in its matrix, so the matrices take turns.
             for n in range(batch if mask.size == 0 or mask[i, j] else 0):
-                old = x[n, i, j]
-                z = pulls[n, i] + small.scaled(old, own[n, i])
-                for t in range(terms):
-                    for r in range(rank):
-                        z -= factor[n, t, i, r] * mixed[n, t, r]
+                old, z = x[n, i, j], pulls[n, i]
+                for term in range(n * terms, (n + 1) * terms):
+                    z -= row_product(f, term * rows + i, mixed, term)
                 x[n, i, j] = new = nearest(z, roots) if z != 0 else old
                 for t in range(terms if new != old else 0):
-                    change = small.scaled(new - old, c[n, t, j, j].real)
-                    for r in range(rank):
-                        mixed[n, t, r] += factor[n, t, i, r].conjugate() * change
+                    term, change = n * terms + t, small.scaled(new - old, c[n, t, j, j].real)
+                    add_row(change.conjugate(), f, term * rows + i, mixed, term)
     return x
 
 
@@ -93,31 +91,20 @@ def column_descent(
 ) -> ComplexArray:
     """One sweep for A = I. Rows are then independent, and a column is one vector step."""
     rows, columns = start.shape
-    parts, z = np.empty((2 * columns, rows)), np.empty((2, rows))
-    for i in range(rows):
-        for j in range(columns):
-            parts[2 * j, i], parts[2 * j + 1, i] = start[i, j].real, start[i, j].imag
-    x = small.empty(rows, columns)
+    # Adjoints, so that each column lies in a row.
+    x, pulls, others = small.adjoint(start), small.adjoint(b), small.adjoint(c)
+    small.scale(others, -1.0)
     for j in range(columns):
-        for i in range(rows):
-            z[0, i], z[1, i] = b[i, j].real, b[i, j].imag
-        for k in range(columns):
-            real, imaginary = c[k, j].real, c[k, j].imag
-            for i in range(rows if k != j else 0):
-                z[0, i] -= parts[2 * k, i] * real - parts[2 * k + 1, i] * imaginary
-                z[1, i] -= parts[2 * k, i] * imaginary + parts[2 * k + 1, i] * real
+        others[j, j] = 0
+        small.add_product(others[j : j + 1], x, pulls[j : j + 1])
         # The common case first, in a loop without branches, which vectorises.
         awkward = roots.size + mask.size
         for i in range(rows):
-            squared = z[0, i] * z[0, i] + z[1, i] * z[1, i]
+            squared = small.power(pulls[j, i])
             awkward += 1 - ((squared > _TINY) & (squared < 1 / _TINY))
-            inverse = 1 / math.sqrt(squared)
-            parts[2 * j, i], parts[2 * j + 1, i] = z[0, i] * inverse, z[1, i] * inverse
+            x[j, i] = small.scaled(pulls[j, i], 1 / math.sqrt(squared))
         for i in range(rows if awkward else 0):
-            pull = complex(z[0, i], z[1, i])
+            pull = pulls[j, i].conjugate()
             kept = pull == 0 or (mask.size > 0 and not mask[i, j])
-            new = start[i, j] if kept else nearest(pull, roots)
-            parts[2 * j, i], parts[2 * j + 1, i] = new.real, new.imag
-        for i in range(rows):
-            x[i, j] = complex(parts[2 * j, i], parts[2 * j + 1, i])
-    return x
+            x[j, i] = (start[i, j] if kept else nearest(pull, roots)).conjugate()
+    return small.adjoint(x)

@@ -1,4 +1,7 @@
-"""Linear algebra on matrices so small that a call to LAPACK costs more than the work."""
+"""Linear algebra on matrices so small that a call to LAPACK costs more than the work.
+
+Arrays are C-contiguous. Functions that work entry by entry take stacks of matrices too.
+"""
 
 import math
 
@@ -6,20 +9,24 @@ import numpy as np
 
 from pdd import ComplexArray
 from pdd_blocks.kernels.compile import leaf, routine
+from pdd_blocks.kernels.lanes import WIDTH, add_times, load_parts, store_parts, zero
 from pdd_blocks.kernels.products import add_outer as add_outer
 from pdd_blocks.kernels.products import add_rows
+from pdd_blocks.kernels.products import overlap as overlap
 
 # A pivot below this share of its diagonal entry is rounding error: the column is dependent.
 _DEPENDENT = 1e-13
+# Numba would compile a function once for each of the literals False and True.
+_PLAIN, _ADJOINT = np.False_, np.True_
 
 
-@leaf
+@routine
 def power(z: complex) -> float:
     """|z|^2."""
     return z.real * z.real + z.imag * z.imag
 
 
-@leaf
+@routine
 def scaled(z: complex, factor: float) -> complex:
     """z * factor, which numba would do as a complex product."""
     return complex(z.real * factor, z.imag * factor)
@@ -95,20 +102,20 @@ def zeros(rows: int, columns: int) -> ComplexArray:
 @leaf
 def clear(a: ComplexArray) -> None:
     """a[...] = 0."""
-    for i in range(a.size):
-        a.flat[i] = 0
+    for n in range(0, 2 * a.size, 2 * WIDTH):
+        store_parts(a, n, zero())
 
 
-@leaf
+@routine
 def add_product(a: ComplexArray, b: ComplexArray, out: ComplexArray) -> None:
     """out += a b."""
-    add_rows(a, b, out, np.bool_(False))
+    add_rows(a, b, out, _PLAIN)
 
 
-@leaf
+@routine
 def add_inner(a: ComplexArray, b: ComplexArray, out: ComplexArray) -> None:
     """out += a^H b."""
-    add_rows(a, b, out, np.bool_(True))
+    add_rows(a, b, out, _ADJOINT)
 
 
 @routine
@@ -139,69 +146,61 @@ def outer(a: ComplexArray, b: ComplexArray) -> ComplexArray:
 def adjoint(a: ComplexArray) -> ComplexArray:
     """a^H."""
     out = empty(a.shape[1], a.shape[0])
-    for i in range(a.shape[0]):
-        for j in range(a.shape[1]):
-            out[j, i] = a[i, j].conjugate()
+    assign_adjoint(a, out)
     return out
+
+
+@leaf
+def assign_adjoint(a: ComplexArray, out: ComplexArray) -> None:
+    """out[...] = a^H."""
+    rows, columns = a.shape
+    for j in range(columns):
+        for i in range(rows):
+            out.flat[j * rows + i] = a.flat[i * columns + j].conjugate()
 
 
 @leaf
 def assign(source: ComplexArray, out: ComplexArray) -> None:
     """out[...] = source, which takes numba seconds to compile when written that way."""
-    for i in range(out.size):
-        out.flat[i] = source.flat[i]
+    for n in range(0, 2 * out.size, 2 * WIDTH):
+        store_parts(out, n, load_parts(source, n))
 
 
 @leaf
 def add(source: ComplexArray, out: ComplexArray) -> None:
     """out += source, likewise."""
-    for i in range(out.size):
-        out.flat[i] += source.flat[i]
+    for n in range(0, 2 * out.size, 2 * WIDTH):
+        store_parts(out, n, add_times(load_parts(out, n), 1.0, load_parts(source, n)))
+
+
+@leaf
+def add_identity(factor: float, out: ComplexArray) -> None:
+    """out += factor I."""
+    for i in range(len(out)):
+        out[i, i] += factor
 
 
 @routine
 def identity(size: int) -> ComplexArray:
     """I."""
-    out = empty(size, size)
-    for i in range(size):
-        for j in range(size):
-            out[i, j] = i == j
+    out = zeros(size, size)
+    add_identity(1.0, out)
     return out
 
 
 @leaf
 def scale(a: ComplexArray, factor: float) -> None:
     """a *= factor."""
-    for i in range(a.size):
-        a.flat[i] = scaled(a.flat[i], factor)
+    for n in range(0, 2 * a.size, 2 * WIDTH):
+        store_parts(a, n, add_times(zero(), factor, load_parts(a, n)))
 
 
 @leaf
-def overlap(a: ComplexArray, b: ComplexArray) -> float:
-    """Re tr(a^H b)."""
-    real = imaginary = 0.0
-    for i in range(a.size):
-        real += a.flat[i].real * b.flat[i].real
-        imaginary += a.flat[i].imag * b.flat[i].imag
-    return real + imaginary
-
-
-@routine
-def columns(a: ComplexArray, first: int, count: int) -> ComplexArray:
-    """A copy of a[:, first : first + count]."""
-    out = empty(a.shape[0], count)
-    for i in range(a.shape[0]):
-        for j in range(count):
-            out[i, j] = a[i, first + j]
-    return out
-
-
-@leaf
-def set_columns(source: ComplexArray, out: ComplexArray, first: int) -> None:
-    """Write `source` into `out`, from this column on."""
-    for i in range(source.shape[0]):
-        for j in range(source.shape[1]):
-            out[i, first + j] = source[i, j]
+def take(a: ComplexArray, top: int, left: int, out: ComplexArray) -> None:
+    """Fill `out` with the block of `a` that has this corner."""
+    for i in range(out.shape[0]):
+        for j in range(out.shape[1]):
+            out[i, j] = a[top + i, left + j]
 
 
 @leaf
@@ -209,5 +208,6 @@ def combine(
     first: float, a: ComplexArray, second: float, b: ComplexArray, out: ComplexArray
 ) -> None:
     """out = first a + second b."""
-    for i in range(out.size):
-        out.flat[i] = scaled(a.flat[i], first) + scaled(b.flat[i], second)
+    for n in range(0, 2 * out.size, 2 * WIDTH):
+        share = add_times(zero(), first, load_parts(a, n))
+        store_parts(out, n, add_times(share, second, load_parts(b, n)))
