@@ -68,7 +68,7 @@ def test_a_notebook_registers_replaces_and_removes(problem):
 
 
 def test_an_unknown_name_lists_the_choices():
-    with pytest.raises(pdd.InputError, match=r"did you mean 'discrete'.*continuous, discrete"):
+    with pytest.raises(pdd.InputError, match=r"did you mean 'discrete'.*continuous, dft, discrete"):
         pdd.lookup("handler", "discret")
 
 

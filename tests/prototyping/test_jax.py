@@ -14,6 +14,15 @@ from draws import gaussian
 A, B = gaussian(np.random.default_rng(0), 2, 4), np.array([1, 1j])
 
 
+@pytest.fixture(autouse=True)
+def jax_as_installed():
+    """Importing pymanopt, as other tests do, turns double precision on for the whole process."""
+    before = jax.config.jax_enable_x64
+    jax.config.update("jax_enable_x64", False)
+    yield
+    jax.config.update("jax_enable_x64", before)
+
+
 def power(x):
     return jnp.vdot(x, x).real
 

@@ -38,7 +38,11 @@ def shell():
 @pytest.fixture
 def findings():
     """All of a report but its times."""
+
+    def timeless(metrics):
+        return {name: one for name, one in metrics.items() if not name.startswith("seconds_in_")}
+
     return lambda report: [
-        (run.method, run.settings, run.drop, run.seed, run.status, run.metrics)
+        (run.method, run.settings, run.drop, run.seed, run.status, timeless(run.metrics))
         for run in report.runs()
     ]
