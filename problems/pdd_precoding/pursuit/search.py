@@ -247,7 +247,7 @@ class Pursuit(Search[Candidate]):
         values = free_copies(free.values, ends, "own", "v_rf" if self._in_downlink else "u_rf")
         if self._in_downlink and not self.system.aim.by_rates:
             return self._rounded_in_turn(
-                evolve(free, values=values), relaxed, max(iterations // 6, 1)
+                evolve(free, values=values), relaxed, max(iterations // 4, 1)
             )
         return self.harden(evolve(free, values=values), iterations, sets=spans)
 
@@ -276,7 +276,7 @@ class Pursuit(Search[Candidate]):
                 sets[name] = Subspace(free[name], values[name], within=relaxed[name])
             point = evolve(self.point(values), penalty=point.penalty, histories=point.histories)
             if left:
-                point = self._refined(point, sets, steps=12, tolerance=1e-2)
+                point = self._refined(point, sets, steps=16, tolerance=3e-3)
         return point
 
     def polish(self, point: Candidate, passes: int = 200, **refining: Any) -> Candidate:

@@ -75,7 +75,7 @@ def _pursuit_rounds(system: System, effort: str) -> list[Round]:
     if effort == "quick":
         return [Round(1, 1, 20, 0, tolerance=3e-4, steps=200, closing_passes=2, least_gain=1e-3)]
     # In the downlink, which these need, each further digit costs as much as all before it.
-    tolerance = 1e-5 if system.aim.by_rates and system.samples is None else 1e-4
+    tolerance = 1e-4 if system.samples is not None else 2e-6 if system.aim.by_rates else 3e-5
     plans = [
         Round(starts, 1, 50, 0, tolerance=tolerance, steps=600, closing_passes=40, least_gain=3e-4)
     ]
