@@ -16,20 +16,24 @@ class Space:
 
     def __init__(self, like: Mapping[str, Any]) -> None:
         self.spans: dict[str, slice] = {}
-        self._forms: dict[str, tuple[type, tuple[int, ...]]] = {}
+        self._forms: dict[str, tuple[Any, tuple[int, ...], int]] = {}
         self.size = 0
         for name, array in like.items():
             is_complex, first = np.iscomplexobj(array), self.size
             self.size += np.size(array) * (1 + is_complex)
             self.spans[name] = slice(first, self.size)
-            self._forms[name] = complex if is_complex else float, np.shape(array)
+            self._forms[name] = (
+                np.dtype(complex if is_complex else float),
+                np.shape(array),
+                8 * first,
+            )
 
     def pack(self, values: Mapping[str, Any]) -> RealArray:
         """The vector of these arrays. Those left out are zero."""
         x = np.zeros(self.size)
         for name, array in values.items():
             if name in self._forms:
-                real = self._forms[name][0] is float
+                real = self._forms[name][0].kind == "f"
                 self.view(name, x)[...] = np.real(array) if real else array
         return x
 
@@ -38,12 +42,13 @@ class Space:
         return self.pack({name: (1 + 1j) * values for name, values in entries.items()})
 
     def unpack(self, x: RealArray) -> Values:
-        return {name: self.view(name, x) for name in self._forms}
+        forms = self._forms.items()
+        return {name: np.ndarray(shape, dtype, x, offset) for name, (dtype, shape, offset) in forms}
 
     def view(self, name: str, x: RealArray) -> Array:
         """One variable, sharing the memory of `x`."""
-        dtype, shape = self._forms[name]
-        return np.ndarray(shape, dtype, x, 8 * self.spans[name].start)
+        dtype, shape, offset = self._forms[name]
+        return np.ndarray(shape, dtype, x, offset)
 
 
 def projected(values: Values, sets: Sets) -> Values:

@@ -79,8 +79,8 @@ def _built(text: str) -> Any:
     """The goal that text such as "sensing:weight=3,angles=-60/0/60" names."""
     name, _, rest = text.partition(":")
     build, parameters = pdd.lookup("goal", name.strip(), "precoding"), {}
-    takes = inspect.signature(build).parameters
     for key, _, value in (word.strip().partition("=") for word in rest.split(",") if word.strip()):
+        takes = inspect.signature(build).parameters
         if key not in takes and not any(one.kind is one.VAR_KEYWORD for one in takes.values()):
             raise unknown_name(f"parameter of the goal {name!r}", key, takes)
         try:

@@ -26,12 +26,11 @@ class Round:
     tolerance: float
     steps: int
     closing_passes: int
-    six_block_iterations: int = 2
     least_gain: float = 0.0
 
 
 # The first four fields, for quick, normal, and what thorough adds to normal.
-_FREE_PHASES = (1, 0, 0, 0), (3, 0, 0, 0), (56, 0, 0, 0)
+_FREE_PHASES = (1, 0, 0, 0), (2, 0, 0, 0), (57, 0, 0, 0)
 # A mask has a local optimum for each way of sharing its subarrays among the streams.
 _MASKED = (1, 0, 0, 0), (12, 0, 0, 0), (180, 0, 0, 0)
 _GRID = (1, 30, 15, 0), (1, 30, 70, 0), (12, 30, 60, 600)
@@ -60,7 +59,7 @@ def rounds(system: System, effort: str) -> list[Round]:
     else:
         quick, normal, further = _GRID
     if effort == "quick":
-        return [Round(*quick, tolerance=3e-4, steps=200, closing_passes=3, six_block_iterations=1)]
+        return [Round(*quick, tolerance=3e-4, steps=200, closing_passes=3)]
     plans = [Round(*normal, tolerance=2e-6, steps=600, closing_passes=40)]
     if effort == "thorough":
         plans.append(Round(*further, tolerance=1e-7, steps=3000, closing_passes=100))

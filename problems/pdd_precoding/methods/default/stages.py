@@ -38,7 +38,7 @@ def _blocks(job: Job, design: Candidate) -> Candidate:
     options = job.options
     problem = six_blocks(job.system).with_blocks(options.blocks)
     if not options.steers_blocks:
-        stop = Stop(iterations=job.plan.six_block_iterations, sweeps=2, optimality=math.inf)
+        stop = Stop(iterations=1, sweeps=2, optimality=math.inf)
         problem = evolve(problem, stop=stop)
     result = job.runs.solve(problem, start=design.state, order=options.order, rule=options.rule)
     state = result.state
