@@ -10,7 +10,7 @@ from scipy import optimize
 
 import pdd
 from draws import gaussian
-from pdd_blocks import L1, Ball, Binary, Box, Continuous, Discrete, Projection, Simplex, Sphere
+from pdd_blocks import L1, Ball, Binary, Box, Continuous, Discrete, Projection, Rates, Simplex, Sphere
 from prototyping.hock_schittkowski import CASES
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -262,3 +262,24 @@ def test_two_halves_equal_the_whole_run():
     assert isinstance(whole.x["x"], float)
     assert whole.resume(optimality=1e-11).kkt <= 1e-11
     assert len(whole.plot().axes) == 3
+
+
+def test_a_split_relay_settles_although_its_idle_stream_keeps_coming_back():
+    rng = default_rng(0)
+    rng.normal(size=48)
+    h, g = (rng.normal(size=(2, 2, 2)) + 1j * rng.normal(size=(2, 2, 2))) / np.sqrt(2)
+
+    def sent(f, v):
+        return np.concatenate([f @ h @ v, f], axis=1)
+
+    first = np.eye(2, dtype=complex) / 2
+    result = pdd.minimize(
+        lambda y: -Rates((g @ y)[None], streams=2).total,
+        {"y": sent(first, first), "f": first, "v": first},
+        equal=lambda y, f, v: y - sent(f, v),
+        sets={"y": Ball(), "v": Ball()},
+        stop=pdd.Stop(iterations=15),
+    )
+    # One stream along both strongest modes is best here, and has a closed form.
+    up, down = (np.linalg.svd(hop)[1][0] ** 2 for hop in (h, g))
+    reaches(result, -np.log2(1 + up * down / (1 + up + down)))
