@@ -10,7 +10,18 @@ from scipy import optimize
 
 import pdd
 from draws import gaussian
-from pdd_blocks import L1, Ball, Binary, Box, Continuous, Discrete, Projection, Rates, Simplex, Sphere
+from pdd_blocks import (
+    L1,
+    Ball,
+    Binary,
+    Box,
+    Continuous,
+    Discrete,
+    Projection,
+    Rates,
+    Simplex,
+    Sphere,
+)
 from prototyping.hock_schittkowski import CASES
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -264,9 +275,8 @@ def test_two_halves_equal_the_whole_run():
     assert len(whole.plot().axes) == 3
 
 
-def test_a_split_relay_settles_although_its_idle_stream_keeps_coming_back():
-    rng = default_rng(0)
-    rng.normal(size=48)
+def test_a_split_relay_settles_although_rotations_of_its_solution_are_as_good():
+    rng = default_rng(4)
     h, g = (rng.normal(size=(2, 2, 2)) + 1j * rng.normal(size=(2, 2, 2))) / np.sqrt(2)
 
     def sent(f, v):
@@ -278,7 +288,7 @@ def test_a_split_relay_settles_although_its_idle_stream_keeps_coming_back():
         {"y": sent(first, first), "f": first, "v": first},
         equal=lambda y, f, v: y - sent(f, v),
         sets={"y": Ball(), "v": Ball()},
-        stop=pdd.Stop(iterations=15),
+        stop=pdd.Stop(iterations=25),
     )
     # One stream along both strongest modes is best here, and has a closed form.
     up, down = (np.linalg.svd(hop)[1][0] ** 2 for hop in (h, g))

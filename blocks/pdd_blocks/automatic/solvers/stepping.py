@@ -7,10 +7,12 @@ import numpy as np
 from attrs import frozen
 
 from pdd import Array, Penalty, RealArray
+from pdd.engine.penalty import largest
 from pdd.prototyping.differences import defined
 from pdd_blocks.automatic.optimality import relative
 from pdd_blocks.automatic.parts import Part
 from pdd_blocks.automatic.scales import steep
+from pdd_blocks.automatic.solvers.drift import Drift
 from pdd_blocks.search import Search
 from pdd_blocks.smooth.descent import Memory, Spot, descend
 from pdd_blocks.smooth.landscape import Landscape
@@ -97,16 +99,26 @@ class _Descent:
         # Known curvature makes the last digits cheap to add, should the stop ask for them.
         finest = 1e-7 if known and not self.landscape.names else 1e-9
 
+        priced = self.alone and any(dual.any() for dual in self._penalty.duals.values())
+        drift = Drift() if priced else None
+
+        def violation(at: RealArray) -> float:
+            return largest(self.landscape.residuals(at, self._penalty))
+
         def enough(spot: Spot) -> bool:
             error = abs(spot.residual / unit).max()
             if not goal:
                 goal.append(max(min(reduction * error, 1e-2), min(finest, 1e-2 * error)))
-            return bool(error <= goal[0] or abs(spot.x).max() > far)
+            drifts = drift is not None and drift.sees(spot.x, error, violation(spot.x))
+            return bool(error <= goal[0] or abs(spot.x).max() > far or drifts)
 
         for _ in range(_LEAPS):
             end = descend(
                 function, faces, x, steps=_STEPS, enough=enough, noise=noise, memory=memory
             )
+            if drift is not None and drift.seen:
+                x = drift.calmest
+                break
             if (x := self._leap(end)) is end.x:
                 break
             goal.clear()
