@@ -292,4 +292,4 @@ def test_a_split_relay_settles_although_rotations_of_its_solution_are_as_good():
     )
     # One stream along both strongest modes is best here, and has a closed form.
     up, down = (np.linalg.svd(hop)[1][0] ** 2 for hop in (h, g))
-    reaches(result, -np.log2(1 + up * down / (1 + up + down)))
+    reaches(result, -np.log(1 + up * down / (1 + up + down)))
