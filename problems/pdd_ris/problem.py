@@ -13,7 +13,7 @@ from pdd.inputs import generator, whole_number
 from pdd_blocks import Entries, Simplex
 from pdd_blocks.inputs import Bits, from_decibels
 from pdd_ris.blocks import NEAR_REACH, Channels, Phases, Shares, State, sum_rate
-from pdd_ris.finishing import finish
+from pdd_ris.finishing import finish, is_coarse
 from pdd_ris.rate import user_rates
 from pdd_ris.system import System, checked_system
 
@@ -36,9 +36,9 @@ def formulate(
     soft = evolve(free, rule=UpdateBoth(0.99))
     # A user who has lost all power no longer pulls on the surface, so the surface moves first.
     held = evolve(soft, blocks={name: soft.blocks[name] for name in ("x", "phases")})
-    # Under a soft penalty a grid would scatter the phases, so it comes last.
-    last = [] if system.entries.continuous else [Stage(free, 35)]
-    return evolve(_three_blocks(system), warm_up=[Stage(held, 8), Stage(soft, 15), *last])
+    warm_up = [Stage(held, 8), Stage(soft, 15)]
+    # On a coarse grid the iterates hop between nearby points, and the last is seldom the best.
+    return evolve(_three_blocks(system), warm_up=warm_up, keep_best=is_coarse(system))
 
 
 def example(

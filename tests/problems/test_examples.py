@@ -33,8 +33,7 @@ def test_a_run_stopped_early_is_feasible_and_goes_on_to_converge(name, settings)
     assert early.violation < 1e-12
     whole = pdd.solve(problem, start=early, order=pdd.Shuffled())
     assert whole.status == "converged"
-    # On a grid, the search that ends each run can be luckier from an earlier iterate.
-    assert "bits" in settings or whole.objective <= early.objective + 1e-6
+    assert whole.objective <= early.objective + 1e-6
 
 
 @pytest.mark.parametrize("name", ["ris", "multicast", "volmin"])
