@@ -38,6 +38,8 @@ _GRID = (1, 30, 15, 0), (1, 30, 70, 0), (12, 30, 60, 600)
 _FINE_GRID = (1, 60, 10, 0), (3, 400, 30, 0), (24, 400, 40, 300)
 # With one bit, starts end furthest apart, so more of them pay.
 _SIGNS = (1, 30, 25, 0), (8, 30, 60, 300), (64, 30, 100, 2500)
+# Real values of uneven moduli, such as on and off, have more local optima still.
+_SWITCHES = (1, 30, 25, 0), (20, 15, 30, 300), (80, 30, 100, 2500)
 
 
 def has_fine_grids(system: System) -> bool:
@@ -55,7 +57,7 @@ def rounds(system: System, effort: str) -> list[Round]:
     elif has_fine_grids(system):
         quick, normal, further = _FINE_GRID
     elif tx.collinear or rx.collinear:
-        quick, normal, further = _SIGNS
+        quick, normal, further = _SIGNS if tx.even and rx.even else _SWITCHES
     else:
         quick, normal, further = _GRID
     if effort == "quick":

@@ -17,7 +17,7 @@ from pdd_precoding.methods.contract import Options, Solution
 from pdd_precoding.methods.default.job import Job
 from pdd_precoding.methods.default.scheduling import chosen_streams
 from pdd_precoding.methods.digital_starts import scattered, strongest_modes
-from pdd_precoding.model.system import System, by_user
+from pdd_precoding.model.system import System, by_user, side_by_side
 from pdd_precoding.networks.kinds import Codebook, Dynamic
 
 
@@ -34,10 +34,11 @@ def fresh_start(job: Job) -> Candidate:
             system.sent,
         )
     precoders, combiners, spent = job.search.sketch(directions * sent[:, None, :])
-    if not (first or (system.tx_entries.even and system.rx_entries.even)) and job.fresh_starts % 2:
-        # Values of uneven moduli can suit a weaker beam better than the strongest.
-        precoders, combiners = (_blurred(beams, rng) for beams in (precoders, combiners))
     u_rf, delays = system.rx_network.beams(combiners, rng), None
+    if not (system.tx_entries.even and system.rx_entries.even) and job.fresh_starts % 4 != 1:
+        # Values of uneven moduli can suit a weaker beam better than the strongest.
+        u_rf = system.rx_network.beams(_blurred(combiners, rng), rng)
+        precoders = side_by_side(herm(system.h) @ (u_rf @ np.linalg.pinv(u_rf) @ combiners))
     if system.delay_lines is None:
         v_rf = system.tx_network.beams(
             precoders if system.aim.is_sum_rate else _evened(system, precoders), rng
@@ -54,7 +55,7 @@ def fresh_start(job: Job) -> Candidate:
 
 
 def _blurred(beams: Array, rng: Generator) -> Array:
-    return np.asarray(beams * np.exp(1.5j * rng.normal(size=beams.shape[1:])))
+    return np.asarray(beams * (rng.normal(size=(*beams.shape[1:], 2)) @ [1, 1j]))
 
 
 def _evened(system: System, precoders: Array) -> Array:
