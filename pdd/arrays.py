@@ -1,5 +1,6 @@
 """Array types shared by every package."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -8,3 +9,8 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 RealArray = NDArray[np.float64]
 ComplexArray = NDArray[np.complex128]
+
+
+def all_finite(values: Any) -> bool:
+    """Whether no entry is NaN or infinite. Their sum of squares tells sooner, unless it overflows."""
+    return math.isfinite(np.vdot(values, values).real) or bool(np.isfinite(values).all())

@@ -54,7 +54,7 @@ def read_only(values: Array) -> Array:
 
 def peak(values: Array | float) -> float:
     """The largest modulus of any entry."""
-    return float(np.abs(values).max(initial=0.0))
+    return float(np.maximum.reduce(np.abs(values), None, initial=0.0))
 
 
 def largest(residuals: Mapping[str, Array]) -> float:

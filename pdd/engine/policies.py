@@ -4,6 +4,7 @@ import itertools
 import math
 import numbers
 from collections.abc import Callable, Mapping, Sequence
+from operator import attrgetter
 from typing import Any, ClassVar, Protocol
 
 from attrs import Attribute, field, frozen
@@ -89,7 +90,7 @@ class Course(list[float]):
     """The violations that the engine gives a rule, with the whole `rows` that they come from."""
 
     def __init__(self, rows: Sequence[Row]) -> None:
-        super().__init__([row.violation for row in rows])
+        super().__init__(map(attrgetter("violation"), rows))
         self.rows = rows
 
 

@@ -40,7 +40,7 @@ class Runs:
         self, problem: Problem[S], shown: Callable[[S], Any] = lambda state: state, **how: Any
     ) -> Result[S]:
         """As `pdd.solve`. The callback sees `shown(state)`, and iterations counted across runs."""
-        stop = problem.stop
+        stop, own = problem.stop, problem.stop.callback
         if self.deadline < math.inf:
             stop = evolve(stop, seconds=max(self.deadline - time.perf_counter(), 0.0))
         if (callback := self._callback) is not None:
@@ -49,7 +49,7 @@ class Runs:
                 iteration = self._iterations + progress.iteration
                 wish = callback(evolve(progress, iteration=iteration, state=shown(progress.state)))
                 self._stopped |= bool(wish)
-                return self._stopped
+                return self._stopped or bool(own and own(progress))
 
             stop = evolve(stop, callback=told)
         result = solve(problem, seed=self.rng, stop=stop, **how)

@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 from numpy.random import Generator
 
+from pdd.arrays import all_finite
 from pdd.engine.penalty import Penalty
 from pdd.engine.problem import Problem, S, replaced, variables_of
 from pdd.engine.stationarity import Motion, Watcher
@@ -159,5 +160,5 @@ def _require_alike(values: Any, old: Any) -> None:
 def _require_finite(outputs: Iterable[tuple[str, Any]], iteration: int) -> None:
     """Blame the first block that gave NaN, not those which it then tripped."""
     for name, values in outputs:
-        if np.asarray(values).dtype.kind in "fc" and not np.isfinite(values).all():
+        if np.asarray(values).dtype.kind in "fc" and not all_finite(values):
             raise BlockError(name, iteration, "it returned NaN or infinity")

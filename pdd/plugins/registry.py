@@ -144,12 +144,16 @@ class Registry:
                 found.setdefault(name, []).append(Entry(plugin, offered))
         return found
 
+    def claims(self, kind: str, name: str) -> list[Entry]:
+        """Every plugin's claim to one name."""
+        offered = ((plugin, offers.get(kind, {})) for plugin, offers in self._offers.copy().items())
+        return [Entry(plugin, offers[name]) for plugin, offers in offered if name in offers]
+
     def require_unique(self, plugin: str) -> None:
         """Refuse a plugin that claims a name which another has."""
         for kind, offers in self._offers[plugin].items():
-            claims = self.entries(kind)
             for name in offers:
-                _only(kind, name, claims[name])
+                _only(kind, name, self.claims(kind, name))
 
 
 def _only(kind: str, name: str, claims: list[Entry]) -> Entry:
@@ -185,10 +189,10 @@ def available(kind: str, scope: str = "") -> list[str]:
 
 def lookup(kind: str, name: str, scope: str = "") -> Any:
     """What is registered under a name, such as `lookup("method", NAME, PROBLEM)`."""
-    entries = _in_scope(kind, scope)
-    if not isinstance(name, str) or name not in entries:
-        raise unknown_name(f"{scope} {kind}".strip(), name, entries)
-    return _only(kind, name, entries[name]).load()
+    claims = registry().claims(kind, f"{scope}.{name}" if scope else str(name))
+    if not (isinstance(name, str) and claims):
+        raise unknown_name(f"{scope} {kind}".strip(), name, _in_scope(kind, scope))
+    return _only(kind, name, claims).load()
 
 
 def build(kind: str, name: str, scope: str = "", **arguments: Any) -> Any:

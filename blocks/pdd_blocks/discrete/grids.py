@@ -18,6 +18,8 @@ Change = tuple[Array, Array]  # flat positions, and their new values
 
 _SWAPPED = 8
 
+_WAYS = np.exp(2j * np.pi * (np.arange(256) + 0.37) / 256)
+
 
 class Grid:
     """Isolated points, known only by their projection. A push of `gap` reaches a neighbour.
@@ -74,8 +76,9 @@ class _Entrywise(Grid):
         if not np.iscomplexobj(inside):
             self.relaxed = self.hull = _around(entries.table.real)
             return
-        disc = _around(entries.table + 0j, entries.wired)
-        self.relaxed = entries.any_phase if entries.even else disc
+        self.relaxed = (
+            entries.any_phase if entries.even else _around(entries.table + 0j, entries.wired)
+        )
         # Few values are drawn to more surely from their convex hull, whose corners they are.
         self.hull = self.relaxed if entries.fine else _Polygon(entries)
         # With values such as +1 and -1, a complex copy would promise what they cannot give.
@@ -103,7 +106,7 @@ class _Polygon:
     """For each wired entry, the convex hull of the allowed values."""
 
     def __init__(self, entries: Entries) -> None:
-        values, ways = np.unique(entries.table), np.exp(2j * np.pi * (np.arange(256) + 0.37) / 256)
+        values, ways = np.unique(entries.table), _WAYS
         outermost = values[
             (ways[:, None].conj() * values * entries.unit.conjugate()).real.argmax(1)
         ]

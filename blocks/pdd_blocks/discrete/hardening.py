@@ -5,14 +5,16 @@ together. Its duals let each entry's rounding error be made up by the others.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
-from attrs import evolve, frozen
+from attrs import define, evolve, frozen
 
-from pdd import Array, Cyclic, Penalty, Problem, RealArray, Set, Stop
+from pdd import Array, Cyclic, Penalty, Problem, Progress, RealArray, Set, Stop
 from pdd.engine.penalty import read_only
 from pdd_blocks.algebra import squared_norm
+from pdd_blocks.kernels import phases, quasi_newton
+from pdd_blocks.phases.handlers import Discrete
 from pdd_blocks.smooth.descent import descend
 from pdd_blocks.smooth.refinement import Iterate, on_the_engine
 from pdd_blocks.smooth.survey import Survey
@@ -20,6 +22,8 @@ from pdd_blocks.smooth.survey import Survey
 _COPIES = "free and allowed copies"
 # The penalty's curvature, relative to the function's, in the first and the last iteration.
 _FIRST_STIFFNESS, _LAST_STIFFNESS = 0.3, 1.3
+# The allowed copy has frozen once its numbers have had this many chances to change, and none did.
+_CHANCES = 1000
 
 
 @frozen(eq=False)
@@ -50,6 +54,23 @@ class FadingDuals:
         return Penalty(penalty.rho * self.shrink, duals, penalty.weights)
 
 
+@define
+class _Frozen:
+    """Whether the allowed copy, which lies `within` x, has frozen in the later iterations."""
+
+    within: Array
+    earliest: int
+    _last: bytes = b""
+    _still: int = 0
+
+    def __call__(self, progress: Progress) -> bool:
+        if progress.iteration < self.earliest:
+            return False
+        now = progress.state.allowed[self.within].tobytes()
+        self._last, self._still = now, self._still + 1 if now == self._last else 0
+        return self._still * self.within.size >= _CHANCES
+
+
 def hardening(
     survey: Survey, grids: Mapping[str, Set], sensitivity: float, iterations: int, steps: int
 ) -> Problem[Copies]:
@@ -57,15 +78,16 @@ def hardening(
     landscape, terrain, start, own = survey.landscape, survey.terrain, survey.x, survey.penalty
     space, rho = landscape.space, 1 / (2 * _FIRST_STIFFNESS * sensitivity)
 
+    roundings = {name: _rounding(where) for name, where in grids.items()}
+
     def rounded(x: RealArray) -> RealArray:
-        x = x.copy()
-        for name, where in grids.items():
-            own = space.view(name, x)
-            own[...] = where.project(own)
+        """In place."""
+        for name, rounding in roundings.items():
+            rounding(space.view(name, x))
         return x
 
     # Each array counts by its relative error, however many entries it has.
-    allowed, weight, unweight = rounded(start), np.zeros(space.size), np.zeros(space.size)
+    allowed, weight, unweight = rounded(start.copy()), np.zeros(space.size), np.zeros(space.size)
     for at in (space.spans[name] for name in grids):
         unweight[at] = math.sqrt(squared_norm(allowed[at]) or squared_norm(start[at]) or 1.0)
         weight[at] = 1 / unweight[at]
@@ -76,10 +98,7 @@ def hardening(
         stiffness = squared / penalty.rho
 
         def lagrangian(x: RealArray) -> tuple[float, RealArray]:
-            value, gradient = landscape(penalty, x)
-            gap = x - target
-            pull = stiffness * gap
-            return value + gap.dot(pull) / 2, gradient + pull
+            return quasi_newton.pulled(x, target, stiffness, *landscape(penalty, x))
 
         return descend(lagrangian, terrain(penalty).pulled(stiffness), state.x, steps=steps).x
 
@@ -88,6 +107,7 @@ def hardening(
 
     weights = {name: np.asarray(rho / own.rho_of(name)) for name in own.duals}
     shrink = (_FIRST_STIFFNESS / _LAST_STIFFNESS) ** (1 / iterations)
+    has_frozen = _Frozen(np.flatnonzero(weight), iterations // 2)
     return on_the_engine(
         landscape,
         Copies(start, allowed),
@@ -97,5 +117,13 @@ def hardening(
         finish=lambda state: evolve(state, x=state.allowed),
         order=Cyclic(),
         rule=FadingDuals(shrink, 1 - 0.5 / iterations**0.5),
-        stop=Stop(iterations=iterations, sweeps=1, optimality=math.inf),
+        stop=Stop(iterations=iterations, sweeps=1, optimality=math.inf, callback=has_frozen),
     )
+
+
+def _rounding(where: Set) -> Callable[[Array], None]:
+    """The projection, in place."""
+    if type(where) is Discrete:
+        roots = where.roots
+        return lambda values: phases.round_to(roots, values.reshape(-1))
+    return lambda values: np.copyto(values, where.project(values), casting="unsafe")

@@ -35,6 +35,13 @@ def nearest(z: complex, roots: ComplexArray) -> complex:
 
 
 @kernel
+def round_to(roots: ComplexArray, values: ComplexArray) -> None:
+    """Replace each entry of a vector by the nearest root. Zero becomes the first."""
+    for n in range(values.size):
+        values[n] = nearest(values[n], roots)
+
+
+@kernel
 def coordinate_descent(
     start: ComplexArray,
     b: ComplexArray,

@@ -44,16 +44,56 @@ def rewind(pairs: RealArray, count: int, shares: RealArray, q: RealArray) -> Non
 
 
 @kernel
+def downhill(
+    pairs: RealArray, count: int, shares: RealArray, gradient: RealArray, length: float
+) -> RealArray:
+    """Both halves on minus the gradient, around a multiple of the identity."""
+    q = np.empty(gradient.size)
+    for i in range(q.size):
+        q[i] = -gradient[i]
+    unwind(pairs, count, shares, q)
+    for i in range(q.size):
+        q[i] *= length
+    rewind(pairs, count, shares, q)
+    return q
+
+
+@kernel
+def pulled(
+    x: RealArray, target: RealArray, stiffness: RealArray, value: float, gradient: RealArray
+) -> tuple[float, RealArray]:
+    """A value and its gradient, with the sum of stiffness (x - target)^2 / 2 added."""
+    gap, out = np.empty(x.size), np.empty(x.size)
+    for i in range(x.size):
+        gap[i] = x[i] - target[i]
+        out[i] = stiffness[i] * gap[i]
+    value += overlap(gap, out) / 2
+    _add(1.0, gradient, out)
+    return value, out
+
+
+@kernel
+def shortened(scale: RealArray, curvature: RealArray, at: Array) -> RealArray:
+    """The scale of a function with this much more curvature in each entry."""
+    out = np.empty(at.size)
+    for n in range(at.size):
+        out[n] = curvature[np.uintp(at[n])]
+    for n in range(at.size):
+        out[n] = scale[n] / math.sqrt(1 + out[n] * scale[n] * scale[n])
+    return out
+
+
+@kernel
 def tangent(
     x: RealArray, gradient: RealArray, at: Array, circles: int, scale: RealArray
 ) -> RealArray:
     """The scaled gradient: in the angle of the first `circles` entries `at`, then in the rest."""
     out = np.empty(at.size)
     for n in range(circles):
-        i = at[n]
-        out[n] = (x[i] * gradient[i + 1] - x[i + 1] * gradient[i]) * scale[n]
-    for n in range(circles, at.size):
-        out[n] = gradient[at[n]] * scale[n]
+        re, im = np.uintp(at[n]), np.uintp(at[n] + 1)  # Unsigned indices need no test of sign.
+        out[n] = (x[re] * gradient[im] - x[im] * gradient[re]) * scale[n]
+    for n in range(np.uintp(circles), np.uintp(at.size)):
+        out[n] = gradient[np.uintp(at[n])] * scale[n]
     return out
 
 
@@ -61,12 +101,12 @@ def tangent(
 def move(x: RealArray, step: RealArray, at: Array, circles: int, scale: RealArray) -> None:
     """Take a step in those coordinates, in place. The Cayley transform turns without sines."""
     for n in range(circles):
-        i, half = at[n], 0.5 * step[n] * scale[n]
+        re, im, half = np.uintp(at[n]), np.uintp(at[n] + 1), 0.5 * step[n] * scale[n]
         shrink = 1 / (1 + half * half)
         cosine, sine = (1 - half * half) * shrink, 2 * half * shrink
-        x[i], x[i + 1] = x[i] * cosine - x[i + 1] * sine, x[i] * sine + x[i + 1] * cosine
-    for n in range(circles, at.size):
-        x[at[n]] += step[n] * scale[n]
+        x[re], x[im] = x[re] * cosine - x[im] * sine, x[re] * sine + x[im] * cosine
+    for n in range(np.uintp(circles), np.uintp(at.size)):
+        x[np.uintp(at[n])] += step[n] * scale[n]
 
 
 @routine

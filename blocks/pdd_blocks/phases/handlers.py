@@ -22,7 +22,11 @@ class Continuous:
     """Entries of modulus one, with any phase."""
 
     def project(self, values: Array, /) -> ComplexArray:
-        return np.asarray(np.exp(1j * np.angle(values).astype(float)))
+        values = np.asarray(values, complex)
+        sizes = abs(values)
+        if sizes.min(initial=1.0) > 1e-290 and sizes.max(initial=1.0) < 1e290:
+            return np.asarray(values * (1 / sizes))
+        return np.asarray(np.exp(1j * np.angle(values)))
 
 
 @frozen
@@ -76,7 +80,8 @@ def _mask(values: Any) -> Array:
         mask = np.asarray(values)
     except ValueError as error:
         raise InputError("the mask's rows differ in length: it must be a matrix") from error
-    if mask.ndim not in (2, 3) or mask.dtype.kind not in "biuf" or not np.isin(mask, (0, 1)).all():
+    numbers = mask.dtype.kind in "biuf"
+    if mask.ndim not in (2, 3) or not (numbers and ((mask == 0) | (mask == 1)).all()):
         raise InputError(f"the mask has shape {mask.shape}: it must be a matrix of 0 and 1")
     return np.array(mask, dtype=bool, order="C")
 

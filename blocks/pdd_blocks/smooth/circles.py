@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Mapping
 from functools import partial
 
@@ -94,7 +93,9 @@ class Circles:
 
     def aim(self, here: Spot, memory: Memory) -> tuple[RealArray, float]:
         length = memory.length if memory.count else 1.0
-        if self._stiff is not None and memory.count:
+        if self._stiff is None:
+            return self.along(here, memory.downhill(here.residual, length)), 1.0
+        if memory.count:
             step, change = memory.latest
             change = change - (self._stiff[0] @ change) @ self._stiff[0]
             length = max(length, step.dot(change) / (change.dot(change) or np.inf))
@@ -110,11 +111,9 @@ class Circles:
 
     def stiffened(self, x: RealArray, rows: RealArray) -> Circles:
         """The same for a function with J^T J among its curvature, for these rows J at x."""
-        stiffer = copy.copy(self)
         tangents = [kernels.tangent(x, row, *self._layout) for row in rows]
         _, singular, basis = np.linalg.svd(tangents, full_matrices=False)
-        stiffer._stiff = basis, singular**2
-        return stiffer
+        return self._with(_stiff=(basis, singular**2))
 
     def least_step(self, x: RealArray, rows: RealArray, changes: RealArray) -> RealArray:
         """The nearest point at which, to first order, functions with these gradients change so."""
@@ -126,7 +125,7 @@ class Circles:
         return self.move(Spot(x, 0.0, changes), shares @ tangents, 1.0)[0]
 
     def move(self, here: Spot, direction: RealArray, share: float) -> tuple[RealArray, RealArray]:
-        x, step = here.x.copy(), share * direction
+        x, step = here.x.copy(), direction.copy() if share == 1 else share * direction
         kernels.move(x, step, *self._layout)
         if self._bounds is not None:
             at, lengths = self._layout[0][self._boxed], self._layout[2][self._boxed]
@@ -146,6 +145,9 @@ class Circles:
 
     def pulled(self, curvature: RealArray) -> Circles:
         at, circles, lengths = self._layout
-        shorter = copy.copy(self)
-        shorter._layout = at, circles, lengths / np.sqrt(1 + curvature[at] * lengths**2)
-        return shorter
+        return self._with(_layout=(at, circles, kernels.shortened(lengths, curvature, at)))
+
+    def _with(self, **changes: object) -> Circles:
+        twin = object.__new__(Circles)
+        vars(twin).update(vars(self), **changes)
+        return twin

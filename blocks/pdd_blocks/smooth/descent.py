@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from pdd import RealArray
+from pdd.arrays import all_finite
 from pdd.engine.diagnosis import ran_away
 from pdd.prototyping.differences import OUTSIDE_DOMAIN
 from pdd_blocks.kernels import quasi_newton as kernels
@@ -60,6 +61,10 @@ class Memory:
         vector = guess(vector)
         kernels.rewind(self._pairs, self.count, self._shares, vector)
         return vector
+
+    def downhill(self, gradient: RealArray, length: float) -> RealArray:
+        """Minus the product with `gradient`, if the guess is `length` times the identity."""
+        return kernels.downhill(self._pairs, self.count, self._shares, gradient, length)
 
 
 class Terrain(Protocol):
@@ -111,7 +116,7 @@ def descend(
     forgets, memory = not memory, memory or Memory(terrain.size, max(min(terrain.room, steps), 1))
     first = lowest = here.value
     smallest, idle = math.inf, 0
-    for left in reversed(range(steps if np.isfinite(here.residual).all() else 0)):
+    for left in reversed(range(steps if all_finite(here.residual) else 0)):
         if (enough and enough(here)) or ran_away(here.value, first) or idle > _PATIENCE:
             break
         slack = noise + 1e-14 * abs(here.value)

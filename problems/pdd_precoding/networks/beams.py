@@ -1,10 +1,13 @@
 """Analog beams that follow fully digital ones."""
 
+import math
+
 import numpy as np
 from numpy.random import Generator
 
 from pdd import Array, ComplexArray
 from pdd_blocks import herm, least_squares
+from pdd_blocks.compiled import dense, kernel, routine, small
 
 _POWER_STEPS = 2
 
@@ -21,21 +24,56 @@ def phases_near(each: Array, mask: Array, rng: Generator) -> ComplexArray:
     serve the other streams.
     """
     left = all_tones(each)
-    left = left / max(abs(left).max(), 1e-290)
     # The noise gives a chain with nothing left to follow a direction of its own.
     noise = 1e-9 * rng.normal(size=(*left.shape[:-1], 2 * mask.shape[1])).view(complex)
-    analog, basis = np.zeros(noise.shape, complex), np.zeros(noise.shape, complex)
-    for j, wired in enumerate(mask.T[:, :, None]):
-        strongest = (wired.T @ abs(left) ** 2).argmax(-1)[..., None]
-        column = np.take_along_axis(left, strongest, -1)
-        for _ in range(_POWER_STEPS):
-            column = left @ herm(herm(wired * np.sign(column)) @ left)
-        analog[..., j : j + 1] = column = wired * np.sign(column + noise[..., j : j + 1])
-        column = column - basis @ (herm(basis) @ column)
-        length = np.sqrt((herm(column) @ column).real)
-        basis[..., j : j + 1] = column = column / np.maximum(length, 1e-6)
-        left = left - column @ (herm(column) @ left)
-    return analog
+    wanted, analog = (
+        np.array(each.reshape(-1, *each.shape[-2:]).mT, complex, order="C")
+        for each in (left / max(abs(left).max(), 1e-290), noise)
+    )
+    _follow(wanted, dense(mask.T), analog)
+    return dense(analog.mT.reshape(noise.shape))
+
+
+@kernel
+def _follow(wanted: ComplexArray, wired: ComplexArray, analog: ComplexArray) -> None:
+    """Columns lie in rows. `wanted` is used up, and `analog` comes holding the noise."""
+    chains, rows = wired.shape
+    beam = small.empty(1, rows)
+    for n in range(len(wanted)):
+        left, basis = wanted[n], small.zeros(chains, rows)
+        for j in range(chains):
+            strongest, most = 0, 0.0
+            for column in range(len(left)):
+                power = 0.0
+                for i in range(rows):
+                    power += wired[j, i].real * small.power(left[column, i])
+                if power > most:
+                    strongest, most = column, power
+            small.assign(left[strongest : strongest + 1], beam)
+            for _ in range(_POWER_STEPS):
+                _to_phases(beam, wired, j)
+                beam = small.product(small.outer(beam, left), left)
+            small.add(analog[n, j : j + 1], beam)
+            _to_phases(beam, wired, j)
+            small.assign(beam, analog[n, j : j + 1])
+            _deflate(beam, basis)
+            small.scale(beam, 1 / max(math.sqrt(small.overlap(beam, beam)), 1e-6))
+            small.assign(beam, basis[j : j + 1])
+            _deflate(left, beam)
+
+
+@routine
+def _to_phases(beam: ComplexArray, wired: ComplexArray, j: int) -> None:
+    for i in range(beam.size):
+        size = math.sqrt(small.power(beam[0, i]))
+        beam[0, i] = small.scaled(beam[0, i], wired[j, i].real / size if size > 1e-140 else 0.0)
+
+
+@routine
+def _deflate(rows: ComplexArray, basis: ComplexArray) -> None:
+    shares = small.outer(rows, basis)
+    small.scale(shares, -1.0)
+    small.add_product(shares, basis, rows)
 
 
 def pursued(target: Array, heard: Array, chains: int, codebook: Array) -> Array:

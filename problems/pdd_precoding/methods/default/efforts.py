@@ -17,6 +17,7 @@ class Round:
         steps: the most quasi-Newton steps of one refinement.
         closing_passes: the most passes of single phase changes.
         least_gain: the share of the goal that such a change must promise.
+        sweeps: of the six blocks, unless the caller steers them.
     """
 
     starts: int
@@ -27,17 +28,18 @@ class Round:
     steps: int
     closing_passes: int
     least_gain: float = 0.0
+    sweeps: int = 2
 
 
 # The first four fields, for quick, normal, and what thorough adds to normal.
 _FREE_PHASES = (1, 0, 0, 0), (2, 0, 0, 0), (57, 0, 0, 0)
 # A mask has a local optimum for each way of sharing its subarrays among the streams.
 _MASKED = (1, 0, 0, 0), (12, 0, 0, 0), (180, 0, 0, 0)
-_GRID = (1, 30, 15, 0), (1, 30, 70, 0), (12, 30, 60, 600)
+_GRID = (1, 30, 15, 0), (1, 20, 70, 0), (12, 30, 60, 600)
 # Fine grids lose less by rounding than by a poor continuous design.
 _FINE_GRID = (1, 60, 10, 0), (3, 400, 30, 0), (24, 400, 40, 300)
 # With one bit, starts end furthest apart, so more of them pay.
-_SIGNS = (1, 30, 25, 0), (8, 30, 60, 300), (64, 30, 100, 2500)
+_SIGNS = (1, 30, 25, 0), (8, 10, 60, 300), (64, 30, 100, 2500)
 # Real values of uneven moduli, such as on and off, have more local optima still.
 _SWITCHES = (1, 30, 25, 0), (20, 15, 30, 300), (80, 30, 100, 2500)
 
@@ -61,8 +63,10 @@ def rounds(system: System, effort: str) -> list[Round]:
     else:
         quick, normal, further = _GRID
     if effort == "quick":
-        return [Round(*quick, tolerance=3e-4, steps=200, closing_passes=3)]
-    plans = [Round(*normal, tolerance=2e-6, steps=600, closing_passes=40)]
+        return [Round(*quick, tolerance=3e-4, steps=200, closing_passes=3, sweeps=0)]
+    # On a coarse grid, the relaxation that follows the blocks undoes whatever they gain.
+    sweeps = 2 * has_fine_grids(system)
+    plans = [Round(*normal, tolerance=2e-6, steps=600, closing_passes=40, sweeps=sweeps)]
     if effort == "thorough":
         plans.append(Round(*further, tolerance=1e-7, steps=3000, closing_passes=100))
     return plans

@@ -33,12 +33,12 @@ def _start(job: Job, earlier: Candidate | None) -> Candidate:
 
 def _blocks(job: Job, design: Candidate) -> Candidate:
     """The paper's six blocks: briefly or, if the caller has chosen any part, to their own end."""
-    if not isinstance(design, Settled):
-        return design
     options = job.options
+    if not (isinstance(design, Settled) and (job.plan.sweeps or options.steers_blocks)):
+        return design
     problem = six_blocks(job.system).with_blocks(options.blocks)
     if not options.steers_blocks:
-        stop = Stop(iterations=1, sweeps=2, optimality=math.inf)
+        stop = Stop(iterations=1, sweeps=job.plan.sweeps, optimality=math.inf)
         problem = evolve(problem, stop=stop)
     result = job.runs.solve(problem, start=design.state, order=options.order, rule=options.rule)
     state = result.state
