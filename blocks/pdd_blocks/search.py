@@ -61,7 +61,7 @@ class Search(Generic[P]):
         self.start = projected(
             {name: np.asarray(np.asarray(x) * 1.0) for name, x in start.items()}, self.sets
         )
-        self._given = {name: x + 0 * self.start[name] for name, x in start.items()}
+        self._given = {name: np.array(x) for name, x in start.items()}
         self._space = Space(self.start)
         self._landscape = Landscape(self._space, function, equal or {}, below_zero or {}, self.sets)
         grids = {name: grid_of(where, self.start[name]) for name, where in sets.items()}
@@ -103,7 +103,8 @@ class Search(Generic[P]):
         best, hulls = refine(start), self._with_grids("hull")
         if not self._grids:
             return best
-        free = refine(self.point(projected(self._given, self.relaxed)), self.relaxed)
+        given = {name: x + 0 * self.start[name] for name, x in self._given.items()}
+        free = refine(self.point(projected(given, self.relaxed)), self.relaxed)
         rounded = refine(self._within(free, self.sets))
         # What rounding cost shows the curvature that is left once the rest has followed.
         pairs = [(free.values[name], rounded.values[name]) for name in self._grids]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
@@ -17,8 +18,6 @@ from pdd_blocks.smooth.circles import Subspace
 Change = tuple[Array, Array]  # flat positions, and their new values
 
 _SWAPPED = 8
-
-_WAYS = np.exp(2j * np.pi * (np.arange(256) + 0.37) / 256)
 
 
 class Grid:
@@ -106,18 +105,24 @@ class _Polygon:
     """For each wired entry, the convex hull of the allowed values."""
 
     def __init__(self, entries: Entries) -> None:
-        values, ways = np.unique(entries.table), _WAYS
-        outermost = values[
-            (ways[:, None].conj() * values * entries.unit.conjugate()).real.argmax(1)
-        ]
-        self._corners = outermost[outermost != np.roll(outermost, 1)] if len(values) > 1 else values
-        self._edges, self._wired = np.roll(self._corners, -1) - self._corners, entries.wired
+        self._entries = entries
+
+    @cached_property
+    def _corners(self) -> Array:
+        values = np.unique(self._entries.table)
+        ways = self._entries.unit * np.exp(2j * np.pi * (np.arange(256) + 0.37) / 256)
+        outermost = values[(ways[:, None].conj() * values).real.argmax(1)]
+        return outermost[outermost != np.roll(outermost, 1)] if len(values) > 1 else values
+
+    @cached_property
+    def _edges(self) -> Array:
+        return np.asarray(np.roll(self._corners, -1) - self._corners)
 
     def project(self, values: Array, /) -> Array:
         places = (values[..., None] - self._corners) / np.where(self._edges == 0, 1, self._edges)
         feet = self._corners + places.real.clip(0, 1) * self._edges
         nearest = np.take_along_axis(feet, abs(feet - values[..., None]).argmin(-1)[..., None], -1)
-        return np.where((places.imag > 0).all(-1), values, nearest[..., 0]) * self._wired
+        return np.where((places.imag > 0).all(-1), values, nearest[..., 0]) * self._entries.wired
 
 
 class _Vectors(Grid):

@@ -6,6 +6,7 @@ together. Its duals let each entry's rounding error be made up by the others.
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache
 
 import numpy as np
 from attrs import define, evolve, frozen
@@ -26,7 +27,7 @@ _FIRST_STIFFNESS, _LAST_STIFFNESS = 0.3, 1.3
 _CHANCES = 1000
 
 
-@frozen(eq=False)
+@frozen(eq=False, slots=False)
 class Copies(Iterate):
     allowed: RealArray
 
@@ -47,7 +48,7 @@ class FadingDuals:
         duals = {
             name: read_only(
                 (self.keep if name == _COPIES else 1) * penalty.duals[name]
-                + h / penalty.rho_of(name)
+                + h * (1 / penalty.rho_of(name))
             )
             for name, h in residuals.items()
         }
@@ -93,9 +94,12 @@ def hardening(
         weight[at] = 1 / unweight[at]
     squared = weight**2
 
+    @lru_cache(1)
+    def offset(penalty: Penalty) -> RealArray:
+        return penalty.duals[_COPIES] * (penalty.rho * unweight)
+
     def free_copy(state: Copies, penalty: Penalty) -> RealArray:
-        target = state.allowed - penalty.duals[_COPIES] * (penalty.rho * unweight)
-        stiffness = squared / penalty.rho
+        target, stiffness = state.allowed - offset(penalty), squared * (1 / penalty.rho)
 
         def lagrangian(x: RealArray) -> tuple[float, RealArray]:
             return quasi_newton.pulled(x, target, stiffness, *landscape(penalty, x))
@@ -103,7 +107,7 @@ def hardening(
         return descend(lagrangian, terrain(penalty).pulled(stiffness), state.x, steps=steps).x
 
     def allowed_copy(state: Copies, penalty: Penalty) -> RealArray:
-        return rounded(state.x + penalty.duals[_COPIES] * (penalty.rho * unweight))
+        return rounded(state.x + offset(penalty))
 
     weights = {name: np.asarray(rho / own.rho_of(name)) for name in own.duals}
     shrink = (_FIRST_STIFFNESS / _LAST_STIFFNESS) ** (1 / iterations)

@@ -37,8 +37,17 @@ def nearest(z: complex, roots: ComplexArray) -> complex:
 @kernel
 def round_to(roots: ComplexArray, values: ComplexArray) -> None:
     """Replace each entry of a vector by the nearest root. Zero becomes the first."""
+    if roots.size > 4:
+        for n in range(values.size):
+            values[n] = nearest(values[n], roots)
+        return
+    # Without branches, which chaotic values would make costly. NaN stays NaN.
+    imaginary = 1.0 * (roots.size == 4)
     for n in range(values.size):
-        values[n] = nearest(values[n], roots)
+        z = values[n]
+        upright = imaginary * (abs(z.imag) > abs(z.real))
+        sign = 1 - 2.0 * (upright * z.imag + (1 - upright) * z.real < 0) + 0 * z.real
+        values[n] = complex((1 - upright) * sign + 0, upright * sign + 0)
 
 
 @kernel

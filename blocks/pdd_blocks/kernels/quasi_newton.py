@@ -98,8 +98,13 @@ def tangent(
 
 
 @kernel
-def move(x: RealArray, step: RealArray, at: Array, circles: int, scale: RealArray) -> None:
-    """Take a step in those coordinates, in place. The Cayley transform turns without sines."""
+def moved(
+    start: RealArray, step: RealArray, at: Array, circles: int, scale: RealArray
+) -> RealArray:
+    """After a step in those coordinates. The Cayley transform turns without sines."""
+    x = np.empty(start.size)
+    for i in range(x.size):
+        x[i] = start[i]
     for n in range(circles):
         re, im, half = np.uintp(at[n]), np.uintp(at[n] + 1), 0.5 * step[n] * scale[n]
         shrink = 1 / (1 + half * half)
@@ -107,6 +112,7 @@ def move(x: RealArray, step: RealArray, at: Array, circles: int, scale: RealArra
         x[re], x[im] = x[re] * cosine - x[im] * sine, x[re] * sine + x[im] * cosine
     for n in range(np.uintp(circles), np.uintp(at.size)):
         x[np.uintp(at[n])] += step[n] * scale[n]
+    return x
 
 
 @routine

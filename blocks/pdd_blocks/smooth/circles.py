@@ -43,21 +43,23 @@ class Circles:
     """
 
     room = 6
+    _bounds: RealArray | None = None
     _stiff: tuple[RealArray, RealArray] | None = None
 
     def __init__(
         self, x: RealArray, turning: Array, scale: RealArray, bounds: RealArray | None = None
     ) -> None:
-        moduli = np.hypot(x[turning], x[turning + 1])
+        moduli = abs(x[turning] + 1j * x[turning + 1])
         live = moduli * scale[turning] > 0
         free = scale > 0
         free[turning] = free[turning + 1] = False
-        at = np.concatenate([turning[live], np.flatnonzero(free)])
-        lengths, circles = scale[at], int(live.sum())
+        at = np.concatenate([turning[live], free.nonzero()[0]])
+        lengths, circles = scale[at], int(np.count_nonzero(live))
         lengths[:circles] /= moduli[live]
         self.size, self._layout = len(at), (at, circles, lengths)
-        self._boxed = np.flatnonzero(bounds is not None and np.isfinite(bounds[:, at]).any(0))
-        self._bounds = None if bounds is None else bounds[:, at[self._boxed]]
+        if bounds is not None:
+            self._boxed = np.flatnonzero(np.isfinite(bounds[:, at]).any(0))
+            self._bounds = bounds[:, at[self._boxed]]
 
     @classmethod
     def of(
@@ -125,8 +127,8 @@ class Circles:
         return self.move(Spot(x, 0.0, changes), shares @ tangents, 1.0)[0]
 
     def move(self, here: Spot, direction: RealArray, share: float) -> tuple[RealArray, RealArray]:
-        x, step = here.x.copy(), direction.copy() if share == 1 else share * direction
-        kernels.move(x, step, *self._layout)
+        step = direction if share == 1 and self._bounds is None else share * direction
+        x = kernels.moved(here.x, step, *self._layout)
         if self._bounds is not None:
             at, lengths = self._layout[0][self._boxed], self._layout[2][self._boxed]
             x[at] = x[at].clip(*self._bounds)

@@ -47,7 +47,9 @@ class Landscape:
         if self._last[0] is not x:
             values = self.space.unpack(x)
             value, gradient, *outputs = self._objective(**values)
-            if outputs:
+            if not self._constraints:
+                pairs = {}
+            elif outputs:
                 pairs = {n: (one, partial(_alone, gradient, n)) for n, one in outputs[0].items()}
             else:
                 pairs = {name: function(**values) for name, function in self._constraints.items()}
@@ -106,7 +108,8 @@ class Landscape:
     def __call__(self, penalty: Penalty, x: RealArray) -> tuple[float, RealArray]:
         """The augmented Lagrangian and its gradient."""
         if not self._constraints:
-            return self._at(x)[1], self.gradient(x, {})
+            _, value, own, _ = self._at(x)
+            return value, own if type(own) is np.ndarray else self.gradient(x, {})
         residuals = self.residuals(x, penalty)
         gradient = self.gradient(x, self._multipliers(penalty, residuals))
         return self.objective(x) + penalty.value(residuals), gradient

@@ -19,7 +19,7 @@ _DUAL_STEPS = 30
 _WAIT = 3
 
 
-@frozen(eq=False)
+@frozen(eq=False, slots=False)
 class Iterate:
     x: RealArray
 

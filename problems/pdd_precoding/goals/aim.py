@@ -72,6 +72,8 @@ class Aim:
 
     def violation(self, at: Figures) -> float:
         """The root of the summed squares of what is missed: of floors, as shares of them."""
+        if self.floors is None and not self.functions:
+            return 0.0
         errors = np.concatenate([[0.0], *(np.ravel(f(at)[0]) for f in self.functions.values())])
         floors = np.zeros_like(at.rates) if self.floors is None else self.floors
         gaps = np.where(floors > 0, floors - at.rates, 0)

@@ -23,8 +23,8 @@ def user_rates(system: System, x: Array, u_rf: Array | None = None) -> RealArray
     )
     if u_rf is not None:
         heard = herm(orthonormal(u_rf)) @ heard
-    nats = _log_det_one_plus(heard) - _log_det_one_plus(other_streams(heard))
-    return np.asarray(np.maximum(nats, 0).mean(0) / math.log(2))
+    every, others = _log_det_one_plus(np.array([heard, other_streams(heard)]))
+    return np.asarray(np.maximum(every - others, 0).sum(0) / (len(heard) * math.log(2)))
 
 
 def mmse_combiners(system: System, x: Array, u_rf: Array | None = None) -> ComplexArray:

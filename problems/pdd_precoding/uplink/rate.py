@@ -1,12 +1,13 @@
 """The dual uplink as a smooth function of V_RF, U_RF and the users' precoders C."""
 
+import math
 from typing import Any, Generic, TypeVar
 
 import numpy as np
 from attrs import evolve
 
 from pdd import Array, RealArray, Runs
-from pdd_blocks import Point, Search, herm
+from pdd_blocks import Point, Search, herm, squared_norm
 from pdd_blocks.compiled import dense
 from pdd_precoding.formulation.problem import at_full_power
 from pdd_precoding.model.system import System
@@ -99,6 +100,7 @@ def senders(system: System, u_bb: Array, w: Array) -> Array:
 def revived(system: System, c: Array, trace: Array | None = None) -> Array:
     """C with a trace in every stream that may be sent: without power it would have no gradient."""
     in_use = system.sent & c.any((0, 2)) if system.chooses_streams and c.any() else system.sent
-    trace = np.broadcast_to(np.eye(*c.shape[2:]), c.shape) if trace is None else trace
-    mixed = c / (np.linalg.norm(c) or 1) + trace * (_TRACE / np.linalg.norm(trace))
+    trace = np.eye(*c.shape[2:]) if trace is None else trace
+    size = math.sqrt(squared_norm(trace) * c.size / trace.size)
+    mixed = c / (math.sqrt(squared_norm(c)) or 1) + trace * (_TRACE / size)
     return np.asarray(mixed * in_use[:, None, :])

@@ -62,7 +62,8 @@ def _hardened(job: Job, design: Candidate, relaxed_steps: int, iterations: int) 
 
 def _refine(job: Job, design: Candidate) -> Candidate:
     """Quasi-Newton steps on all that is continuous, far enough to rank the start."""
-    tolerance = max(_RANKING_TOLERANCE, job.plan.tolerance)
+    ranked = job.plan.starts > 1 or not job.system.is_plain
+    tolerance = max(_RANKING_TOLERANCE * ranked, job.plan.tolerance)
     return cast(Candidate, job.search.refine(design, steps=job.plan.steps, tolerance=tolerance))
 
 
