@@ -41,15 +41,17 @@ def matrix(name: str, given: Any, axes: str, *, real: bool = False) -> Array:
 
 def per_user(name: str, given: Any, users: int, *, zero: bool = False) -> RealArray:
     """A positive value for each user, from that many or from one. `zero` allows some zeros."""
+    if type(given) is float and 0 < given < math.inf:
+        return np.full(users, given)
     values = _numbers(name, given, real=True).ravel()
     if values.size not in (1, users):
         raise InputError(
             f"{name}={given!r} has {values.size} values: must be one, or {users}: one a user"
         )
-    if values.min() < 0 or not (values.any() if zero else values.all()):
+    if min(values) < 0 or not (max if zero else min)(values):
         rule = "zero or more, and not all zero" if zero else "positive"
         raise InputError(f"{name}={given!r}: must be {rule}")
-    return np.broadcast_to(values, users).copy()
+    return values.repeat(users // values.size)
 
 
 def link_gain(power: Any, noise: Any, users: int) -> RealArray:

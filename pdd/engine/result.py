@@ -7,7 +7,7 @@ from enum import StrEnum
 from typing import NamedTuple
 
 import numpy as np
-from attrs import frozen
+from attrs import astuple, evolve, frozen
 
 from pdd.arrays import Array, RealArray
 
@@ -86,12 +86,11 @@ class History:
     @classmethod
     def joined(cls, parts: Sequence[History]) -> History:
         """Runs made one after another, as one."""
-        rows: list[Row] = []
-        for part in parts:
-            seconds = part.seconds + (rows[-1].seconds if rows else 0.0)
-            columns = part.objective, part.violation, part.optimality, part.rho, part.sweeps
-            rows += (Row(*row) for row in zip(*columns, seconds, strict=True))
-        return cls.of(rows)
+        if len(parts := [part for part in parts if len(part)]) < 2:
+            return parts[0] if parts else cls.of([])
+        whole = cls(*map(np.concatenate, zip(*map(astuple, parts), strict=True)))
+        before = np.cumsum([0.0, *(part.seconds[-1] for part in parts[:-1])])
+        return evolve(whole, seconds=whole.seconds + before.repeat([len(part) for part in parts]))
 
     def __len__(self) -> int:
         return len(self.objective)

@@ -52,6 +52,6 @@ class Runs:
                 return self._stopped or bool(own and own(progress))
 
             stop = evolve(stop, callback=told)
-        result = solve(problem, seed=self.rng, stop=stop, **how)
+        result = solve(problem, seed=self.rng, stop=None if stop is problem.stop else stop, **how)
         self._iterations += result.iterations
         return result

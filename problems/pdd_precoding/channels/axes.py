@@ -145,8 +145,8 @@ def evened(h: Any, axes: str, name: str = "h") -> tuple[Any, tuple[int, ...] | N
     roles = [axis.role for axis in parse(axes)]
     if _is_cell_array(h):
         h = np.atleast_1d(h.squeeze()).tolist()
-    may_differ = names_role(axes, "user") and names_role(axes, "rx") and roles.count("rx") == 1
-    if not (isinstance(h, list | tuple) and may_differ):
+    listed = isinstance(h, list | tuple) and roles.count("rx") == 1
+    if not (listed and names_role(axes, "user") and names_role(axes, "rx")):
         return h, getattr(h, "antennas", None)
     depth, at, found = roles.index("user"), roles.index("rx") - roles.index("user") - 1, set()
 

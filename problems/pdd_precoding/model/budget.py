@@ -11,7 +11,7 @@ import numpy as np
 
 from pdd import Array, InputError
 from pdd.inputs import positive_number
-from pdd_blocks import inputs
+from pdd_blocks import inputs, squared_norm
 
 POWER_RULE = "watts, such as 0.2 or 200mW, or decibels, such as 23dBm or -7dBW"
 
@@ -55,6 +55,8 @@ def in_watts(name: str, given: Any) -> Any:
 
 def warn_if_weak(drops: Array | Sequence[Array], power: float, noise: Sequence[float]) -> None:
     """Path loss left in (drop, subcarrier, user, rx, tx) channels needs a budget to match."""
+    if len(drops) == 1 and squared_norm(drops[0][0, 0] + 0j) * power > len(drops[0]) * noise[0]:
+        return  # One user's first subcarrier is enough.
     gains = np.array([(abs(h) ** 2).sum((2, 3)).mean(0) for h in drops])
     with np.errstate(divide="ignore"):
         snr_db = 10 * (np.log10(gains) - np.log10(noise) + math.log10(power)).max(1)

@@ -57,10 +57,10 @@ def system_for(
         and (mute := (system.aim.floors > 0) & ~system.sent[:, 0]).any()
     ):
         raise InputError(f"min_rate: user {mute.argmax()} has no streams, so its floor must be 0")
-    needed = system.aim.needs(system.weights) & system.sent[:, 0]
-    if system.chooses_streams and needed.sum() > system.tx_rf:
+    needed = system.chooses_streams and (system.aim.needs(system.weights) & system.sent[:, 0]).sum()
+    if needed > system.tx_rf:
         raise InputError(
-            f"tx_rf={system.tx_rf}: the goal and min_rate need {needed.sum()} users served, each "
+            f"tx_rf={system.tx_rf}: the goal and min_rate need {needed} users served, each "
             "by an RF chain; give some of them a weight or a floor of zero"
         )
     return system

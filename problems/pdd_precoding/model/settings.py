@@ -123,6 +123,8 @@ def handler_for(end: End, antennas: int, side: str, given: Any = None) -> Set:
                 f"{name}: dynamic connections take no mask, nor users of different sizes"
             )
         return handler
+    if given is None and end.connection == "full" and not end.antennas:
+        return handler
     mask = wiring_mask(end, antennas, side)
     if not (wired := (mask & Entries(handler, shape).wired).any(0)).all():
         raise InputError(f"{name}: RF chain {wired.argmin()} is wired to no antenna")

@@ -77,7 +77,7 @@ class System:
         counts = np.array(self.user_streams or [self.streams] * self.users)
         return np.asarray(np.arange(self.streams) < counts[:, None])
 
-    @property
+    @cached_property
     def chooses_streams(self) -> bool:
         """Whether there are more of those than RF chains, so that a method must leave some out."""
         return bool(self.sent.sum() > self.tx_rf)
@@ -98,7 +98,7 @@ class System:
         }
         return frozenset(name for name, present in found.items() if present)
 
-    @property
+    @cached_property
     def is_plain(self) -> bool:
         """Whether it is the sum rate, on known channels, with phase shifters alone."""
         return self.extras <= STREAM_EXTRAS

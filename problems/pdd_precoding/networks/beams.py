@@ -14,7 +14,7 @@ _POWER_STEPS = 2
 
 def all_tones(each: Array) -> Array:
     """(subcarrier, ..., rows, columns) with the subcarriers' columns side by side."""
-    return np.moveaxis(each, 0, -2).reshape(*each.shape[1:-1], -1)
+    return each.transpose(*range(1, each.ndim - 1), 0, -1).reshape(*each.shape[1:-1], -1)
 
 
 def phases_near(each: Array, mask: Array, rng: Generator) -> ComplexArray:
