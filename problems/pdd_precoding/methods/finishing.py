@@ -17,7 +17,7 @@ from pdd_precoding.model.identity import identity, is_identity
 from pdd_precoding.model.optimality import kkt_residual
 from pdd_precoding.model.rate import mmse_combiners, user_rates
 from pdd_precoding.model.settings import Settings
-from pdd_precoding.model.single_changes import single_change_gain
+from pdd_precoding.model.single_changes import is_settled, single_change_gain
 from pdd_precoding.model.system import System, by_user, side_by_side
 from pdd_precoding.networks.kinds import Network
 from pdd_precoding.pursuit.diagnostics import diagnosed
@@ -28,6 +28,7 @@ _ROUNDING = 1e-6
 def design_from(system: System, solution: Solution, settings: Settings, wideband: bool) -> Design:
     """Make the solution exactly feasible, and score it."""
     v_rf, v_bb, u_rf = _checked(system, solution, settings.method)
+    settled = is_settled(system, solution.v_rf, solution.v_bb, solution.u_rf)
     delays = None if v_rf is None else _delays(system, solution, f"method {settings.method!r}")
     v_bb = v_bb * system.sent.ravel()
     solution = evolve(solution, v_rf=v_rf, v_bb=v_bb, u_rf=u_rf, delays=delays)
@@ -41,7 +42,7 @@ def design_from(system: System, solution: Solution, settings: Settings, wideband
     if system.is_plain:
         residual, change = (
             kkt_residual(system, v_rf, v_bb, u_rf, u_bb),
-            single_change_gain(system, v_rf, v_bb, u_rf),
+            0.0 if settled else single_change_gain(system, v_rf, v_bb, u_rf),
         )
         change, worth = change and change * sum(settings.weights) / system.users, None
     else:

@@ -24,6 +24,16 @@ def single_change_gain(
     return gain if gain > NEGLIGIBLE_GAIN else 0.0
 
 
+def note_settled(system: System, *matrices: Array) -> None:
+    """Remember that no change helps this V_RF, V_BB and U_RF, so that the score need not look."""
+    system.shared["settled"] = [one.tobytes() for one in matrices]
+
+
+def is_settled(system: System, *matrices: Array | None) -> bool:
+    """Whether these are the very matrices of `note_settled`."""
+    return system.shared.get("settled") == [np.asarray(one).tobytes() for one in matrices]
+
+
 def has_grid(system: System) -> bool:
     """Whether either end has other values than every phase."""
     return not (system.tx_entries.continuous and system.rx_entries.continuous)

@@ -34,7 +34,7 @@ class System:
         samples: (sample, *h.shape) versions of uncertain channels, of which `h` is a kind of mean.
         delay_lines: the transmitter's.
         user_streams: how many of its `streams` each user may have, if not all.
-        shared: what its blocks keep for each other.
+        shared: what its blocks and its method keep for later.
     """
 
     h: ComplexArray = field(repr=False)

@@ -29,9 +29,15 @@ class Settled(Candidate):
 
 
 class Hybrid(Uplink[Settled]):
-    """For a plain system. `least_gain` is the share of the rate that a single change must add."""
+    """For a plain system.
+
+    Attributes:
+        least_gain: the share of the rate that a single change must add.
+        settled: the last design that no single change helped.
+    """
 
     least_gain, patience = 0.0, 0
+    settled: Solution | None = None
 
     def __init__(self, system: System, runs: Runs) -> None:
         super().__init__(system, runs)
@@ -92,6 +98,7 @@ class Hybrid(Uplink[Settled]):
             for (name, end), (gains, entries) in zip(self._ends.items(), changes, strict=True)
             for at in np.flatnonzero(gains > NEGLIGIBLE_GAIN)[:, None]
         ]
+        self.settled = self.settled if moves else point.solution
         moves.sort(key=lambda move: -move.gain)
         return moves if moves and moves[0].gain > -self.least_gain * point.objective else []
 

@@ -35,7 +35,7 @@ class Round:
 _FREE_PHASES = (1, 0, 0, 0), (2, 0, 0, 0), (57, 0, 0, 0)
 # A mask has a local optimum for each way of sharing its subarrays among the streams.
 _MASKED = (1, 0, 0, 0), (12, 0, 0, 0), (180, 0, 0, 0)
-_GRID = (1, 30, 15, 0), (1, 20, 70, 0), (12, 30, 60, 600)
+_GRID = (1, 30, 15, 0), (1, 18, 66, 0), (12, 30, 60, 600)
 # Fine grids lose less by rounding than by a poor continuous design.
 _FINE_GRID = (1, 60, 10, 0), (3, 400, 30, 0), (24, 400, 40, 300)
 # With one bit, starts end furthest apart, so more of them pay.

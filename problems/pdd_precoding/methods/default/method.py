@@ -18,6 +18,7 @@ from pdd_precoding.methods.default.starts import rivals, without_floors
 from pdd_precoding.methods.default.thinning import stands_for_all, subsets, widened
 from pdd_precoding.model.design import StageRecord
 from pdd_precoding.model.rate import orthonormal, user_rates
+from pdd_precoding.model.single_changes import note_settled
 from pdd_precoding.model.system import EXTRAS, STREAM_EXTRAS, System, own_streams
 from pdd_precoding.uplink.hybrid import Settled
 from pdd_precoding.uplink.rate import is_faint
@@ -40,6 +41,8 @@ def pdd_default(system: System, options: Options) -> Solution:
     path = None if matches_digital(system) else _thinned(job, steps)
     if path is None or options.effort == "thorough":
         path = _searched(job, steps, path and path.design)
+    if (found := getattr(job.search, "settled", None)) is not None:
+        note_settled(system, found.v_rf, found.v_bb, found.u_rf)
     records = tuple(_record(job, *step) for step in path.steps)
     return solution_of(path.design, status=job.runs.cut_short or path.design.status, stages=records)
 
