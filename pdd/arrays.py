@@ -12,5 +12,5 @@ ComplexArray = NDArray[np.complex128]
 
 
 def all_finite(values: Any) -> bool:
-    """Whether no entry is NaN or infinite. Their sum of squares tells sooner, unless it overflows."""
+    """Whether no entry is NaN or infinite. The sum of squares tells sooner, short of overflow."""
     return math.isfinite(np.vdot(values, values).real) or bool(np.isfinite(values).all())

@@ -63,9 +63,11 @@ class Network:
     def beams(self, wanted: Array, rng: Generator) -> Array:
         """An allowed matrix whose range nearly holds these, (subcarrier, ..., rows, columns)."""
         wired = self.entries.wired
-        return self.entries.beams(
-            phases_near(wanted, wired.reshape(-1, *wired.shape[-2:]).max(0), rng)
-        )
+        beams = phases_near(wanted, wired.reshape(-1, *wired.shape[-2:]).max(0), rng)
+        if not self.entries.even:  # Such values can follow the amplitudes too.
+            target = all_tones(wanted) / max(abs(wanted).max(), 1e-290)
+            beams = beams * (abs(target @ (herm(target) @ beams)) + 1e-9)
+        return self.entries.beams(beams)
 
 
 class Dynamic(Network):

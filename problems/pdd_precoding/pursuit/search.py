@@ -25,7 +25,6 @@ from pdd_precoding.pursuit.variables import Values
 from pdd_precoding.uplink.rate import Uplink
 
 _ROUGH = 1e-4
-_SKETCH_STEPS = 10
 
 
 class Pursuit(Search[Candidate]):
@@ -119,13 +118,13 @@ class Pursuit(Search[Candidate]):
     def shown(self, values: Values) -> Any:
         return self.point(values).solution
 
-    def sketch(self, directions: Array) -> tuple[Array, Array, float]:
+    def sketch(self, directions: Array, steps: int = 10) -> tuple[Array, Array, float]:
         """A rough digital design from these receive directions: precoders, combiners and power."""
         whole, spent = Objective(self.system, self.system.aim, digital=True), 0.0
         for _ in range(1 if self.system.aim.goal.spends_all else 3):
             rough: Uplink[Point] = Uplink(self._leaning(spent), self.runs, digital=True)
             first = directions * np.sqrt(rough.system.weights + 1e-6)[:, None, None]
-            values = rough.descend({"c": first}, _SKETCH_STEPS)
+            values = rough.descend({"c": first}, steps)
             spent = whole.best_power(*whole.analog.matrices({}), precoders := rough.v_bb(values))
         return precoders, values["c"], math.exp(spent)
 

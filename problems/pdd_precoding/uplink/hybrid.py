@@ -18,8 +18,6 @@ from pdd_precoding.model.single_changes import NEGLIGIBLE_GAIN, best_changes
 from pdd_precoding.model.system import System
 from pdd_precoding.uplink.rate import Uplink, revived, senders
 
-_SKETCH_STEPS = 10
-
 
 @frozen(eq=False, kw_only=True)
 class Settled(Candidate):
@@ -71,9 +69,9 @@ class Hybrid(Uplink[Settled]):
     def shown(self, values: dict[str, Array]) -> Any:
         return self.point(values).state
 
-    def sketch(self, directions: Array) -> tuple[Array, Array, float]:
+    def sketch(self, directions: Array, steps: int) -> tuple[Array, Array, float]:
         """A rough digital design from these receive directions: precoders, combiners and power."""
-        values = self._digital.descend({"c": directions}, _SKETCH_STEPS)
+        values = self._digital.descend({"c": directions}, steps)
         return self._digital.v_bb(values), values["c"], 1.0
 
     @cached_property

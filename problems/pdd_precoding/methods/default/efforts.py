@@ -17,7 +17,9 @@ class Round:
         steps: the most quasi-Newton steps of one refinement.
         closing_passes: the most passes of single phase changes.
         least_gain: the share of the goal that such a change must promise.
-        sweeps: of the six blocks, unless the caller steers them.
+        ranking_passes: of single changes on each start, before and after hardening.
+        sketch_steps: on the digital design that a start follows.
+        sweeps: of the six blocks, unless the caller steers them or leaves out `refine`.
     """
 
     starts: int
@@ -28,6 +30,8 @@ class Round:
     steps: int
     closing_passes: int
     least_gain: float = 0.0
+    ranking_passes: int = 0
+    sketch_steps: int = 10
     sweeps: int = 2
 
 
@@ -42,6 +46,9 @@ _FINE_GRID = (1, 60, 10, 0), (3, 400, 30, 0), (24, 400, 40, 300)
 _SIGNS = (1, 30, 25, 0), (8, 10, 60, 300), (64, 30, 100, 2500)
 # Real values of uneven moduli, such as on and off, have more local optima still.
 _SWITCHES = (1, 30, 25, 0), (20, 15, 30, 300), (80, 30, 100, 2500)
+# With a few entries of uneven moduli, relaxing leads most starts to one place: polish each too.
+_FEW_UNEVEN = (1, 30, 25, 0), (20, 10, 20, 0), (120, 10, 40, 300)
+_FEW = 64
 
 
 def has_fine_grids(system: System) -> bool:
@@ -54,21 +61,23 @@ def rounds(system: System, effort: str) -> list[Round]:
     if not system.is_plain:
         return _pursuit_rounds(system, effort)
     tx, rx = system.tx_entries, system.rx_entries
+    even, fine = tx.even and rx.even, has_fine_grids(system)
+    few_uneven = not (even or fine) and tx.wired.sum() + system.users * rx.wired.sum() <= _FEW
     if tx.continuous and rx.continuous:
         quick, normal, further = _FREE_PHASES if tx.wired.all() and rx.wired.all() else _MASKED
-    elif has_fine_grids(system):
-        quick, normal, further = _FINE_GRID
+    elif fine or few_uneven:
+        quick, normal, further = _FINE_GRID if fine else _FEW_UNEVEN
     elif tx.collinear or rx.collinear:
-        quick, normal, further = _SIGNS if tx.even and rx.even else _SWITCHES
+        quick, normal, further = _SIGNS if even else _SWITCHES
     else:
         quick, normal, further = _GRID
     if effort == "quick":
-        return [Round(*quick, tolerance=3e-4, steps=200, closing_passes=3, sweeps=0)]
-    # On a coarse grid, the relaxation that follows the blocks undoes whatever they gain.
-    sweeps = 2 * has_fine_grids(system)
-    plans = [Round(*normal, tolerance=2e-6, steps=600, closing_passes=40, sweeps=sweeps)]
+        return [Round(*quick, 4e-4, steps=200, closing_passes=3, sketch_steps=5, sweeps=0)]
+    # On a coarse grid, the relaxation that follows the blocks undoes what they gain.
+    own = {"sweeps": 2 * (fine or not even), "ranking_passes": 4 * int(few_uneven)}
+    plans = [Round(*normal, tolerance=2e-6, steps=600, closing_passes=40, **own)]
     if effort == "thorough":
-        plans.append(Round(*further, tolerance=1e-7, steps=3000, closing_passes=100))
+        plans.append(Round(*further, tolerance=1e-7, steps=3000, closing_passes=100, **own))
     return plans
 
 

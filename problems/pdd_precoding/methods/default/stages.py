@@ -1,6 +1,7 @@
 """The built-in stages. docs/method.md explains each."""
 
 import math
+from functools import partial
 from typing import cast
 
 from attrs import evolve
@@ -34,11 +35,12 @@ def _start(job: Job, earlier: Candidate | None) -> Candidate:
 def _blocks(job: Job, design: Candidate) -> Candidate:
     """The paper's six blocks: briefly or, if the caller has chosen any part, to their own end."""
     options = job.options
-    if not (isinstance(design, Settled) and (job.plan.sweeps or options.steers_blocks)):
+    sweeps = job.plan.sweeps if "refine" in (options.stages or ["refine"]) else 2
+    if not (isinstance(design, Settled) and (sweeps or options.steers_blocks)):
         return design
     problem = six_blocks(job.system).with_blocks(options.blocks)
     if not options.steers_blocks:
-        stop = Stop(iterations=1, sweeps=job.plan.sweeps, optimality=math.inf)
+        stop = Stop(iterations=1, sweeps=sweeps, optimality=math.inf)
         problem = evolve(problem, stop=stop)
     result = job.runs.solve(problem, start=design.state, order=options.order, rule=options.rule)
     state = result.state
@@ -57,7 +59,12 @@ def _hardened(job: Job, design: Candidate, relaxed_steps: int, iterations: int) 
     if not (iterations and hardens) or job.runs.cut_short:
         return design
     hardened = job.search.hardened(design, relaxed_steps, iterations)
-    return design.or_better(_refine(job, hardened))
+    if not job.plan.ranking_passes:
+        return design.or_better(_refine(job, hardened))
+    polish = partial(
+        job.search.polish, passes=job.plan.ranking_passes, tolerance=_RANKING_TOLERANCE
+    )
+    return cast(Candidate, polish(design).or_better(polish(hardened)))
 
 
 def _refine(job: Job, design: Candidate) -> Candidate:

@@ -33,7 +33,9 @@ def fresh_start(job: Job) -> Candidate:
             strongest_modes(system)[0] if first else scattered(system, rng),
             system.sent,
         )
-    precoders, combiners, spent = job.search.sketch(directions * sent[:, None, :])
+    precoders, combiners, spent = job.search.sketch(
+        directions * sent[:, None, :], job.plan.sketch_steps
+    )
     u_rf, delays = system.rx_network.beams(combiners, rng), None
     if not (system.tx_entries.even and system.rx_entries.even) and job.fresh_starts % 4 != 1:
         # Values of uneven moduli can suit a weaker beam better than the strongest.
