@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Sequence
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,12 +15,11 @@ from pdd_precoding.methods.contract import Options, Solution, takes
 from pdd_precoding.methods.default.exact import matches_digital
 from pdd_precoding.methods.default.job import Job, Step
 from pdd_precoding.methods.default.starts import rivals, without_floors
-from pdd_precoding.methods.default.thinning import stands_for_all, subsets, widened
+from pdd_precoding.methods.default.thinning import subsets, widened
 from pdd_precoding.model.design import StageRecord
 from pdd_precoding.model.rate import orthonormal, user_rates
 from pdd_precoding.model.single_changes import note_settled
 from pdd_precoding.model.system import EXTRAS, STREAM_EXTRAS, System, own_streams
-from pdd_precoding.uplink.hybrid import Settled
 from pdd_precoding.uplink.rate import is_faint
 
 STAGES = ("start", "blocks", "harden", "refine", "polish")
@@ -48,13 +47,12 @@ def pdd_default(system: System, options: Options) -> Solution:
 
 
 def _thinned(job: Job, steps: Sequence[Step]) -> _Path | None:
-    """A design whose analog matrices come from a few subcarriers, if a few will do."""
-    for tones, few in subsets(job):
+    """A design that starts from a few subcarriers or samples, if a few will do."""
+    for chosen, few in subsets(job):
         path, began = _searched(few, steps), time.perf_counter()
-        whole = widened(job, cast(Settled, path.design))
-        if job.runs.cut_short or stands_for_all(job, tones, path.design, whole):
+        if (whole := widened(job, chosen, path.design)) is not None:
             # Of faint channels, the search knows only amplified rates.
-            earlier = () if is_faint(job.given.h) else path.steps
+            earlier = () if job.given.is_plain and is_faint(job.given.h) else path.steps
             return _Path(whole, (*earlier, ("baseband", whole, time.perf_counter() - began)))
     return None
 

@@ -1,4 +1,4 @@
-"""Analog matrices from a few subcarriers, against a search on all of them."""
+"""Analog matrices from a few subcarriers or samples, against a search on all of them."""
 
 import numpy as np
 import pytest
@@ -39,3 +39,18 @@ def test_thorough_is_no_worse():
     small = H[:128, :, :2, :4]
     normal, thorough = (precode(small, effort=effort, **WIDE) for effort in ("normal", "thorough"))
     assert thorough.sum_rate >= normal.sum_rate - 1e-9
+
+
+@pytest.mark.parametrize("asked", [{}, {"bits": 3}, {"weights": [3, 1]}], ids=str)
+def test_a_few_samples_do_as_well_as_all(asked):
+    errors = np.random.default_rng(0).normal(0, 0.01, (160, 2, 1, 1))
+    h, asked = H[0] * np.exp(1j * errors * np.arange(16)), {"axes": "sample,user,rx,tx", **asked}
+    design, whole = (precode(h, **asked, stages=stages) for stages in (None, ON_ALL))
+    assert_honest(design, h, **asked)
+    assert design.stages[-1].name == "baseband"
+    assert design.goal_value > 0.995 * whole.goal_value
+
+
+def test_unrelated_samples_are_all_used():
+    h = gaussian(np.random.default_rng(0), 128, 2, 2, 8)
+    assert precode(h, axes="sample,user,rx,tx").stages[-1].name == "polish"
