@@ -54,3 +54,9 @@ def test_a_few_samples_do_as_well_as_all(asked):
 def test_unrelated_samples_are_all_used():
     h = gaussian(np.random.default_rng(0), 128, 2, 2, 8)
     assert precode(h, axes="sample,user,rx,tx").stages[-1].name == "polish"
+
+
+def test_quick_stays_near_normal_across_a_band():
+    h = clustered_channel(subcarriers=16)
+    quick, normal = (precode(h, 2, effort=effort, **WIDE) for effort in ("quick", "normal"))
+    assert quick.sum_rate > 0.97 * normal.sum_rate

@@ -38,7 +38,7 @@ class Round:
 # The first four fields, for quick, normal, and what thorough adds to normal.
 _FREE_PHASES = (1, 0, 0, 0), (2, 0, 0, 0), (57, 0, 0, 0)
 # A mask has a local optimum for each way of sharing its subarrays among the streams.
-_MASKED = (1, 0, 0, 0), (12, 0, 0, 0), (180, 0, 0, 0)
+_MASKED = (1, 0, 0, 0), (16, 0, 0, 0), (180, 0, 0, 0)
 _GRID = (1, 30, 15, 0), (1, 18, 66, 0), (12, 30, 60, 600)
 # Fine grids lose less by rounding than by a poor continuous design.
 _FINE_GRID = (1, 60, 10, 0), (3, 400, 30, 0), (24, 400, 40, 300)
@@ -72,7 +72,9 @@ def rounds(system: System, effort: str) -> list[Round]:
     else:
         quick, normal, further = _GRID
     if effort == "quick":
-        return [Round(*quick, 4e-4, steps=200, closing_passes=3, sketch_steps=5, sweeps=0)]
+        # Across a band, a shorter sketch has not yet found which streams matter.
+        sketch = 5 if system.subcarriers == 1 else 10
+        return [Round(*quick, 4e-4, steps=200, closing_passes=3, sketch_steps=sketch, sweeps=0)]
     # On a coarse grid, the relaxation that follows the blocks undoes what they gain.
     own = {"sweeps": 2 * (fine or not even), "ranking_passes": 4 * int(few_uneven)}
     plans = [Round(*normal, tolerance=2e-6, steps=600, closing_passes=40, **own)]
