@@ -40,6 +40,8 @@ _FREE_PHASES = (1, 0, 0, 0), (2, 0, 0, 0), (57, 0, 0, 0)
 # A mask has a local optimum for each way of sharing its subarrays among the streams.
 _MASKED = (1, 0, 0, 0), (16, 0, 0, 0), (180, 0, 0, 0)
 _GRID = (1, 30, 15, 0), (1, 18, 66, 0), (12, 30, 60, 600)
+# Subarrays, and the streams of a band, leave a grid more local optima.
+_ROUGH_GRID = (1, 30, 15, 0), (4, 30, 40, 0), (24, 30, 60, 600)
 # Fine grids lose less by rounding than by a poor continuous design.
 _FINE_GRID = (1, 60, 10, 0), (3, 400, 30, 0), (24, 400, 40, 300)
 # With one bit, starts end furthest apart, so more of them pay.
@@ -63,14 +65,15 @@ def rounds(system: System, effort: str) -> list[Round]:
     tx, rx = system.tx_entries, system.rx_entries
     even, fine = tx.even and rx.even, has_fine_grids(system)
     few_uneven = not (even or fine) and tx.wired.sum() + system.users * rx.wired.sum() <= _FEW
+    masked = not (tx.wired.all() and rx.wired.all())
     if tx.continuous and rx.continuous:
-        quick, normal, further = _FREE_PHASES if tx.wired.all() and rx.wired.all() else _MASKED
+        quick, normal, further = _MASKED if masked else _FREE_PHASES
     elif fine or few_uneven:
         quick, normal, further = _FINE_GRID if fine else _FEW_UNEVEN
     elif tx.collinear or rx.collinear:
         quick, normal, further = _SIGNS if even else _SWITCHES
     else:
-        quick, normal, further = _GRID
+        quick, normal, further = _ROUGH_GRID if masked or system.subcarriers > 1 else _GRID
     if effort == "quick":
         # Across a band, a shorter sketch has not yet found which streams matter.
         sketch = 5 if system.subcarriers == 1 else 10
