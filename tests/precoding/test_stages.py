@@ -171,3 +171,14 @@ def test_a_callback_ends_the_search(stages):
     design = precode(H, bits=2, stages=stages, callback=lambda now: seen.append(now) or True)
     assert (design.status, len(seen)) == ("stopped", 1)
     assert_sound(design, H, 2)
+
+
+def test_a_design_changed_after_polishing_is_scored_afresh():
+    def spoilt(system, options, solution):
+        turned = solution.v_rf.copy()
+        turned[0] *= -1
+        return evolve(solution, v_rf=turned)
+
+    stages = ["start", "harden", "polish"]
+    assert precode(H, bits=2, stages=stages).single_change_gain == 0
+    assert precode(H, bits=2, stages=[*stages, spoilt]).single_change_gain > 0

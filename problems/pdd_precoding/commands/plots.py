@@ -197,18 +197,19 @@ def plot_rate_against_time(rows: Sequence[Measurement]) -> Figure:
         for row in shown:
             colour = "C0" if row in efforts else "C1" if "paper" in row.solver else "gray"
             axes.plot(row.seconds, row.share, "o", color=colour)
+            above = row in efforts[1:]
             axes.annotate(
                 row.solver.replace(", ", "\n"),
                 (row.seconds, row.share),
-                xytext=(0, 6 if row in efforts else -7),
+                xytext=(0, 6 if above else -7),
                 textcoords="offset points",
                 ha="center",
-                va="bottom" if row in efforts else "top",
+                va="bottom" if above else "top",
                 color=colour,
                 fontsize=8,
             )
         axes.set(xscale="log", xlabel="seconds a design", ylabel="% of the digital rate")
-        axes.set_title(case)
+        axes.set_title({"b=inf": "Continuous phases", "b=2": "Two-bit phases"}.get(case, case))
         axes.margins(0.12, 0.2)
         axes.grid(alpha=0.3)
     return figure

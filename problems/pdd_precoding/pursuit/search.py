@@ -20,6 +20,7 @@ from pdd_precoding.methods.contract import Solution
 from pdd_precoding.model.system import System
 from pdd_precoding.networks.kinds import Codebook
 from pdd_precoding.pursuit.objective import Objective
+from pdd_precoding.pursuit.rounding import Rounding
 from pdd_precoding.pursuit.sides import Downlink
 from pdd_precoding.pursuit.variables import Values
 from pdd_precoding.uplink.rate import Uplink
@@ -251,29 +252,10 @@ class Pursuit(Search[Candidate]):
         return self.harden(evolve(free, values=values), iterations, sets=spans)
 
     def _rounded_in_turn(self, point: Candidate, relaxed: dict[str, Any], turns: int) -> Candidate:
-        """Round some entries at a time, and let those that are still free make up for it.
-
-        X hangs on fine cancellations, which copies that jump between values would never settle.
-        Entries near an allowed value go first, and so do those of the strongest chains.
-        """
-        networks = {
-            name: end
-            for name, end in self.analog.networks.items()
-            if end.hardens and point.values[name].any()
-        }
-        powers = (abs(point.values["own"]) ** 2).sum((0, 2))
-        later: dict[str, Any] = {"v_rf": 0.1 * np.argsort(np.argsort(-powers)), "u_rf": 0.0}
-        wired = {name: point.values[name] != 0 for name in networks}
-        free = dict(wired)
+        rounding = Rounding(self.analog.networks, point.values, relaxed)
         for left in np.linspace(1, 0, turns + 1)[1:] ** 2:
-            values, sets = dict(point.values), dict(relaxed)
-            for name, end in networks.items():
-                allowed = end.where.project(values[name])
-                order = np.where(free[name], abs(values[name] - allowed) + later[name], -1)
-                free[name] = order > np.quantile(order[wired[name]], 1 - left)
-                values[name] = np.where(free[name], values[name], allowed)
-                sets[name] = Subspace(free[name], values[name], within=relaxed[name])
-            point = evolve(self.point(values), penalty=point.penalty, histories=point.histories)
+            values, sets = rounding.all_but(left, point.values)
+            point = self._moved(point, values)
             if left:
                 point = self._refined(point, sets, steps=16, tolerance=3e-3)
         return point
