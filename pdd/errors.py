@@ -6,6 +6,9 @@ import numbers
 from collections.abc import Iterable
 from typing import Any
 
+# Built-in types come first, since abstract ones are slow to test.
+_WHOLE, _REAL = (int, numbers.Integral), (float, int, numbers.Real)
+
 
 class InputError(ValueError):
     """An argument or a file breaks a rule. The message names the value and the rule."""
@@ -44,7 +47,7 @@ def unknown_name(kind: str, name: object, choices: Iterable[str]) -> InputError:
 
 def whole_number(name: str, value: object, least: int, most: int | None = None) -> int:
     """`value` as an int, refused by name unless it is a whole number in the range."""
-    if isinstance(value, numbers.Integral) and not isinstance(value, bool):
+    if isinstance(value, _WHOLE) and not isinstance(value, bool):
         number = int(value)
         if number >= least and (most is None or number <= most):
             return number
@@ -54,7 +57,7 @@ def whole_number(name: str, value: object, least: int, most: int | None = None) 
 
 def positive_number(name: str, value: object, *, below: float = math.inf) -> float:
     """`value` as a float, refused by name unless 0 < value < below."""
-    if isinstance(value, numbers.Real) and not isinstance(value, bool) and 0 < float(value) < below:
+    if isinstance(value, _REAL) and not isinstance(value, bool) and 0 < float(value) < below:
         return float(value)
     rule = "positive and finite" if below == math.inf else f"between 0 and {below:g}"
     raise InputError(f"{name}={value!r}: must be {rule}")

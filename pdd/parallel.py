@@ -3,7 +3,7 @@
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from functools import cache, partial
 from typing import Any, TypeVar
 
@@ -40,12 +40,13 @@ class _Limits:
                             kept.append((library, count))
             yield
         finally:
-            with self._lock, turn():
+            with self._lock:
                 self._callers -= 1
                 if not self._callers:
                     own, self._shared = own + self._shared, []
-                for library, count in own:
-                    library.set_num_threads(count)
+                with turn() if own else nullcontext():
+                    for library, count in own:
+                        library.set_num_threads(count)
 
     def _is_shared(self, library: Any) -> bool:
         """Whether other threads see the limit just set. With OpenMP, each has its own."""

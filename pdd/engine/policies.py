@@ -25,7 +25,7 @@ def _count(_: object, attribute: "Attribute[Any]", value: object) -> None:
 
 
 def _not_negative(_: object, attribute: "Attribute[Any]", value: object) -> None:
-    if not (isinstance(value, numbers.Real) and float(value) >= 0):
+    if not (isinstance(value, float | int | numbers.Real) and float(value) >= 0):
         raise InputError(f"{attribute.name}={value!r}: must be zero or more")
 
 

@@ -104,6 +104,7 @@ class Registry:
         self._installed: dict[str, _Offers] = {}
         self._offers: dict[str, _Offers] = {}
         self.in_process: dict[str, object] = {}
+        self._claims: dict[tuple[str, str], list[Entry]] = {}  # replaced whenever offers change
 
     def discover(self) -> None:
         """Add the installed plugins that are still to load."""
@@ -111,17 +112,20 @@ class Registry:
 
     def _add_installed(self, plugin: object, name: str) -> None:
         self._offers[name] = self._installed[name] = _offers_of(plugin, name)
+        self._claims = {}
 
     def add(self, plugin: object, name: str) -> None:
         """Add a plugin whole or not at all."""
         if name in self._offers:
             raise PluginError(f"a plugin named {name!r} is registered already")
         self._offers[name] = _offers_of(plugin, name)
+        self._claims = {}
 
     def remove(self, name: str) -> None:
         if name not in self._offers:
             raise unknown_name("plugin", name, self._offers)
         del self._offers[name]
+        self._claims = {}
         self.in_process.pop(name, None)
 
     def changes(self) -> Changes:
@@ -132,7 +136,7 @@ class Registry:
         offers = {name: its for name, its in self._installed.items() if name not in changes.removed}
         offers |= {name: _offers_of(plugin, name) for name, plugin in changes.added.items()}
         # In one step, since the worker's other threads may be looking names up.
-        self._offers, self.in_process = offers, dict(changes.added)
+        self._offers, self.in_process, self._claims = offers, dict(changes.added), {}
 
     def entries(self, kind: str) -> dict[str, list[Entry]]:
         """Each name of this kind with every plugin's claim to it."""
@@ -146,8 +150,9 @@ class Registry:
 
     def claims(self, kind: str, name: str) -> list[Entry]:
         """Every plugin's claim to one name."""
-        offered = ((plugin, offers.get(kind, {})) for plugin, offers in self._offers.copy().items())
-        return [Entry(plugin, offers[name]) for plugin, offers in offered if name in offers]
+        if not (known := self._claims).get((kind, name)):
+            known[kind, name] = self.entries(kind).get(name, [])
+        return known[kind, name]
 
     def require_unique(self, plugin: str) -> None:
         """Refuse a plugin that claims a name which another has."""

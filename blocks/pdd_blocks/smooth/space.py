@@ -10,6 +10,8 @@ from pdd import Array, RealArray
 Values = dict[str, Array]
 Sets = Mapping[str, Any]
 
+_REAL, _COMPLEX = np.dtype(float), np.dtype(complex)
+
 
 class Space:
     """Arrays shaped `like` these, end to end. A complex entry is two real ones."""
@@ -18,15 +20,12 @@ class Space:
         self.spans: dict[str, slice] = {}
         self._forms: dict[str, tuple[Any, tuple[int, ...], int]] = {}
         self.size = 0
-        for name, array in like.items():
-            is_complex, first = np.iscomplexobj(array), self.size
-            self.size += np.size(array) * (1 + is_complex)
+        for name, given in like.items():
+            array, first = np.asarray(given), self.size
+            dtype = _COMPLEX if array.dtype.kind == "c" else _REAL
+            self.size += array.size * dtype.itemsize // 8
             self.spans[name] = slice(first, self.size)
-            self._forms[name] = (
-                np.dtype(complex if is_complex else float),
-                np.shape(array),
-                8 * first,
-            )
+            self._forms[name] = dtype, array.shape, 8 * first
 
     def pack(self, values: Mapping[str, Any]) -> RealArray:
         """The vector of these arrays. Those left out are zero."""

@@ -6,9 +6,8 @@ import numpy as np
 
 from pdd import Array, ComplexArray, RealArray
 from pdd_blocks import herm
+from pdd_precoding.model.gram_schmidt import inverse_root, orthonormalised
 from pdd_precoding.model.system import System, own_streams
-
-_RANK_TOLERANCE = 1e-9
 
 
 def user_rates(system: System, x: Array, u_rf: Array | None = None) -> RealArray:
@@ -30,11 +29,19 @@ def user_rates(system: System, x: Array, u_rf: Array | None = None) -> RealArray
 def mmse_combiners(system: System, x: Array, u_rf: Array | None = None) -> ComplexArray:
     """U_BB, (subcarrier, user, rx_rf, streams): equation (16), also for a singular U_RF."""
     heard = system.heard(x)
-    whitener = np.eye(system.rx) if u_rf is None else _whitener(u_rf)
-    if u_rf is not None:
-        heard = herm(u_rf @ whitener) @ heard
-    covariance = np.eye(heard.shape[-2]) + heard @ herm(heard)
-    return np.asarray(whitener @ np.linalg.solve(covariance, own_streams(heard)))
+    if u_rf is None:
+        return _mmse(heard)
+    basis, mixing = orthonormalised(u_rf)
+    return np.asarray(mixing @ _mmse(herm(basis) @ heard))
+
+
+def _mmse(heard: Array) -> ComplexArray:
+    """Each user's own columns of (I + F F^H)^-1 F, which is F (I + F^H F)^-1."""
+    if heard.shape[-2] <= heard.shape[-1]:
+        root = inverse_root(heard)[0]
+        return np.asarray(herm(root) @ (root @ own_streams(heard)))
+    root = inverse_root(herm(heard))[0]
+    return np.asarray(heard @ herm(root) @ own_streams(root))
 
 
 def other_streams(heard: Array) -> Array:
@@ -46,16 +53,8 @@ def other_streams(heard: Array) -> Array:
 
 def orthonormal(u_rf: Array) -> Array:
     """An orthonormal basis of each matrix's range, with a zero column for each lost rank."""
-    return np.asarray(u_rf @ _whitener(u_rf))
-
-
-def _whitener(u_rf: Array) -> Array:
-    """T for which U_RF T has orthonormal columns, and zero ones for each lost rank."""
-    _, singular, right = np.linalg.svd(u_rf, full_matrices=False)
-    kept = singular > _RANK_TOLERANCE * singular[..., :1]
-    return np.asarray(herm(right) * (kept / np.where(kept, singular, 1))[..., None, :])
+    return orthonormalised(u_rf)[0]
 
 
 def _log_det_one_plus(a: Array) -> Array:
-    """log det(I + A A^H), through singular values so that tiny and huge SNRs keep their digits."""
-    return np.asarray(np.log1p(np.linalg.svd(a, compute_uv=False) ** 2).sum(-1))
+    return inverse_root(a if a.shape[-2] <= a.shape[-1] else a.mT)[1]

@@ -122,6 +122,12 @@ class System:
         """The same for each user's U_RF."""
         return self.rx_network.entries
 
+    def on(self, h: ComplexArray) -> "System":
+        """The same link on other channels of this shape, keeping what it knows of its hardware."""
+        twin = object.__new__(System)
+        vars(twin).update(vars(self), h=h, shared={})
+        return twin
+
     def precoder(self, v_rf: Array | None, v_bb: Array, delays: Array | None = None) -> Array:
         """X, (subcarrier, tx, all streams)."""
         if v_rf is None:

@@ -4,7 +4,6 @@ import math
 from typing import Any, Generic, TypeVar
 
 import numpy as np
-from attrs import evolve
 
 from pdd import Array, RealArray, Runs
 from pdd_blocks import Point, Search, herm, squared_norm
@@ -76,13 +75,15 @@ def conditioned(system: System) -> System:
     bits, in which the same problem in other units differs, are rounded off, since a long search
     would magnify them.
     """
-    h = system.h * ((system.weights > 0) | (not system.is_plain))[:, None, None]
+    h = system.h.copy()
+    if system.is_plain and not system.weights.all():
+        h[:, system.weights == 0] = 0
     if system.is_plain and is_faint(h):
         h *= _FAINTEST / abs(h).max()
     mantissas = h.view(np.int64)
     mantissas += _LAST_BITS // 2
     mantissas &= -_LAST_BITS
-    return evolve(system, h=h)
+    return system.on(h)
 
 
 def is_faint(h: Array) -> bool:

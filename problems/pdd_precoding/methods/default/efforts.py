@@ -77,7 +77,7 @@ def rounds(system: System, effort: str) -> list[Round]:
     if effort == "quick":
         # Across a band, a shorter sketch has not yet found which streams matter.
         sketch = 5 if system.subcarriers == 1 else 10
-        return [Round(*quick, 4e-4, steps=200, closing_passes=3, sketch_steps=sketch, sweeps=0)]
+        return [Round(*quick, 5e-4, steps=200, closing_passes=3, sketch_steps=sketch, sweeps=0)]
     # On a coarse grid, the relaxation that follows the blocks undoes what they gain.
     own = {"sweeps": 2 * (fine or not even), "ranking_passes": 4 * int(few_uneven)}
     plans = [Round(*normal, tolerance=2e-6, steps=600, closing_passes=40, **own)]
