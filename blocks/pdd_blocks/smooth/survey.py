@@ -36,11 +36,11 @@ class Survey:
     ) -> None:
         self.landscape, self.x, self.sensitivity = landscape, x, sensitivity
         space = landscape.space
-        scale = _norms(space, x) / math.sqrt(2 * sensitivity)
+        scale = _norms(space, x)
         for name, norm in norms.items():
-            scale[space.spans[name]] = space.spread({name: norm})[space.spans[name]] / math.sqrt(
-                2 * sensitivity
-            )
+            own = space.view(name, scale)
+            own[...] = norm * (1 + 1j) if own.dtype.kind == "c" else norm
+        scale /= math.sqrt(2 * sensitivity)
         duals, weights = {}, {}
         for name in landscape.names:
             duals[name] = 0.0 * landscape.output(name, x)

@@ -9,7 +9,7 @@ import numpy as np
 from attrs import evolve, frozen
 
 from pdd import Array, Runs
-from pdd_blocks import Move, Point
+from pdd_blocks import Move, Point, squared_norm
 from pdd_precoding.formulation.problem import consistent_state
 from pdd_precoding.formulation.state import State
 from pdd_precoding.methods.candidate import Candidate, free_copies
@@ -65,6 +65,10 @@ class Hybrid(Uplink[Settled]):
     def _with(self, values: dict[str, Array], v_bb: Array) -> Settled:
         v_rf, u_rf = (values[name] * end.unit for name, end in self._ends.items())
         return self.of(Solution(v_rf=v_rf, v_bb=v_bb, u_rf=u_rf), values["c"])
+
+    def norms(self, values: dict[str, Array], sensitivity: float) -> dict[str, Any]:
+        """C is stiffer than the phases, so its steps are shorter."""
+        return {"c": 0.7 * (math.sqrt(squared_norm(values["c"])) or 1.0)}
 
     def shown(self, values: dict[str, Array]) -> Any:
         return self.point(values).state
