@@ -36,11 +36,12 @@ def test_a_limit_on_the_power_equals_a_lower_budget(scale):
     assert design.sum_rate == pytest.approx(precode(H, power=2).sum_rate, rel=1e-4)
 
 
-def test_a_limit_on_the_rates_equals_min_rate():
-    floors = np.array([0.0, precode(H, power=10).user_rates[1] + 0.5])
-    design = precode(H, power=10, below_zero={"floors": lambda link: floors - link.rates})
+@pytest.mark.parametrize("h", [H, channel(4, users=2, rx=2, tx=8)], ids=["usual", "slow"])
+def test_a_limit_on_the_rates_equals_min_rate(h):
+    floors = np.array([0.0, precode(h, power=10).user_rates[1] + 0.5])
+    design = precode(h, power=10, below_zero={"floors": lambda link: floors - link.rates})
     assert (design.user_rates >= floors - 1e-6).all()
-    built_in = precode(H, power=10, min_rate=floors)
+    built_in = precode(h, power=10, min_rate=floors)
     assert design.sum_rate == pytest.approx(built_in.sum_rate, rel=1e-4)
 
 

@@ -57,6 +57,9 @@ def test_unrelated_samples_are_all_used():
 
 
 def test_quick_stays_near_normal_across_a_band():
-    h = clustered_channel(subcarriers=16)
-    quick, normal = (precode(h, 2, effort=effort, **WIDE) for effort in ("quick", "normal"))
-    assert quick.sum_rate > 0.97 * normal.sum_rate
+    bands = [clustered_channel(subcarriers=16, seed=seed) for seed in range(12)]
+    quick, normal = (
+        np.mean([precode(h, 2, effort=effort, **WIDE).sum_rate for h in bands])
+        for effort in ("quick", "normal")
+    )
+    assert quick > 0.987 * normal

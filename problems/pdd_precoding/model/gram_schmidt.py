@@ -11,7 +11,7 @@ from pdd_blocks.compiled import kernel, small
 _RANK_TOLERANCE = 1e-9
 
 
-def orthonormalised(a: Array) -> tuple[ComplexArray, ComplexArray]:
+def orthonormalised(a: Array) -> tuple[Array, Array]:
     """A T with orthonormal columns, or a zero one for each lost rank; and T."""
     peak = abs(a).max() or 1.0
     basis, mixing, _ = _swept(herm(a) / peak, 0.0)

@@ -66,6 +66,7 @@ def rounds(system: System, effort: str) -> list[Round]:
     even, fine = tx.even and rx.even, has_fine_grids(system)
     few_uneven = not (even or fine) and tx.wired.sum() + system.users * rx.wired.sum() <= _FEW
     masked = not (tx.wired.all() and rx.wired.all())
+    varies = any((tone != system.h[0]).any() for tone in system.h[1:])
     if tx.continuous and rx.continuous:
         quick, normal, further = _MASKED if masked else _FREE_PHASES
     elif fine or few_uneven:
@@ -73,11 +74,11 @@ def rounds(system: System, effort: str) -> list[Round]:
     elif tx.collinear or rx.collinear:
         quick, normal, further = _SIGNS if even else _SWITCHES
     else:
-        quick, normal, further = _ROUGH_GRID if masked or system.subcarriers > 1 else _GRID
+        quick, normal, further = _ROUGH_GRID if masked or varies else _GRID
     if effort == "quick":
-        # Across a band, a shorter sketch has not yet found which streams matter.
-        sketch = 5 if system.subcarriers == 1 else 10
-        return [Round(*quick, 5e-4, steps=200, closing_passes=3, sketch_steps=sketch, sweeps=0)]
+        # Across a band, it takes longer to find which streams matter.
+        tolerance, sketch = (2e-4, 10) if varies else (5e-4, 5)
+        return [Round(*quick, tolerance, 200, closing_passes=3, sketch_steps=sketch, sweeps=0)]
     # On a coarse grid, the relaxation that follows the blocks undoes what they gain.
     own = {"sweeps": 2 * (fine or not even), "ranking_passes": 4 * int(few_uneven)}
     plans = [Round(*normal, tolerance=2e-6, steps=600, closing_passes=40, **own)]
@@ -93,8 +94,9 @@ def _pursuit_rounds(system: System, effort: str) -> list[Round]:
     starts += 2 * system.chooses_streams
     if effort == "quick":
         return [Round(1, 1, 20, 0, tolerance=3e-4, steps=200, closing_passes=2, least_gain=1e-3)]
-    # In the downlink, which these need, each further digit costs as much as all before it.
-    tolerance = 1e-4 if system.samples is not None else 2e-6 if system.aim.by_rates else 3e-5
+    # With samples or a limit on every antenna, each further digit costs as much as all before it.
+    tolerance = 2e-6 if system.aim.antenna_limits is None else 3e-5
+    tolerance = tolerance if system.samples is None else 1e-4
     plans = [
         Round(starts, 1, 50, 0, tolerance=tolerance, steps=600, closing_passes=40, least_gain=3e-4)
     ]
