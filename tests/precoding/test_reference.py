@@ -18,7 +18,9 @@ def twins(seed):
 
 
 def test_no_hybrid_design_beats_it():
-    assert {seed: lead for seed in range(60) if not (lead := lead_of_hybrid(seed)) <= MARGIN} == {}
+    assert {
+        seed: lead for seed in [*range(60), 122] if not (lead := lead_of_hybrid(seed)) <= MARGIN
+    } == {}
 
 
 @pytest.mark.parametrize("snr_db", [10, 30, 50])

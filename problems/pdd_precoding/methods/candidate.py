@@ -33,5 +33,5 @@ def free_copies(
     """Relaxed values made ready for hardening. The variable `own` stands `behind` one network."""
     copies = {name: end.free_copy(values[name]) for name, end in networks.items() if end.hardens}
     if behind in copies and (behind == "v_rf" or not networks[behind].entries.even):
-        copies[own] = np.linalg.pinv(copies[behind]) @ values[behind] @ values[own]
+        copies[own] = np.linalg.pinv(copies[behind], rtol=1e-6) @ values[behind] @ values[own]
     return values | copies

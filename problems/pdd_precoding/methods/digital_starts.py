@@ -13,6 +13,7 @@ from pdd import Array, ComplexArray
 from pdd_blocks import herm
 from pdd_precoding.formulation.problem import at_full_power
 from pdd_precoding.methods.water_filling import SILENT, water_fill
+from pdd_precoding.model.gram_schmidt import inverse_root
 from pdd_precoding.model.system import System, own_streams, side_by_side
 
 # A stream with less than this share of the strongest one's amplitude is idle.
@@ -118,10 +119,18 @@ class Neighbours:
         power = system.budget / max(in_use.sum(), 1)
         worth = system.weights * np.log1p(gains * power).sum(0)
         for user in sorted(takers, key=lambda user: -worth[user])[:_TAKERS]:
-            more, tones = c.copy(), np.flatnonzero(~in_use[:, user].all(-1))
-            idle = in_use[tones, user].argmin(-1)
-            more[tones, user, :, idle] = directions[tones, user] * np.sqrt(power)
-            yield more
+            yield (more := _with_stream(c, user, directions * np.sqrt(power)))
+            if giver is not None and self._crowded:
+                # The giver may come back on a weaker beam, which the taker leaves free.
+                yield _with_stream(more, giver, _best_new_streams(system, more)[0] * np.sqrt(power))
+
+
+def _with_stream(c: Array, user: int, beams: Array) -> ComplexArray:
+    """C with this user's beam in its first idle column, on each subcarrier that has one."""
+    more, in_use = c.copy(), _in_use(c)[:, user]
+    tones = np.flatnonzero(~in_use.all(-1))
+    more[tones, user, :, in_use[tones].argmin(-1)] = beams[tones, user]
+    return more
 
 
 def _shares(system: System, gains: Array) -> Array:
@@ -183,5 +192,4 @@ def _best_new_streams(system: System, c: Array) -> tuple[Array, Array]:
 
 def _inverse_root(a: Array) -> Array:
     """T for which T T^H is the inverse of I + A A^H, even if the I is lost in rounding."""
-    values, vectors = np.linalg.eigh(a @ herm(a))
-    return np.asarray(vectors / np.sqrt(1 + np.maximum(values, 0))[..., None, :])
+    return herm(inverse_root(a)[0])

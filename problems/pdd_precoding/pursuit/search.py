@@ -278,5 +278,9 @@ class Pursuit(Search[Candidate]):
             return point
         moved = evolve(self.point(self.changed(point, moves)), penalty=point.penalty)
         if (self.objective.constraints and not self._in_downlink) or self.patience:
-            return self.refine(moved, steps=40, tolerance=max(point.refined_to, 1e-5))
+            moved = self.refine(moved, steps=40, tolerance=max(point.refined_to, 1e-5))
+            # Under constraints, further steps alone gain a little, whatever the move.
+            bar = point.objective - self.least_gain * abs(point.objective)
+            if self.objective.constraints and not moved.beats(evolve(point, objective=bar)):
+                return point
         return moved
