@@ -123,10 +123,14 @@ class Entries:
         """Whether there are so many values that rounding costs little."""
         return len(self.table) > _FEW
 
-    @cached_property
+    @property
     def normalised(self) -> Entries:
         """The same set divided by its `unit`."""
-        return self if self.unit == 1 else evolve(self, factor=self.factor * self.unit)
+        return self if self.unit == 1 else self._divided
+
+    @cached_property
+    def _divided(self) -> Entries:
+        return evolve(self, factor=self.factor * self.unit)
 
     @cached_property
     def any_phase(self) -> Set:

@@ -119,7 +119,7 @@ class Neighbours:
         power = system.budget / max(in_use.sum(), 1)
         worth = system.weights * np.log1p(gains * power).sum(0)
         for user in sorted(takers, key=lambda user: -worth[user])[:_TAKERS]:
-            yield (more := _with_stream(c, user, directions * np.sqrt(power)))
+            yield (more := _with_stream(c, int(user), directions * np.sqrt(power)))
             if giver is not None and self._crowded:
                 # The giver may come back on a weaker beam, which the taker leaves free.
                 yield _with_stream(more, giver, _best_new_streams(system, more)[0] * np.sqrt(power))

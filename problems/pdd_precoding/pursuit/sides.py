@@ -74,33 +74,22 @@ class DualUplink:
         system, share, nats = self._system, math.exp(spent), np.empty(self._system.users)
         minus_rate(system.h, system.weights, v, u, c, share, nats, _NO_GRADIENT, ABSENT)
 
-        def pull(slopes: Slopes) -> tuple[Array, Array, Array, float]:
+        def of_one_sign(weights: Array, sign: float) -> tuple[Any, ...]:
             gradient, rows = np.zeros(2 * (c.size + v.size + u.size)), v.shape[2] or system.tx
             unused = np.empty((len(c), rows, system.users * system.streams), complex)
-            weights = -slopes["rates"] * self._bits
+            price = minus_rate(system.h, weights, v, u, c, share, nats.copy(), gradient, unused)[1]
+            flat, first, last = sign * gradient.view(complex), c.size, c.size + v.size
+            by_v, by_u = flat[first:last].reshape(v.shape), flat[last:].reshape(u.shape)
+            return by_v, by_u, flat[:first].reshape(c.shape), -sign * price
+
+        def pull(slopes: Slopes) -> tuple[Any, ...]:
             # The kernel takes roots of the weights, and a constraint's pull may have either sign.
-            sign = 1.0 if weights.min() >= 0 else -1.0
-            if sign < 0 < weights.max():
-                above, below = (
-                    pull({"rates": one(slopes["rates"], 0)}) for one in (np.maximum, np.minimum)
-                )
-                both: tuple[Any, ...] = tuple(map(operator.add, above, below))
-                return both
-            price = minus_rate(
-                system.h, sign * weights, v, u, c, share, nats.copy(), gradient, unused
-            )[1]
-            flat = sign * gradient.view(complex)
-            by_c, by_v, by_u = (
-                flat[: c.size],
-                flat[c.size : c.size + v.size],
-                flat[c.size + v.size :],
-            )
-            return (
-                by_v.reshape(v.shape),
-                by_u.reshape(u.shape),
-                by_c.reshape(c.shape),
-                -sign * price,
-            )
+            if (weights := -slopes["rates"] * self._bits).min() >= 0:
+                return of_one_sign(weights, 1.0)
+            below = of_one_sign(np.maximum(-weights, 0), -1.0)
+            if weights.max() <= 0:
+                return below
+            return tuple(map(operator.add, below, of_one_sign(np.maximum(weights, 0), 1.0)))
 
         return Figures(nats * self._bits, None, spent), pull
 

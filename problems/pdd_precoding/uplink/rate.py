@@ -22,6 +22,28 @@ _LAST_BITS = 2**20
 _TRACE = 1e-2
 
 
+class _MinusRate:
+    """The kernel as a search's function. It keeps the `v_bb` and the `price` of its last call.
+
+    As a method of the search it would form a cycle, and hold the channels until a full collection.
+    """
+
+    def __init__(self, system: System, rows: int) -> None:
+        self._system, self._rates, self.price = system, np.empty(system.users), 0.0
+        self.v_bb = np.empty((system.subcarriers, rows, system.users * system.streams), complex)
+
+    def __call__(
+        self, c: Array, v_rf: Array = ABSENT, u_rf: Array = ABSENT
+    ) -> tuple[float, RealArray]:
+        """The value, and the gradients in the order of the arguments as one real vector."""
+        gradient = np.zeros(2 * (c.size + v_rf.size + u_rf.size))
+        system, v = self._system, v_rf if v_rf is ABSENT else v_rf[None]
+        value, self.price = minus_rate(
+            system.h, system.weights, v, u_rf, c, 1.0, self._rates, gradient, self.v_bb
+        )
+        return value, gradient
+
+
 class Uplink(Search[P], Generic[P]):
     """Lowers minus the weighted rate in nats, summed over subcarriers.
 
@@ -38,30 +60,18 @@ class Uplink(Search[P], Generic[P]):
             sets = {"v_rf": system.tx_network.where, "u_rf": system.rx_network.where}
             start["v_rf"] = np.ones((system.tx, system.tx_rf), complex)
             start["u_rf"] = np.ones((users, system.rx, system.rx_rf), complex)
-        self._v_bb, self._price = np.empty((tones, rows, users * streams), complex), 0.0
-        self._rates = np.empty(users)
-        super().__init__(self.minus_rate, start, sets, runs=runs)
-
-    def minus_rate(
-        self, c: Array, v_rf: Array = ABSENT, u_rf: Array = ABSENT
-    ) -> tuple[float, RealArray]:
-        """The value, and the gradients in the order of the arguments as one real vector."""
-        gradient = np.zeros(2 * (c.size + v_rf.size + u_rf.size))
-        system, v = self.system, v_rf if v_rf is ABSENT else v_rf[None]
-        value, self._price = minus_rate(
-            system.h, system.weights, v, u_rf, c, 1.0, self._rates, gradient, self._v_bb
-        )
-        return value, gradient
+        self.minus_rate = _MinusRate(system, rows)
+        super().__init__(self.minus_rate.__call__, start, sets, runs=runs)
 
     def v_bb(self, values: dict[str, Array]) -> Array:
         """The downlink's digital precoder, up to its scale. Its rate is at least the uplink's."""
         self.minus_rate(**{name: dense(array) for name, array in values.items()})
-        return self._v_bb.copy()
+        return self.minus_rate.v_bb.copy()
 
     def sensitivity(self, values: dict[str, Array]) -> float:
         """Errors act as lost power, so this is the rate's derivative in the log of the power."""
         self.v_bb(values)
-        return max(self._price, 1e-12)
+        return max(self.minus_rate.price, 1e-12)
 
     def shown(self, values: dict[str, Array]) -> Any:
         return at_full_power(self.system, None, self.v_bb(values))
