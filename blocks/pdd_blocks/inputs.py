@@ -48,7 +48,7 @@ def per_user(name: str, given: Any, users: int, *, zero: bool = False) -> RealAr
         raise InputError(
             f"{name}={given!r} has {values.size} values: must be one, or {users}: one a user"
         )
-    if min(values) < 0 or not (max if zero else min)(values):
+    if values.min() < 0 or not (values.any() if zero else values.all()):
         rule = "zero or more, and not all zero" if zero else "positive"
         raise InputError(f"{name}={given!r}: must be {rule}")
     return values.repeat(users // values.size)

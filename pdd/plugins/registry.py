@@ -157,8 +157,9 @@ class Registry:
     def require_unique(self, plugin: str) -> None:
         """Refuse a plugin that claims a name which another has."""
         for kind, offers in self._offers[plugin].items():
+            claims = self.entries(kind)
             for name in offers:
-                _only(kind, name, self.claims(kind, name))
+                _only(kind, name, claims[name])
 
 
 def _only(kind: str, name: str, claims: list[Entry]) -> Entry:

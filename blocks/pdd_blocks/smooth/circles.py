@@ -106,9 +106,9 @@ class Circles:
 
     def _guess(self, length: float, vector: RealArray) -> RealArray:
         """(I / length + J^T J)^-1 vector."""
-        if self._stiff is not None:
-            basis, squares = self._stiff
-            vector = vector - ((basis @ vector) * (1 - 1 / (1 + length * squares))) @ basis
+        assert self._stiff is not None
+        basis, squares = self._stiff
+        vector = vector - ((basis @ vector) * (1 - 1 / (1 + length * squares))) @ basis
         return length * vector
 
     def stiffened(self, x: RealArray, rows: RealArray) -> Circles:

@@ -47,9 +47,7 @@ class Landscape:
         if self._last[0] is not x:
             values = self.space.unpack(x)
             value, gradient, *outputs = self._objective(**values)
-            if not self._constraints:
-                pairs = {}
-            elif outputs:
+            if outputs:
                 pairs = {n: (one, partial(_alone, gradient, n)) for n, one in outputs[0].items()}
             else:
                 pairs = {name: function(**values) for name, function in self._constraints.items()}

@@ -38,8 +38,7 @@ class Survey:
         space = landscape.space
         scale = _norms(space, x)
         for name, norm in norms.items():
-            own = space.view(name, scale)
-            own[...] = norm * (1 + 1j) if own.dtype.kind == "c" else norm
+            scale[space.spans[name]] = space.spread({name: norm})[space.spans[name]]
         scale /= math.sqrt(2 * sensitivity)
         duals, weights = {}, {}
         for name in landscape.names:

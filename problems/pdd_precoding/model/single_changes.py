@@ -31,7 +31,8 @@ def note_settled(system: System, *matrices: Array) -> None:
 
 def is_settled(system: System, *matrices: Array | None) -> bool:
     """Whether these are the very matrices of `note_settled`."""
-    return system.shared.get("settled") == [np.asarray(one).tobytes() for one in matrices]
+    noted = system.shared.get("settled")
+    return noted is not None and noted == [np.asarray(one).tobytes() for one in matrices]
 
 
 def has_grid(system: System) -> bool:
