@@ -1,10 +1,13 @@
 """What stands beside a table's channels is skipped and reported, or refused by name."""
 
+import csv
+
 import numpy as np
 import pytest
 
 from draws import gaussian
 from pdd import InputError
+from pdd.files import open_arrays
 from pdd_precoding import load_channels
 
 H = gaussian(np.random.default_rng(8), 3, 6).round(4)
@@ -117,3 +120,38 @@ def test_real_entries_of_true_channels_stay(read):
     assert np.array_equal(read(bare).h[:, 0], steering)
     referenced = np.column_stack([abs(H[:, 0]), H[:, 1:]]) * [[1], [1], [0]]
     assert np.array_equal(read(spelled(referenced)).h[:, 0], referenced)
+
+
+@pytest.mark.parametrize("separator", ",;\t|")
+@pytest.mark.parametrize("at", [0, 3, 6])
+@pytest.mark.parametrize("width", [1, 2, 6])
+@pytest.mark.parametrize("quoting", [csv.QUOTE_ALL, csv.QUOTE_MINIMAL])
+def test_quotes_do_not_hide_the_separator(tmp_path, separator, at, width, quoting):
+    rows = [NAMES[:width], *spelled(H[:, :width])]
+    with (tmp_path / "h.csv").open("w", newline="") as file:
+        writer = csv.writer(file, delimiter=separator, quoting=quoting)
+        writer.writerows(beside(rows, ["place", "north", "hall, east", "roof"], at))
+    with open_arrays(tmp_path / "h.csv") as table:
+        assert np.array_equal(table.variables[0].read(), H[:, :width])
+
+
+@pytest.mark.parametrize(("last", "noted"), [("ant10", False), ("ant2", True)])
+def test_columns_out_of_their_names_order_stay_and_are_reported(tmp_path, last, noted):
+    rows = [[*NAMES[:5], last], *spelled(H)]
+    (tmp_path / "h.csv").write_text("".join(",".join(row) + "\n" for row in rows))
+    with open_arrays(tmp_path / "h.csv") as table:
+        assert np.array_equal(table.variables[0].read(), H)
+        assert any("file's order" in note for note in table.notes) is noted
+
+
+@pytest.mark.parametrize("text", ["1,25\n-0,5\n", "h0\n3,7\n1,05\n", "1,5e-3\n2,04E-3\n"])
+def test_one_column_with_decimal_commas_is_not_taken_for_two(tmp_path, text):
+    (tmp_path / "h.csv").write_text(text)
+    with pytest.raises(InputError, match="decimal comma"), open_arrays(tmp_path / "h.csv"):
+        pass
+
+
+def test_two_columns_of_whole_numbers_stay_two(tmp_path):
+    (tmp_path / "h.csv").write_text("1,0\n1,0\n0,1\n-3,250\n")
+    with open_arrays(tmp_path / "h.csv") as table:
+        assert table.variables[0].read().tolist() == [[1, 0], [1, 0], [0, 1], [-3, 250]]

@@ -83,7 +83,10 @@ def data_of(
     labels.require_alike(list(columns.values()), series)
     if values.imag.any():
         _require_rows_alike(rows, list(columns), values, min(text, default=None))
-    return values, [notes[n] for n in sorted(notes)] + ["decimal commas"] * has_commas
+    remarks = [notes[n] for n in sorted(notes)] + ["decimal commas"] * has_commas
+    if labels.is_out_of_order(list(columns.values()), series):
+        remarks.append("columns kept in the file's order, which is not that of their names")
+    return values, remarks
 
 
 def _has_decimal_commas(rows: list[Row], columns: list[int]) -> bool:

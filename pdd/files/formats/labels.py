@@ -83,6 +83,13 @@ def is_named_as_label(line: Line, series: set[str]) -> bool:
     return bool(line.name and (series or LABEL_NAME.search(line.name)))
 
 
+def is_out_of_order(columns: Sequence[Line], series: set[str]) -> bool:
+    """Whether the numbers in one series of names ever fall, as in h1, h10, h2."""
+    names = [column.name or "" for column in columns if stem(column.name) in series]
+    numbers = [[int(digits) for digits in re.findall(r"\d{1,9}", name)] for name in names]
+    return len(series) == 1 and numbers != sorted(numbers)
+
+
 def require_one_series(columns: Sequence[Line], series: set[str]) -> None:
     """Refuse a complex column whose name stands alone beside numbered ones."""
     odd = [column for column in columns if column.name and stem(column.name) not in series]

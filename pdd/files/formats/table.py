@@ -12,6 +12,8 @@ from pdd.files.variables import Variable, in_memory
 
 _COMMENT = re.compile(rf"(?!{MISSING})(?:#|%|//|sep=.$)", re.I)
 _ONLY_NUMBERS = re.compile(r"""[-+.,;|()\[\]"'*\seEiIjJm]*\d[-+.,;|()\[\]"'*\s\deEiIjJm]*""")
+_QUOTED = re.compile('"([^"]*)"')
+_SPLIT = re.compile(r"[-+]?\d+,\d+(?:e[-+]?\d+)?", re.I)
 _LOOK_ALIKES = str.maketrans("\u2212\u2013\u00a0\u202f\u2009", "--   ")
 _SEPARATORS = {";": "semicolons", "|": "bars", "\t": "tabs", ",": "commas", " ": "spaces"}
 
@@ -38,6 +40,8 @@ def matrix(text: str) -> tuple[Variable, tuple[str, ...]]:
     if header and separator != " ":
         written = lines[rows[0].number].count(separator) + 1
         _require_header_fits(header, rows[0], written, text_columns)
+    if separator == ",":
+        _require_no_split_numbers(rows)
     numeric = columns_of_numbers(rows, text_columns)
     if not text.rstrip(" \x1a").endswith("\n"):
         _require_whole_end(rows, numeric)
@@ -47,14 +51,19 @@ def matrix(text: str) -> tuple[Variable, tuple[str, ...]]:
 
 def _separator(lines: list[str]) -> str:
     """Judged on rows of numbers alone, since a title can hold any character."""
-    ends = lines[:20] + lines[-20:]
+    ends = [_QUOTED.sub(_bare, line) for line in lines[:20] + lines[-20:]]
     rows = [line for line in ends if _ONLY_NUMBERS.fullmatch(line)]
     # If every row has a remark, the run of complex numbers beside it shows the separator.
     runs = (run for line in ends for run in _ONLY_NUMBERS.findall(line[:1000]))
     rows = rows or [run for run in runs if len(re.findall(r"\d[ij]", run)) > 2] or lines[-1:]
-    sample = "\n".join(re.sub('"[^"]*"', "0", row).strip(" \t;]") for row in rows)
+    sample = "\n".join(row.strip(" \t;]") for row in rows)
     sample = re.sub(r"\t*,\t+|\t+,", ",", sample)
     return next((separator for separator in _SEPARATORS if separator in sample), " ")
+
+
+def _bare(quoted: re.Match[str]) -> str:
+    """A quoted cell without its quotes, or anything in it that could pass for a separator."""
+    return "".join(mark for mark in quoted[1] if mark not in _SEPARATORS) or "0"
 
 
 def _cells(number: int, line: str, separator: str) -> list[str]:
@@ -125,6 +134,17 @@ def _require_header_fits(header: Row, row: Row, written: int, text: set[int]) ->
             f"row {row.number} has twice the columns of its header, as if commas were both "
             "separators and decimal marks: separate the columns with semicolons"
         )
+
+
+def _require_no_split_numbers(rows: list[Row]) -> None:
+    """One column with decimal commas looks like two of integers, but for -0,5 or 1,05."""
+    if all(len(row.cells) == 2 and _SPLIT.fullmatch(",".join(row.cells)) for row in rows):
+        for row in rows:
+            if row.cells[0] == "-0" or re.match(r"0\d", row.cells[1]):
+                raise InputError(
+                    f"row {row.number}: {','.join(row.cells)[:40]!r} looks like one number with "
+                    "a decimal comma: write it with a point"
+                )
 
 
 def _require_whole_end(rows: list[Row], columns: list[int]) -> None:
