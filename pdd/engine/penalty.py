@@ -54,7 +54,9 @@ def read_only(values: Array) -> Array:
 
 def peak(values: Array | float) -> float:
     """The largest modulus of any entry."""
-    return float(np.maximum.reduce(np.abs(values), None, initial=0.0))
+    moduli = np.asarray(np.abs(values))
+    # Finding the place is far quicker than a reduction, and finds NaN too.
+    return float(moduli.item(moduli.argmax())) if moduli.size else 0.0
 
 
 def largest(residuals: Mapping[str, Array]) -> float:

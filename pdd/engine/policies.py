@@ -4,7 +4,6 @@ import itertools
 import math
 import numbers
 from collections.abc import Callable, Mapping, Sequence
-from operator import attrgetter
 from typing import Any, ClassVar, Protocol
 
 from attrs import Attribute, field, frozen
@@ -89,8 +88,8 @@ class Rule(Protocol):
 class Course(list[float]):
     """The violations that the engine gives a rule, with the whole `rows` that they come from."""
 
-    def __init__(self, rows: Sequence[Row]) -> None:
-        super().__init__(map(attrgetter("violation"), rows))
+    def __init__(self, violations: Sequence[float], rows: Sequence[Row]) -> None:
+        super().__init__(violations)
         self.rows = rows
 
 

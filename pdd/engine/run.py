@@ -25,6 +25,7 @@ class Run(Generic[S]):
         self.problem = problem
         self.state, self.penalty, self.rng = at.state, at.penalty, rng
         self.rows, self.best, self.partial = list(at.rows), at.best, at.partial
+        self.violations = [row.violation for row in self.rows]
         self.seen, self.notes = at.seen, dict(at.notes)
         now = time.perf_counter()
         self.began = now - (self.rows[-1].seconds if self.rows else 0.0)
@@ -109,8 +110,8 @@ class Run(Generic[S]):
     ) -> Progress:
         """Record the iteration, then update the duals or the penalty."""
         stage = sweeper.problem
-        residuals = stage.residuals(state, self.penalty)
-        objective, violation = float(stage.objective(state)), largest(residuals)
+        objective, residuals = sweeper.measure(state, self.penalty)
+        violation = largest(residuals)
         if motion is None:  # With the test off, the history gets a figure that costs nothing.
             before, lag = self.rows[-1].objective if self.rows else self.seen.highest, 0.0
             optimality = abs(objective - before) / max(1.0, abs(objective))
@@ -120,7 +121,8 @@ class Run(Generic[S]):
             optimality = stage.optimality(state, self.penalty)
         rho, seconds = self.penalty.rho, time.perf_counter() - self.began
         self.rows.append(Row(objective, violation, optimality, rho, sweeps, seconds, lag))
-        self.penalty = stage.rule(self.penalty, residuals, Course(self.rows))
+        self.violations.append(violation)
+        self.penalty = stage.rule(self.penalty, residuals, Course(self.violations, self.rows))
         following = self.problem.stage_at(len(self.rows))
         self.state = state if following is stage else following.project(state)
         if self.problem.keep_best:

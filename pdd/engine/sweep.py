@@ -1,18 +1,22 @@
 """One sweep of the inner loop, Table IV: the blocks in turn, each checked."""
 
+import inspect
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import lru_cache
 from typing import Any, Generic
 
 import attrs
 import numpy as np
 from numpy.random import Generator
 
-from pdd.arrays import all_finite
+from pdd.arrays import Array, all_finite
 from pdd.engine.penalty import Penalty
 from pdd.engine.problem import Problem, S, replaced, variables_of
 from pdd.engine.stationarity import Motion, Watcher
 from pdd.errors import BlockError, InputError, unknown_name
+
+Measures = tuple[float, dict[str, Array]]
 
 _MOMENTUM = "the last sweep"
 
@@ -27,14 +31,17 @@ class Sweeper(Generic[S]):
 
     def __init__(self, problem: Problem[S], state: S, notes: dict[str, Any]) -> None:
         self.problem, self._notes = problem, notes
+        self._variables = problem.variables
+        require_fields(state, [*sorted(self._variables), *problem.sets])
+        kind: type = type(state)
+        self._fields, self._make = _fields_and_maker(kind)
+        for name in set(self._variables) - set(self._fields):
+            raise InputError(f"the field {name!r} has init=False, so no block can update it")
         self._blocks = [
-            (name, variables_of(name), _with_notes(block, name, notes))
+            (name, [*map(self._fields.index, variables_of(name))], _with_notes(block, name, notes))
             for name, block in problem.blocks.items()
         ]
-        self._variables = {name for _, names, _ in self._blocks for name in names}
-        require_fields(state, [*sorted(self._variables), *problem.sets])
-        fields = attrs.fields(type(state))  # type: ignore[arg-type]
-        self._aliases = {field.name: field.alias for field in fields if field.init}
+        self._measured: tuple[object, object, Measures] = None, None, (0.0, {})
         constrained = problem.couplings or problem.below_zero
         self.most_lag = getattr(problem.rule, "most_lag", math.inf) if constrained else math.inf
         judged = problem.optimality is None and problem.stop.optimality < math.inf
@@ -78,30 +85,28 @@ class Sweeper(Generic[S]):
         iteration: int,
         watch: bool,
     ) -> tuple[S, float, Motion | None]:
-        kind, problem = type(state), self.problem
-        # What attrs.evolve would work out again for every block.
-        arguments = {alias: getattr(state, name) for name, alias in self._aliases.items()}
+        blocks, make = self._blocks, self._make
+        fields = [getattr(state, name) for name in self._fields]
         outputs: list[tuple[str, Any]] = []
         name = "order"
         try:
-            watcher = Watcher(problem, state, penalty) if watch else None
+            watcher = Watcher(self.problem, state, penalty) if watch else None
             for position in positions:
-                name, variables, block = self._blocks[position]
+                name, places, block = blocks[position]
                 output = block(state, penalty)
-                for variable, values in (
-                    ((name, output),)
-                    if len(variables) == 1
-                    else zip(variables, output, strict=True)
+                for place, values in (
+                    ((places[0], output),) if len(places) == 1 else zip(places, output, strict=True)
                 ):
-                    old, arguments[variable] = arguments[variable], values
-                    if getattr(values, "shape", 0) != getattr(old, "shape", 1):
-                        _require_alike(values, old)
+                    if getattr(values, "shape", 0) != getattr(fields[place], "shape", 1):
+                        _require_alike(values, fields[place])
+                    fields[place] = values
                     outputs.append((name, values))
-                state = kind(**arguments)
+                state = make(*fields)
                 if watcher:
                     watcher.see(state)
             name = "objective"
-            value = problem.lagrangian(state, penalty)
+            objective, residuals = self.measure(state, penalty)
+            value = objective + penalty.value(residuals)
         except Exception as error:
             _require_finite(outputs, iteration)
             raise BlockError(name, iteration, f"{type(error).__name__}: {error}") from error
@@ -111,20 +116,42 @@ class Sweeper(Generic[S]):
             _require_finite(outputs, iteration)
         return state, value, watcher.motion(level - value) if watcher else None
 
+    def measure(self, state: S, penalty: Penalty) -> Measures:
+        """The objective and the residuals. An iteration ends where its last sweep did."""
+        if self._measured[0] is not state or self._measured[1] is not penalty:
+            found = float(self.problem.objective(state)), self.problem.residuals(state, penalty)
+            self._measured = state, penalty, found
+        return self._measured[2]
+
     def require_finite(self, state: S, iteration: int) -> None:
         """Also catch NaN in a variable that the augmented Lagrangian does not read."""
-        each = ((name, getattr(state, one)) for name, names, _ in self._blocks for one in names)
+        each = [
+            (name, getattr(state, self._fields[place]))
+            for name, places, _ in self._blocks
+            for place in places
+        ]
         _require_finite(each, iteration)
 
     def _extrapolate(self, before: S, after: S, share: float) -> S:
         moved = {
             name: (1 + share) * getattr(after, name) - share * getattr(before, name)
-            for block, names, _ in self._blocks
+            for names, block in self.problem.blocks.items()
             # Only such a block knows the constraints on its variables.
-            if not hasattr(self.problem.blocks[block], "feasible")
-            for name in names
+            if not hasattr(block, "feasible")
+            for name in variables_of(names)
         }
         return self.problem.project(replaced(after, moved))
+
+
+@lru_cache
+def _fields_and_maker(kind: Any) -> tuple[list[str], Callable[..., Any]]:
+    """What attrs.evolve would work out again for every block. Keywords would slow each call."""
+    fields = [field for field in attrs.fields(kind) if field.init]
+    names, aliases = [field.name for field in fields], [field.alias for field in fields]
+    taken = inspect.signature(kind).parameters.values()
+    if [one.name for one in taken if one.kind is one.POSITIONAL_OR_KEYWORD] == aliases:
+        return names, kind
+    return names, lambda *values: kind(**dict(zip(aliases, values, strict=True)))
 
 
 def _with_notes(block: Any, name: str, notes: dict[str, Any]) -> Any:

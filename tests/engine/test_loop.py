@@ -2,7 +2,7 @@ import itertools
 
 import numpy as np
 import pytest
-from attrs import evolve
+from attrs import Factory, define, evolve, field, frozen
 
 import pdd
 from pdd import Status, Stop
@@ -155,3 +155,62 @@ def test_nan_is_reported_where_the_lagrangian_cannot_see_it(problem, order):
     blocks = {"x": lambda state, penalty: state.x, "t": lambda state, penalty: np.full(1, np.nan)}
     with pytest.raises(pdd.BlockError, match="'t' failed in iteration 1: it returned NaN"):
         pdd.solve(evolve(blind, blocks=blocks), order=order)
+
+
+@frozen
+class Plain:
+    label: str
+    x: float
+
+
+@frozen(kw_only=True)
+class ByKeyword:
+    label: str
+    x: float
+
+
+@frozen
+class Mixed:
+    x: float = field(kw_only=True)
+    _label: str
+    twice: float = field(init=False, default=Factory(lambda self: 2 * self.x, takes_self=True))
+
+
+@define(init=False)
+class OwnOrder:
+    label: str
+    x: float
+
+    def __init__(self, x, label):
+        self.__attrs_init__(label, x)
+
+
+def halving(kind, variable="x"):
+    return pdd.Problem(
+        start=lambda rng: kind(label="kept", x=1.0),
+        objective=lambda state: state.x**2,
+        blocks={variable: lambda state, penalty: state.x / 2},
+        stop=Stop(iterations=3, sweeps=1, optimality=0),
+    )
+
+
+@pytest.mark.parametrize("kind", [Plain, ByKeyword, Mixed, OwnOrder])
+def test_a_state_may_be_any_attrs_class(kind):
+    assert pdd.solve(halving(kind)).state == kind(label="kept", x=1 / 8)
+
+
+def test_a_block_cannot_own_a_derived_field():
+    with pytest.raises(pdd.InputError, match="'twice' has init=False"):
+        pdd.solve(halving(Mixed, "twice"))
+
+
+def test_a_rule_may_keep_or_change_the_violations_that_it_is_given(problem):
+    kept = []
+
+    def rule(penalty, residuals, violations):
+        kept.append((violations, violations.pop()))
+        return penalty.ascend(residuals)
+
+    result = pdd.solve(problem, rule=rule, stop=Stop(iterations=2)).resume(iterations=2)
+    assert [last for _, last in kept] == result.history.violation.tolist()
+    assert [len(rest) for rest, _ in kept] == [0, 1, 2, 3]
