@@ -1,14 +1,17 @@
 """Each quick path against the plain way of getting the same answer."""
 
+import numba
 import numpy as np
 import pytest
 from attrs import frozen
+from numba.core.errors import TypingError
 
 import pdd
 from draws import gaussian
 from pdd.arrays import all_finite
+from pdd.engine.penalty import peak
 from pdd_blocks import Continuous, Discrete, Search
-from pdd_blocks.kernels import phases
+from pdd_blocks.kernels import phases, quasi_newton, small
 from pdd_blocks.smooth.descent import Memory
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -83,3 +86,57 @@ def test_runs_keep_a_problems_own_callback():
     runs = pdd.Runs(callback=lambda progress: False)
     assert runs.solve(problem).iterations == 3
     assert runs.cut_short is None
+
+
+@pytest.mark.parametrize("values", [[], -2, [[1, -3j], [2, 0]], [1, np.nan, 5], [1, -np.inf]])
+def test_the_peak_is_the_largest_modulus(values):
+    assert np.array_equal(peak(np.array(values)), np.abs(values).max(initial=0), equal_nan=True)
+
+
+@pytest.mark.parametrize("size", [1, 7, 8, 21])
+def test_hardenings_kernels_against_numpy(size):
+    x, target, stiffness, gradient = np.random.default_rng(size).normal(size=(4, size))
+    value, pulled = quasi_newton.pulled(x, target, stiffness, 3.0, gradient)
+    assert value == pytest.approx(3 + stiffness @ (x - target) ** 2 / 2)
+    assert pulled == pytest.approx(gradient + stiffness * (x - target))
+    shifted = quasi_newton.shifted(x, -0.4, target, stiffness)
+    assert shifted == pytest.approx(x - 0.4 * target * stiffness)
+
+
+def test_a_function_of_one_vector_takes_the_same_steps():
+    target = gaussian(np.random.default_rng(0), 5)
+
+    def misfit(a, b):
+        error = np.r_[a, b] - target
+        return np.vdot(error, error).real, {"a": 2 * error[:2], "b": 2 * error[2:]}
+
+    class OnVector:
+        def __call__(self, a, b):
+            raise AssertionError("the vector will do")
+
+        def on_vector(self, x):
+            return misfit(*np.split(x.view(complex), [2]))[0], 2 * (x - target.view(float))
+
+    start, ends = {"a": np.ones(2, complex), "b": np.ones(3, complex)}, []
+    for function in (misfit, OnVector()):
+        ends.append(Search(function, start, {"a": Continuous(), "b": Discrete(2)}).solve().values)
+    assert all(np.array_equal(ends[0][name], ends[1][name]) for name in start)
+
+
+def test_a_gradient_of_another_length_than_the_vector_is_refused():
+    def function(x):
+        return 0.0, {"x": x}
+
+    function.on_vector = lambda x: (0.0, x.view(complex))
+    with pytest.raises(pdd.InputError, match=r"on_vector gave a gradient of shape \(3,\)"):
+        Search(function, {"x": np.ones(3, complex)}).solve()
+
+
+def test_a_kernel_does_not_write_to_a_read_only_array():
+    def wipe(values):
+        small.clear(values)
+
+    locked = np.ones(3, complex)
+    locked.setflags(write=False)
+    with pytest.raises(TypingError):
+        numba.njit(wipe)(locked)

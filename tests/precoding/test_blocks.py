@@ -1,3 +1,4 @@
+import joblib
 import numpy as np
 import pytest
 from attrs import evolve
@@ -7,6 +8,7 @@ import pdd
 from draws import gaussian
 from links import channel, rates, small_system
 from pdd_blocks import Discrete, Masked
+from pdd_blocks.compiled import dense
 from pdd_precoding import precode
 from pdd_precoding.formulation import blocks
 from pdd_precoding.formulation.problem import BLOCKS, six_blocks
@@ -109,3 +111,53 @@ def test_plain_numpy_blocks_give_the_same_run():
     ours, plain = (precode(h, bits=3, method="pdd-paper", blocks=b) for b in (None, "numpy"))
     assert plain.history.objective[:20] == pytest.approx(ours.history.objective[:20], rel=1e-6)
     assert plain.sum_rate == pytest.approx(ours.sum_rate, rel=1e-4)
+
+
+LAYOUTS = {
+    "by columns": np.asfortranarray,
+    "strided": lambda values: np.repeat(values, 2, -1)[..., ::2],
+    "single precision": lambda values: values.astype(np.complex64),
+    "real": lambda values: values.real,
+}
+
+
+@pytest.mark.parametrize("layout", LAYOUTS.values(), ids=LAYOUTS)
+def test_kernels_take_what_other_blocks_return(layout):
+    problem = six_blocks(small_system())
+    state, penalty = somewhere(problem, np.random.default_rng(3))
+    given = {name: layout(getattr(state, name)) for name in BLOCKS}
+    odd = evolve(state, **given), pdd.Penalty(2, {"precoder": layout(penalty.duals["precoder"])})
+    plain = (
+        evolve(state, **{name: dense(values) for name, values in given.items()}),
+        pdd.Penalty(2.0, {"precoder": dense(odd[1].duals["precoder"])}),
+    )
+    for function in (*problem.blocks.values(), problem.lagrangian):
+        assert function(*odd) == pytest.approx(function(*plain), rel=1e-6)
+
+
+@pytest.mark.parametrize("name", ["x", "u_rf"])
+def test_a_change_in_place_is_seen(name):
+    problem = six_blocks(small_system())
+    state, _ = somewhere(problem, np.random.default_rng(4))
+    values = getattr(state, name)
+    for last in (values.flat[-1], np.nan, 0.3j, 0.3001j):
+        values.flat[-1] = last
+        with np.errstate(invalid="ignore"):
+            wanted = blocks.weighted_mse(problem.data, state)
+        assert problem.objective(state) == pytest.approx(wanted, rel=1e-12, nan_ok=True)
+
+
+def test_a_state_of_another_size_is_refused():
+    problem = six_blocks(small_system())
+    state, _ = somewhere(problem, np.random.default_rng(5))
+    with pytest.raises(ValueError, match="shapes"):
+        problem.objective(evolve(state, x=state.x[:1]))
+
+
+def test_a_system_that_arrives_read_only_in_a_worker_still_works(tmp_path):
+    problem = six_blocks(small_system())
+    first, second = (problem.start(np.random.default_rng(seed)) for seed in (0, 1))
+    joblib.dump(problem.data, tmp_path / "system")
+    arrived = six_blocks(joblib.load(tmp_path / "system", mmap_mode="r"))
+    for state in (first, second):
+        assert arrived.objective(state) == problem.objective(state)

@@ -6,7 +6,6 @@ together. Its duals let each entry's rounding error be made up by the others.
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from functools import lru_cache
 
 import numpy as np
 from attrs import define, evolve, frozen
@@ -94,12 +93,9 @@ def hardening(
         weight[at] = 1 / unweight[at]
     squared = weight**2
 
-    @lru_cache(1)
-    def offset(penalty: Penalty) -> RealArray:
-        return penalty.duals[_COPIES] * (penalty.rho * unweight)
-
     def free_copy(state: Copies, penalty: Penalty) -> RealArray:
-        target, stiffness = state.allowed - offset(penalty), squared * (1 / penalty.rho)
+        target = quasi_newton.shifted(state.allowed, -penalty.rho, penalty.duals[_COPIES], unweight)
+        stiffness = squared * (1 / penalty.rho)
 
         def lagrangian(x: RealArray) -> tuple[float, RealArray]:
             return quasi_newton.pulled(x, target, stiffness, *landscape(penalty, x))
@@ -107,7 +103,7 @@ def hardening(
         return descend(lagrangian, terrain(penalty).pulled(stiffness), state.x, steps=steps).x
 
     def allowed_copy(state: Copies, penalty: Penalty) -> RealArray:
-        return rounded(state.x + offset(penalty))
+        return rounded(quasi_newton.shifted(state.x, penalty.rho, penalty.duals[_COPIES], unweight))
 
     weights = {name: np.asarray(rho / own.rho_of(name)) for name in own.duals}
     shrink = (_FIRST_STIFFNESS / _LAST_STIFFNESS) ** (1 / iterations)

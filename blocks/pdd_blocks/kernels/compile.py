@@ -1,9 +1,11 @@
 """How a function becomes a cached kernel."""
 
 import gc
+import inspect
 import logging
 from collections.abc import Callable
 from functools import cached_property
+from operator import is_not
 from typing import Any, TypeVar, cast
 
 import numba
@@ -31,9 +33,20 @@ _COMPILER = file_digest(__file__) + file_digest(linking.__file__)
 
 def kernel(function: F) -> F:
     """Compile on first use, and keep the result on disk if there is a writable place for it."""
-    compiled = _Kernel(with_source(function), targetoptions={"nopython": True, **_OPTIONS})
-    compiled._cache = KernelCache(function, _COMPILER)
-    return cast(F, compiled)
+    return cast(F, _Kernel.of(function))
+
+
+def lenient_kernel(function: F) -> F:
+    """A kernel that converts what it is given for a `ComplexArray` or a `float`, if it has to.
+
+    Arguments that fit cost nothing. One that it writes to must fit, or a copy is written to.
+    """
+    return cast(F, _LenientKernel.of(function))
+
+
+def threaded_kernel(function: F) -> F:
+    """A kernel that lets other threads run meanwhile."""
+    return cast(F, _Kernel.of(function, nogil=True))
 
 
 def routine(function: F) -> F:
@@ -51,11 +64,33 @@ def _inside(function: Any, **options: Any) -> Any:
 
 
 class _Kernel(CPUDispatcher):  # type: ignore[misc]
+    @classmethod
+    def of(cls, function: Any, **options: Any) -> "_Kernel":
+        options |= {"nopython": True, **_OPTIONS}
+        compiled = cls(with_source(function), targetoptions=options)
+        compiled._cache = KernelCache(function, _COMPILER)
+        return compiled
+
     @cached_property
     def _numba_type_(self) -> Any:
         """To other kernels it is a routine."""
         self._routine = _inside(self.py_func, pipeline_class=linking.RoutineCompiler)
         return self._routine._numba_type_
+
+
+class _LenientKernel(_Kernel):
+    def _compile_for_args(self, *given: Any) -> Any:
+        """Numba asks this for a function to call, when no compiled one takes these types."""
+        fitting = [convert(one) for convert, one in zip(self._converters, given, strict=True)]
+        # Typing is slow, so it is left to the dispatcher unless nothing needed converting.
+        compiled = self if any(map(is_not, fitting, given)) else super()._compile_for_args(*given)
+        return lambda *_: compiled(*fitting)
+
+    @cached_property
+    def _converters(self) -> list[Callable[[Any], Any]]:
+        known: dict[Any, Any] = {ComplexArray: dense, float: float}
+        parameters = inspect.signature(self.py_func, eval_str=True).parameters.values()
+        return [known.get(one.annotation, lambda value: value) for one in parameters]
 
 
 def dense(values: Array) -> ComplexArray:

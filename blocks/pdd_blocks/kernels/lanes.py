@@ -49,7 +49,7 @@ def _load(typing: Any, a: Any, i: Any, j: Any) -> Any:
 def _store(typing: Any, a: Any, i: Any, j: Any, x: Any) -> Any:
     """a[i, j : j + WIDTH] = x, as far as the row goes."""
     signature = types.none(a, types.intp, types.intp, _LANES)
-    return (signature, _storing(_in_row)) if _is_matrix(a) else None
+    return (signature, _storing(_in_row)) if _is_matrix(a) and a.mutable else None
 
 
 def _load_parts(typing: Any, a: Any, n: Any) -> Any:
@@ -59,7 +59,8 @@ def _load_parts(typing: Any, a: Any, n: Any) -> Any:
 
 def _store_parts(typing: Any, a: Any, n: Any, x: Any) -> Any:
     """Overwrite them, as far as the array goes."""
-    return (types.none(a, types.intp, _LANES), _storing(_in_parts)) if _has_parts(a) else None
+    signature = types.none(a, types.intp, _LANES)
+    return (signature, _storing(_in_parts)) if _has_parts(a) and a.mutable else None
 
 
 def _add_times(typing: Any, x: Any, factor: Any, y: Any) -> Any:

@@ -9,7 +9,14 @@ import numpy as np
 
 from pdd import Array, RealArray
 from pdd_blocks.kernels.compile import kernel, routine
+from pdd_blocks.kernels.lanes import WIDTH, add_times, load_parts, store_parts, total, zero
 from pdd_blocks.kernels.products import overlap
+
+
+@kernel
+def dot(a: RealArray, b: RealArray) -> float:
+    """a b, in half the time that NumPy takes at our sizes."""
+    return overlap(a, b)
 
 
 @kernel
@@ -63,13 +70,24 @@ def pulled(
     x: RealArray, target: RealArray, stiffness: RealArray, value: float, gradient: RealArray
 ) -> tuple[float, RealArray]:
     """A value and its gradient, with the sum of stiffness (x - target)^2 / 2 added."""
-    gap, out = np.empty(x.size), np.empty(x.size)
-    for i in range(x.size):
-        gap[i] = x[i] - target[i]
-        out[i] = stiffness[i] * gap[i]
-    value += overlap(gap, out) / 2
-    _add(1.0, gradient, out)
-    return value, out
+    out, squares = np.empty(x.size), zero()
+    for n in range(0, x.size, 2 * WIDTH):
+        gap = add_times(load_parts(x, n), -1.0, load_parts(target, n))
+        pull = add_times(zero(), load_parts(stiffness, n), gap)
+        squares = add_times(squares, gap, pull)
+        store_parts(out, n, add_times(pull, 1.0, load_parts(gradient, n)))
+    sums: complex = total(squares, squares)
+    return value + sums.real / 2, out
+
+
+@kernel
+def shifted(x: RealArray, factor: float, a: RealArray, b: RealArray) -> RealArray:
+    """x + factor a b, entry by entry."""
+    out = np.empty(x.size)
+    for n in range(0, x.size, 2 * WIDTH):
+        product = add_times(zero(), load_parts(a, n), load_parts(b, n))
+        store_parts(out, n, add_times(load_parts(x, n), factor, product))
+    return out
 
 
 @kernel
@@ -86,15 +104,15 @@ def shortened(scale: RealArray, curvature: RealArray, at: Array) -> RealArray:
 @kernel
 def tangent(
     x: RealArray, gradient: RealArray, at: Array, circles: int, scale: RealArray
-) -> RealArray:
-    """The scaled gradient: in the angle of the first `circles` entries `at`, then in the rest."""
+) -> tuple[RealArray, float]:
+    """The scaled gradient and its squared norm. The first `circles` entries `at` have an angle."""
     out = np.empty(at.size)
     for n in range(circles):
         re, im = np.uintp(at[n]), np.uintp(at[n] + 1)  # Unsigned indices need no test of sign.
         out[n] = (x[re] * gradient[im] - x[im] * gradient[re]) * scale[n]
     for n in range(np.uintp(circles), np.uintp(at.size)):
         out[n] = gradient[np.uintp(at[n])] * scale[n]
-    return out
+    return out, overlap(out, out)
 
 
 @kernel
@@ -102,13 +120,14 @@ def moved(
     start: RealArray, step: RealArray, at: Array, circles: int, scale: RealArray
 ) -> RealArray:
     """After a step in those coordinates. The Cayley transform turns without sines."""
-    x = np.empty(start.size)
+    x, shrinks = np.empty(start.size), np.empty(circles)
     for i in range(x.size):
         x[i] = start[i]
+    for n in range(circles):  # On their own, the divisions vectorise.
+        shrinks[n] = 2 / (1 + (0.5 * step[n] * scale[n]) ** 2)
     for n in range(circles):
-        re, im, half = np.uintp(at[n]), np.uintp(at[n] + 1), 0.5 * step[n] * scale[n]
-        shrink = 1 / (1 + half * half)
-        cosine, sine = (1 - half * half) * shrink, 2 * half * shrink
+        re, im = np.uintp(at[n]), np.uintp(at[n] + 1)
+        cosine, sine = shrinks[n] - 1, 0.5 * step[n] * scale[n] * shrinks[n]
         x[re], x[im] = x[re] * cosine - x[im] * sine, x[re] * sine + x[im] * cosine
     for n in range(np.uintp(circles), np.uintp(at.size)):
         x[np.uintp(at[n])] += step[n] * scale[n]

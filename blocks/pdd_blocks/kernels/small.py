@@ -9,7 +9,7 @@ import numpy as np
 
 from pdd import ComplexArray
 from pdd_blocks.kernels.compile import leaf, routine
-from pdd_blocks.kernels.lanes import WIDTH, add_times, load_parts, store_parts, zero
+from pdd_blocks.kernels.lanes import WIDTH, add_times, load_parts, store_parts, total, zero
 from pdd_blocks.kernels.products import add_outer as add_outer
 from pdd_blocks.kernels.products import add_rows
 from pdd_blocks.kernels.products import overlap as overlap
@@ -57,10 +57,10 @@ def cholesky(a: ComplexArray) -> None:
 @leaf
 def log_det(lower: ComplexArray) -> float:
     """log det(L L^H)."""
-    total = 0.0
+    logs = 0.0
     for i in range(lower.shape[0]):
-        total += 2 * math.log(lower[i, i].real)
-    return total
+        logs += 2 * math.log(lower[i, i].real)
+    return logs
 
 
 @leaf
@@ -211,3 +211,19 @@ def combine(
     for n in range(0, 2 * out.size, 2 * WIDTH):
         share = add_times(zero(), first, load_parts(a, n))
         store_parts(out, n, add_times(share, second, load_parts(b, n)))
+
+
+@leaf
+def renew(source: ComplexArray, kept: ComplexArray) -> bool:
+    """kept[...] = source, and whether that changed it. NaN counts as a change."""
+    if source.shape != kept.shape:
+        raise ValueError("the shapes of an array and its copy do not match")
+    squares = zero()
+    for n in range(0, 2 * kept.size, 2 * WIDTH):
+        change = add_times(load_parts(source, n), -1.0, load_parts(kept, n))
+        squares = add_times(squares, change, change)
+    distance: complex = total(squares, squares)
+    if distance == 0:
+        return False
+    assign(source, kept)
+    return True

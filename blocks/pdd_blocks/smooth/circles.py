@@ -85,13 +85,13 @@ class Circles:
         return cls(x, np.concatenate(turning), scale, bounds)
 
     def spot(self, x: RealArray, value: float, gradient: RealArray, length: float) -> Spot:
-        residual = kernels.tangent(x, gradient, *self._layout)
+        residual, size = kernels.tangent(x, gradient, *self._layout)
         if self._bounds is None:
-            return Spot(x, value, residual)
+            return Spot(x, value, residual, size)
         own, slope = x[self._layout[0][self._boxed]], residual[self._boxed]
         held = self._boxed[np.where(slope > 0, own <= self._bounds[0], own >= self._bounds[1])]
         residual[held] = 0
-        return Spot(x, value, residual, held)
+        return Spot.of(x, value, residual, held)
 
     def aim(self, here: Spot, memory: Memory) -> tuple[RealArray, float]:
         length = memory.length if memory.count else 1.0
@@ -113,18 +113,18 @@ class Circles:
 
     def stiffened(self, x: RealArray, rows: RealArray) -> Circles:
         """The same for a function with J^T J among its curvature, for these rows J at x."""
-        tangents = [kernels.tangent(x, row, *self._layout) for row in rows]
+        tangents = [kernels.tangent(x, row, *self._layout)[0] for row in rows]
         _, singular, basis = np.linalg.svd(tangents, full_matrices=False)
         return self._with(_stiff=(basis, singular**2))
 
     def least_step(self, x: RealArray, rows: RealArray, changes: RealArray) -> RealArray:
         """The nearest point at which, to first order, functions with these gradients change so."""
-        tangents = np.array([kernels.tangent(x, row, *self._layout) for row in rows])
+        tangents = np.array([kernels.tangent(x, row, *self._layout)[0] for row in rows])
         if self._bounds is not None:
             own = x[self._layout[0][self._boxed]]
             tangents[:, self._boxed[(own <= self._bounds[0]) | (own >= self._bounds[1])]] = 0
         shares = np.linalg.lstsq(tangents @ tangents.T, changes, rcond=1e-12)[0]
-        return self.move(Spot(x, 0.0, changes), shares @ tangents, 1.0)[0]
+        return self.move(Spot(x, 0.0, changes, 0.0), shares @ tangents, 1.0)[0]
 
     def move(self, here: Spot, direction: RealArray, share: float) -> tuple[RealArray, RealArray]:
         step = direction if share == 1 and self._bounds is None else share * direction
@@ -141,9 +141,9 @@ class Circles:
         return vector
 
     def left(self, spot: Spot) -> float:
-        return float(
-            spot.residual.dot(self._guess(1.0, spot.residual) if self._stiff else spot.residual)
-        )
+        if self._stiff is None:
+            return spot.size
+        return kernels.dot(spot.residual, self._guess(1.0, spot.residual))
 
     def pulled(self, curvature: RealArray) -> Circles:
         at, circles, lengths = self._layout

@@ -24,12 +24,20 @@ _PATIENCE = 20
 
 
 class Spot(NamedTuple):
-    """A point, and the part of its gradient that the sets do not balance, as steps measure it."""
+    """A point, and the part of its gradient that the sets do not balance, as steps measure it.
+
+    `size` is the squared norm of that `residual`.
+    """
 
     x: RealArray
     value: float
     residual: RealArray
+    size: float
     face: Any = None
+
+    @classmethod
+    def of(cls, x: RealArray, value: float, residual: RealArray, face: Any = None) -> "Spot":
+        return cls(x, value, residual, kernels.dot(residual, residual), face)
 
 
 class Memory:
@@ -116,7 +124,8 @@ def descend(
     forgets, memory = not memory, memory or Memory(terrain.size, max(min(terrain.room, steps), 1))
     first = lowest = here.value
     smallest, idle = math.inf, 0
-    for left in reversed(range(steps if all_finite(here.residual) else 0)):
+    sound = math.isfinite(here.size) or all_finite(here.residual)
+    for left in reversed(range(steps if sound else 0)):
         if (enough and enough(here)) or ran_away(here.value, first) or idle > _PATIENCE:
             break
         slack = noise + 1e-14 * abs(here.value)
@@ -131,9 +140,8 @@ def descend(
         change = here.residual - before.residual
         memory.learn(terrain.along(here, step), terrain.along(here, change))
         idle += 1
-        size = here.residual.dot(here.residual)
-        if here.value < lowest - slack or size < 0.8 * smallest:
-            lowest, smallest, idle = here.value, size, 0
+        if here.value < lowest - slack or here.size < 0.8 * smallest:
+            lowest, smallest, idle = here.value, here.size, 0
     return here
 
 
@@ -145,7 +153,7 @@ def _search(
     low, share, high, best = 0.0, min(1.0, longest), math.inf, None
     for _ in range(_TRIES):
         x, step = terrain.move(here, direction, share)
-        slope, value, went_down = float(here.residual.dot(step)), math.nan, False
+        slope, value, went_down = kernels.dot(here.residual, step), math.nan, False
         if not slope:
             break
         try:
@@ -155,7 +163,7 @@ def _search(
             pass
         if -math.inf < value <= here.value + slack:
             there = terrain.spot(x, value, gradient, memory.length)
-            slope_there = float(there.residual.dot(step))
+            slope_there = kernels.dot(there.residual, step)
             went_down = value <= here.value + 1e-4 * slope and math.isfinite(slope_there)
             if value >= here.value - slack:
                 # Where rounding hides the change of value, the two slopes still show it.

@@ -74,7 +74,7 @@ class Faces:
 
     def spot(self, x: RealArray, value: float, gradient: RealArray, length: float) -> Spot:
         if not (self.sets and np.isfinite(gradient).all()):
-            return Spot(x, value, gradient)
+            return Spot.of(x, value, gradient)
         step, lengths = min(length, self.short_step(x, gradient)), 1e-9 * self.sizes(x)
         forward = x - np.copysign(lengths, gradient)
         for at in self._curved:
@@ -86,7 +86,7 @@ class Faces:
             held[at] &= landing[at] == x[at]
             residual[at] += push[at] / step
         residual[held] = 0
-        return Spot(x, value, residual, _Face(gradient, step, forward, landing, held))
+        return Spot.of(x, value, residual, _Face(gradient, step, forward, landing, held))
 
     def along(self, spot: Spot, vector: RealArray) -> RealArray:
         if (face := spot.face) is None:

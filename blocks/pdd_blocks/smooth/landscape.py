@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from pdd import Array, Penalty, RealArray
+from pdd import Array, InputError, Penalty, RealArray
 from pdd_blocks.smooth.space import Space, Values
 
 Linearized = Callable[..., tuple[Any, ...]]
 """Takes the variables by name. Gives its value, and the map from weights to the gradient of
 Re<weights, value> as a dict by variable. An objective may give its gradient itself, as such a
-dict or as one real vector.
+dict or as one real vector. If it has a method `on_vector`, that gives the value and the gradient
+from the variables as one such vector, which is quicker.
 
 Where the objective and the constraints share their work, the constraints are None and the objective
 gives a third thing, their values by name. Its map then takes its own weight and theirs by name."""
@@ -39,21 +40,35 @@ class Landscape:
         self.names = list(self._constraints)
         self.joint = None in self._constraints.values()
         self._terms = {name: term for name, term in sets.items() if hasattr(term, "prox")}
+        alone = not (self._constraints or self._terms)
+        self._on_vector = getattr(objective, "on_vector", None) if alone else None
         self._last: tuple[Any, ...] = (None,)
         self._rows: tuple[Any, dict[Any, RealArray]] = np.nan, {}
 
     def _at(self, x: RealArray) -> tuple[Any, ...]:
         # The engine asks again about the point at which a block has just ended.
         if self._last[0] is not x:
-            values = self.space.unpack(x)
-            value, gradient, *outputs = self._objective(**values)
-            if outputs:
-                pairs = {n: (one, partial(_alone, gradient, n)) for n, one in outputs[0].items()}
-            else:
-                pairs = {name: function(**values) for name, function in self._constraints.items()}
-            value = value if type(value) is float else np.asarray(value).item()
-            self._last = x, value + self.cost(values) if self._terms else value, gradient, pairs
+            self._last = (
+                self._by_vector(x, self._on_vector) if self._on_vector else self._by_name(x)
+            )
         return self._last
+
+    @staticmethod
+    def _by_vector(x: RealArray, function: Linearized) -> tuple[Any, ...]:
+        value, gradient = function(x)
+        if gradient.shape != x.shape:
+            raise InputError(f"on_vector gave a gradient of shape {gradient.shape}, not {x.shape}")
+        return x, value, np.ascontiguousarray(gradient, float), {}
+
+    def _by_name(self, x: RealArray) -> tuple[Any, ...]:
+        values = self.space.unpack(x)
+        value, gradient, *outputs = self._objective(**values)
+        if outputs:
+            pairs = {n: (one, partial(_alone, gradient, n)) for n, one in outputs[0].items()}
+        else:
+            pairs = {name: function(**values) for name, function in self._constraints.items()}
+        value = value if type(value) is float else np.asarray(value).item()
+        return x, value + self.cost(values) if self._terms else value, gradient, pairs
 
     def cost(self, values: Values) -> float:
         """The sum of the proximal terms."""

@@ -4,97 +4,106 @@ At the paper's sizes a kernel takes a few microseconds, so the Python around it 
 """
 
 from collections.abc import Callable
+from typing import cast
 
 import numpy as np
 
-from pdd import Array, Block, ComplexArray, Penalty
+from pdd import Array, Block, ComplexArray
 from pdd_blocks.compiled import dense, for_kernels
 from pdd_precoding.formulation import blocks, kernels
 from pdd_precoding.formulation.state import State
 from pdd_precoding.model.system import System
 
 
-class _Received:
-    """`kernels.received`, kept until X or U_RF changes: three blocks and the objective need it."""
+class _Memory:
+    """Owns a `Reception`. A pickled copy starts afresh, since its arrays may arrive read-only."""
 
-    def __init__(self, h: ComplexArray) -> None:
-        self._h = h
-        self._last = (b"", b""), (np.empty(0, complex), np.empty(0, complex))
+    def __init__(self, h: ComplexArray, streams: int, chains: int) -> None:
+        self._given = h, streams, chains
+        tones, users, rx, tx = h.shape
+        total = users * streams
+        self.arrays: kernels.Reception = (
+            dense(h),
+            np.full((tones, tx, total), np.nan, complex),
+            np.full((users, rx, chains), np.nan, complex),
+            np.empty((tones, users, rx, total), complex),
+            np.empty((tones, users, total + chains, chains), complex),
+        )
 
-    def of(self, state: State) -> tuple[ComplexArray, ComplexArray]:
-        key, last = (state.x.tobytes(), state.u_rf.tobytes()), self._last
-        if last[0] != key:
-            self._last = last = key, kernels.received(self._h, dense(state.x), dense(state.u_rf))
-        return last[1]
+    def __reduce__(self) -> tuple[type, tuple[ComplexArray, int, int]]:
+        return _Memory, self._given
 
 
-def _received(system: System) -> Callable[[State], tuple[ComplexArray, ComplexArray]]:
-    """Blocks are built one by one, and those of one system must share a memory to gain from it."""
-    memory: _Received = system.shared.setdefault("received", _Received(system.h))
-    return memory.of
+def _memory(system: System) -> _Memory:
+    """Blocks are built one by one, and those of one system must share it to gain from it."""
+    if "reception" not in system.shared:
+        system.shared["reception"] = _Memory(system.h, system.streams, system.rx_rf)
+    return cast(_Memory, system.shared["reception"])
+
+
+def best_receivers(system: System, x: Array, u_rf: Array) -> tuple[Array, Array]:
+    """U_BB and W."""
+    kept = _memory(system)
+    combiners = kernels.digital_combiners(x, u_rf, kept.arrays)
+    return combiners, kernels.inverse_mse(x, u_rf, combiners, kept.arrays)
 
 
 def weighted_mse(system: System) -> Callable[[State], float]:
     """The objective."""
-    received, weights = _received(system), system.weights
+    kept, weights = _memory(system), system.weights
     return lambda state: kernels.weighted_mse(
-        received(state)[1], dense(state.u_bb), dense(state.w), weights
+        state.x, state.u_rf, state.u_bb, state.w, weights, kept.arrays
     )
 
 
 def mismatch(state: State) -> Array:
     """The coupling, X - V_RF V_BB."""
-    return kernels.mismatch(dense(state.x), dense(state.v_rf), dense(state.v_bb))
+    return kernels.mismatch(state.x, state.v_rf, state.v_bb)
 
 
 def u_bb(system: System) -> Block[State]:
-    received = _received(system)
-    return lambda state, penalty: kernels.digital_combiners(received(state)[1])
+    kept = _memory(system)
+    return lambda state, penalty: kernels.digital_combiners(state.x, state.u_rf, kept.arrays)
 
 
 def w(system: System) -> Block[State]:
-    received = _received(system)
-    return lambda state, penalty: kernels.inverse_mse(received(state)[1], dense(state.u_bb))
+    kept = _memory(system)
+    return lambda state, penalty: kernels.inverse_mse(state.x, state.u_rf, state.u_bb, kept.arrays)
 
 
 def v_rf(system: System) -> Block[State]:
     if (allowed := for_kernels(system.tx_handler)) is None:
         return blocks.AnalogPrecoder(system)
     roots, mask = allowed
-
-    def block(state: State, penalty: Penalty) -> Array:
-        rho, dual = float(penalty.rho), dense(penalty.duals["precoder"])
-        return kernels.analog_precoder(
-            dense(state.v_rf), dense(state.v_bb), dense(state.x), rho, dual, roots, mask
-        )
-
-    return block
+    return lambda state, penalty: kernels.analog_precoder(
+        state.v_rf, state.v_bb, state.x, penalty.rho, penalty.duals["precoder"], roots, mask
+    )
 
 
 def u_rf(system: System) -> Block[State]:
     if (allowed := for_kernels(system.rx_handler)) is None:
         return blocks.AnalogCombiner(system)
-    received, (roots, mask) = _received(system), allowed
+    kept, (roots, mask) = _memory(system), allowed
     return lambda state, penalty: kernels.analog_combiner(
-        received(state)[0], dense(state.u_rf), dense(state.u_bb), dense(state.w), roots, mask
+        state.x, state.u_rf, state.u_bb, state.w, roots, mask, kept.arrays
     )
 
 
 def v_bb(system: System) -> Block[State]:
     return lambda state, penalty: kernels.digital_precoder(
-        dense(state.v_rf), dense(state.x), float(penalty.rho), dense(penalty.duals["precoder"])
+        state.v_rf, state.x, penalty.rho, penalty.duals["precoder"]
     )
 
 
 def x(system: System) -> Block[State]:
     return lambda state, penalty: kernels.precoder(
         system.h,
-        dense(state.u_rf),
-        dense(state.u_bb),
-        dense(state.w),
+        state.u_rf,
+        state.u_bb,
+        state.w,
         system.weights,
-        dense(state.v_rf),
-        dense(state.v_bb),
-        float(penalty.rho),
-        dense(penalty.duals["precoder"]),
+        state.v_rf,
+        state.v_bb,
+        penalty.rho,
+        penalty.duals["precoder"],
     )

@@ -5,30 +5,35 @@ import math
 import numpy as np
 
 from pdd import Array, ComplexArray, RealArray
-from pdd_blocks.compiled import fitting, kernel, phases, routine, small
+from pdd_blocks.compiled import fitting, lenient_kernel, phases, routine, small
+
+Reception = tuple[ComplexArray, ComplexArray, ComplexArray, ComplexArray, ComplexArray]
+"""H; the last X and U_RF; `heard` = H_k X; and `seen`, the rows of heard^H U_RF and U_RF^H U_RF.
+
+Three blocks and the objective need the last two, and the first of them to be called renews them.
+"""
 
 
-@kernel
-def received(
-    h: ComplexArray, x: ComplexArray, u_rf: ComplexArray
+@routine
+def _received(
+    x: ComplexArray, u_rf: ComplexArray, reception: Reception
 ) -> tuple[ComplexArray, ComplexArray]:
-    """`heard` = H_k X, and `seen`: the rows of heard^H U_RF, then those of U_RF^H U_RF."""
-    subcarriers, users, rx, _ = h.shape
-    total, chains = x.shape[2], u_rf.shape[2]
-    heard = np.empty((subcarriers, users, rx, total), np.complex128)
-    seen = np.empty((subcarriers, users, total + chains, chains), np.complex128)
-    small.clear(heard)
-    small.clear(seen)
-    for s in range(subcarriers):
-        for k in range(users):
-            small.add_product(h[s, k], x[s], heard[s, k])
+    h, last_x, last_u_rf, heard, seen = reception
+    new_x, total = small.renew(x, last_x), x.shape[2]
+    for s in range(len(h) if small.renew(u_rf, last_u_rf) or new_x else 0):
+        small.clear(seen[s])
+        for k in range(len(u_rf)):
+            if new_x:
+                small.clear(heard[s, k])
+                small.add_product(h[s, k], x[s], heard[s, k])
             small.add_inner(heard[s, k], u_rf[k], seen[s, k, :total])
             small.add_inner(u_rf[k], u_rf[k], seen[s, k, total:])
     return heard, seen
 
 
-@kernel
-def digital_combiners(seen: ComplexArray) -> ComplexArray:
+@lenient_kernel
+def digital_combiners(x: ComplexArray, u_rf: ComplexArray, reception: Reception) -> ComplexArray:
+    seen = _received(x, u_rf, reception)[1]
     subcarriers, users, rows, chains = seen.shape
     total = rows - chains
     streams = total // users
@@ -66,9 +71,11 @@ def _mse(seen: ComplexArray, u_bb: ComplexArray) -> ComplexArray:
     return out
 
 
-@kernel
-def inverse_mse(seen: ComplexArray, u_bb: ComplexArray) -> ComplexArray:
-    out = _mse(seen, u_bb)
+@lenient_kernel
+def inverse_mse(
+    x: ComplexArray, u_rf: ComplexArray, u_bb: ComplexArray, reception: Reception
+) -> ComplexArray:
+    out = _mse(_received(x, u_rf, reception)[1], u_bb)
     for s in range(out.shape[0]):
         for k in range(out.shape[1]):
             white = small.whitener(out[s, k])
@@ -77,12 +84,17 @@ def inverse_mse(seen: ComplexArray, u_bb: ComplexArray) -> ComplexArray:
     return out
 
 
-@kernel
+@lenient_kernel
 def weighted_mse(
-    seen: ComplexArray, u_bb: ComplexArray, w: ComplexArray, weights: RealArray
+    x: ComplexArray,
+    u_rf: ComplexArray,
+    u_bb: ComplexArray,
+    w: ComplexArray,
+    weights: RealArray,
+    reception: Reception,
 ) -> float:
     subcarriers, users, streams, _ = w.shape
-    errors, lower = _mse(seen, u_bb), small.empty(streams, streams)
+    errors, lower = _mse(_received(x, u_rf, reception)[1], u_bb), small.empty(streams, streams)
     total = 0.0
     for s in range(subcarriers):
         for k in range(users):
@@ -93,7 +105,7 @@ def weighted_mse(
     return total
 
 
-@kernel
+@lenient_kernel
 def precoder(
     h: ComplexArray,
     u_rf: ComplexArray,
@@ -141,14 +153,14 @@ def _target(x: ComplexArray, rho: float, dual: ComplexArray) -> ComplexArray:
     return out
 
 
-@kernel
+@lenient_kernel
 def digital_precoder(
     v_rf: ComplexArray, x: ComplexArray, rho: float, dual: ComplexArray
 ) -> ComplexArray:
     return fitting.fit(v_rf, _target(x, rho, dual))
 
 
-@kernel
+@lenient_kernel
 def analog_precoder(
     v_rf: ComplexArray,
     v_bb: ComplexArray,
@@ -168,7 +180,7 @@ def analog_precoder(
     return phases.column_descent(v_rf, b, c, roots, mask)
 
 
-@kernel
+@lenient_kernel
 def mismatch(x: ComplexArray, v_rf: ComplexArray, v_bb: ComplexArray) -> ComplexArray:
     out = np.empty(x.shape, np.complex128)
     small.clear(out)
@@ -178,15 +190,17 @@ def mismatch(x: ComplexArray, v_rf: ComplexArray, v_bb: ComplexArray) -> Complex
     return out
 
 
-@kernel
+@lenient_kernel
 def analog_combiner(
-    heard: ComplexArray,
+    x: ComplexArray,
     u_rf: ComplexArray,
     u_bb: ComplexArray,
     w: ComplexArray,
     roots: ComplexArray,
     mask: Array,
+    reception: Reception,
 ) -> ComplexArray:
+    heard = _received(x, u_rf, reception)[0]
     subcarriers, users, chains, streams = u_bb.shape
     b, own = np.empty(u_rf.shape, np.complex128), small.empty(heard.shape[2], streams)
     factor = np.empty((users, subcarriers, heard.shape[2], heard.shape[3]), np.complex128)

@@ -10,7 +10,7 @@ from numpy.random import Generator
 from pdd import Array, Problem, Stage, Stop, Switch
 from pdd_blocks import Ball, squared_norm
 from pdd_blocks.compiled import dense
-from pdd_precoding.formulation import compiled, kernels
+from pdd_precoding.formulation import compiled
 from pdd_precoding.formulation.state import State
 from pdd_precoding.model.rate import user_rates
 from pdd_precoding.model.system import System
@@ -73,9 +73,7 @@ def consistent_state(system: System, v_rf: Array, v_bb: Array, u_rf: Array) -> S
     v_rf, u_rf = dense(v_rf), dense(u_rf)
     v_bb = dense(at_full_power(system, v_rf, v_bb))
     x = v_rf @ v_bb
-    seen = kernels.received(system.h, x, u_rf)[1]
-    u_bb = kernels.digital_combiners(seen)
-    return State(u_bb, kernels.inverse_mse(seen, u_bb), v_rf, u_rf, v_bb, x)
+    return State(*compiled.best_receivers(system, x, u_rf), v_rf, u_rf, v_bb, x)
 
 
 def at_full_power(system: System, v_rf: Array | None, v_bb: Array) -> Array:

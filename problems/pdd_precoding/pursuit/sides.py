@@ -18,8 +18,9 @@ from pdd_precoding.goals.link import Figures, Slopes
 from pdd_precoding.model.rate import mmse_combiners
 from pdd_precoding.model.system import System, by_user, own_streams, side_by_side
 from pdd_precoding.pursuit import kernel
-from pdd_precoding.uplink.kernel import PHASE_NOISE, minus_rate
+from pdd_precoding.uplink.kernel import PHASE_NOISE, packed, unpacked
 from pdd_precoding.uplink.rate import ABSENT, revived
+from pdd_precoding.uplink.threads import minus_rate_for
 
 Pull = Callable[[Slopes], tuple[Array, Array, Array, float]]
 """From slopes in the figures to gradients in v, u, the side's variable and the share spent."""
@@ -69,18 +70,20 @@ class DualUplink:
 
     def __init__(self, system: System) -> None:
         self._system, self._bits = system, 1 / (math.log(2) * system.subcarriers)
+        self._kernel = minus_rate_for(system.h, system.streams)
 
     def __call__(self, v: Array, u: Array, c: Array, spent: float) -> tuple[Figures, Pull]:
         system, share, nats = self._system, math.exp(spent), np.empty(self._system.users)
-        minus_rate(system.h, system.weights, v, u, c, share, nats, _NO_GRADIENT, ABSENT)
+        x, sizes = packed(c, v, u)
+        self._kernel(system.h, system.weights, x, sizes, share, nats, _NO_GRADIENT, ABSENT)
 
         def of_one_sign(weights: Array, sign: float) -> tuple[Any, ...]:
-            gradient, rows = np.zeros(2 * (c.size + v.size + u.size)), v.shape[2] or system.tx
+            gradient, rows = np.zeros(x.size), v.shape[2] or system.tx
             unused = np.empty((len(c), rows, system.users * system.streams), complex)
-            price = minus_rate(system.h, weights, v, u, c, share, nats.copy(), gradient, unused)[1]
-            flat, first, last = sign * gradient.view(complex), c.size, c.size + v.size
-            by_v, by_u = flat[first:last].reshape(v.shape), flat[last:].reshape(u.shape)
-            return by_v, by_u, flat[:first].reshape(c.shape), -sign * price
+            outputs = nats.copy(), gradient, unused
+            _, price = self._kernel(system.h, weights, x, sizes, share, *outputs)
+            by_c, by_v, by_u = unpacked(sign * gradient, system.h, sizes)
+            return by_v.reshape(v.shape), by_u.reshape(u.shape), by_c, -sign * price
 
         def pull(slopes: Slopes) -> tuple[Any, ...]:
             # The kernel takes roots of the weights, and a constraint's pull may have either sign.

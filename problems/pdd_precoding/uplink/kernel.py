@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from pdd import ComplexArray, RealArray
-from pdd_blocks.compiled import kernel, routine, small
+from pdd import Array, ComplexArray, RealArray
+from pdd_blocks.compiled import kernel, routine, small, threaded_kernel
 
 PHASE_NOISE = 1e-5
 """This share of each phase shifter's power counts as noise, as an error of 0.2 degrees would.
@@ -15,13 +15,40 @@ rate that no hardware would keep.
 """
 
 
+Sizes = tuple[int, int, int, int]
+"""Streams a user; how many matrices v has; and the RF chains at each end, or zero if digital."""
+
+
+def packed(c: Array, v: Array, u: Array) -> tuple[RealArray, Sizes]:
+    """The variables as the kernel takes them: end to end in one real vector, and their sizes."""
+    x = np.concatenate([c.ravel(), v.ravel(), u.ravel()], dtype=complex).view(float)
+    return x, (c.shape[3], len(v), v.shape[2], u.shape[2])
+
+
+def unpacked(
+    x: RealArray, h: ComplexArray, sizes: Sizes
+) -> tuple[ComplexArray, ComplexArray, ComplexArray]:
+    """c, v and u, sharing the memory of x."""
+    (subcarriers, users, rx, tx), (streams, matrices, tx_rf, rx_rf) = h.shape, sizes
+    flat, rows = x.view(np.complex128), rx_rf if rx_rf else rx
+    first = subcarriers * users * rows * streams
+    last = first + matrices * tx * tx_rf
+    return (
+        flat[:first].reshape((subcarriers, users, rows, streams)),
+        flat[first:last].reshape((matrices, tx, tx_rf)),
+        flat[last:].reshape((users, rx, rx_rf)),
+    )
+
+
+_unpacked = routine(unpacked)
+
+
 @kernel
 def minus_rate(
     h: ComplexArray,
     weights: RealArray,
-    v: ComplexArray,
-    u: ComplexArray,
-    c: ComplexArray,
+    x: RealArray,
+    sizes: Sizes,
     spent: float,
     rates: RealArray,
     gradient: RealArray,
@@ -29,37 +56,54 @@ def minus_rate(
 ) -> tuple[float, float]:
     """Minus the weighted rate in nats, and the rate's derivative in the log of the power.
 
-    User k sends T = u[k] c[s, k], scaled to `spent` times the budget. The base station listens
-    behind v, which has one matrix or one for each subcarrier. Empty v and u stand for identities.
-    `rates` gets each user's, summed over subcarriers. If `gradient` is empty, that is all.
-    Otherwise it must be zero, and gets those in c, v and u; and `v_bb` gets a downlink precoder
-    that reaches this weighted rate, up to its scale.
+    `x` holds c, v and u. User k sends T = u[k] c[s, k], scaled to `spent` times the budget. The
+    base station listens behind v, which has one matrix or one for each subcarrier. Empty v and u
+    stand for identities. `rates` gets each user's, summed over subcarriers. If `gradient` and
+    `v_bb` are empty, that is all. Otherwise the first must be zero, and gets that in x; and the
+    second gets a downlink precoder that reaches this weighted rate, up to its scale.
     """
-    subcarriers, users, rx, tx = h.shape
-    streams, hybrid, chains = c.shape[3], v.size > 0, v.shape[2]
-    sent = c
-    if hybrid:
+    c, v, u = _unpacked(x, h, sizes)
+    in_c, in_v, in_u = _unpacked(gradient if gradient.size else np.empty(x.size), h, sizes)
+    sent, power = sending(c, u)
+    in_sent = np.empty(sent.shape, np.complex128)
+    # Scaling the noise by the power that is sent makes every point feasible.
+    price = listen(h, weights, v, sent, power / spent, rates, in_v, in_sent, v_bb)
+    if gradient.size:
+        add_senders(c, u, sent, in_sent, price / power, in_c, in_u)
+    return -small.overlap(weights, rates), price
+
+
+@kernel
+def sending(c: ComplexArray, u: ComplexArray) -> tuple[ComplexArray, float]:
+    """T, and its mean power on a subcarrier."""
+    subcarriers, users, _, streams = c.shape
+    sent, rx = c, u.shape[1] if u.size else 0
+    if rx:
         sent = np.empty((subcarriers, users, rx, streams), np.complex128)
         small.clear(sent)
-    for s in range(subcarriers):
-        for k in range(users if hybrid else 0):
+    for s in range(subcarriers if rx else 0):
+        for k in range(users):
             small.add_product(u[k], c[s, k], sent[s, k])
-    loading = PHASE_NOISE * rx * hybrid
-    power = small.overlap(sent, sent) + loading * small.overlap(c, c)
-    # Scaling the noise by the power that is sent makes every point feasible.
-    power = max(power / subcarriers, 1e-290)
-    noise = power / spent
+    power = small.overlap(sent, sent) + PHASE_NOISE * rx * small.overlap(c, c)
+    return sent, max(power / subcarriers, 1e-290)
 
-    flat = (
-        gradient.view(np.complex128)
-        if gradient.size
-        else np.empty(c.size + v.size + u.size, np.complex128)
-    )
-    in_c, in_v = flat[: c.size].reshape(c.shape), flat[c.size : c.size + v.size].reshape(v.shape)
-    in_u = flat[c.size + v.size :].reshape(u.shape)
-    in_sent = np.empty(sent.shape, np.complex128) if hybrid else in_c
-    small.clear(in_sent)
-    # From here on each stream has a row, so these are the adjoints of the matrices in the text.
+
+@threaded_kernel
+def listen(
+    h: ComplexArray,
+    weights: RealArray,
+    v: ComplexArray,
+    sent: ComplexArray,
+    noise: float,
+    rates: RealArray,
+    in_v: ComplexArray,
+    in_sent: ComplexArray,
+    v_bb: ComplexArray,
+) -> float:
+    """The base station's part, at a fixed noise. It gives the derivative in the log of the SNR."""
+    subcarriers, users, _, tx = h.shape
+    streams, hybrid, chains = sent.shape[3], v.size > 0, v.shape[2]
+    # Each stream has a row, so these are the adjoints of the matrices in the text.
     arriving = small.empty(users * streams, tx)
     white, curve, v_h = small.empty(chains, chains), small.empty(chains, chains), arriving
     price = 0.0
@@ -83,7 +127,7 @@ def minus_rate(
             seen = arriving
             small.scale(seen, 1 / math.sqrt(noise))
         root = _weighted_errors(seen, weights, rates)
-        if not gradient.size:
+        if not v_bb.size:
             continue
         receiver = small.product(root, seen)
         price += small.overlap(receiver, receiver)
@@ -101,23 +145,33 @@ def minus_rate(
             if len(v) > 1 or s == subcarriers - 1:
                 small.scale(curve, 2 * noise)
                 small.add_product(v[n], curve, in_v[n])
+        small.clear(in_sent[s])
         for k in range(users):
             small.add_outer(h[s, k], pull[k * streams : (k + 1) * streams], in_sent[s, k])
+    return price
 
-    value = 0.0
-    for k in range(users):
-        value -= weights[k] * rates[k]
-    if not gradient.size:
-        return value, 0.0
-    cost = 2 * price / (power * subcarriers)
-    small.combine(1.0, in_sent, cost, sent, in_sent)
-    if hybrid:
-        small.combine(1.0, in_c, cost * loading, c, in_c)
+
+@kernel
+def add_senders(
+    c: ComplexArray,
+    u: ComplexArray,
+    sent: ComplexArray,
+    in_sent: ComplexArray,
+    cost: float,
+    in_c: ComplexArray,
+    in_u: ComplexArray,
+) -> None:
+    """From the gradient in T to those in c and u, with this cost of a unit of power."""
+    subcarriers, users, rx, _ = sent.shape
+    cost *= 2 / subcarriers
+    small.combine(1.0, in_sent, cost, sent, in_sent if u.size else in_c)
+    if not u.size:
+        return
+    small.combine(1.0, in_c, cost * PHASE_NOISE * rx, c, in_c)
     for s in range(subcarriers):
-        for k in range(users if hybrid else 0):
+        for k in range(users):
             small.add_inner(u[k], in_sent[s, k], in_c[s, k])
             small.add_outer(in_sent[s, k], c[s, k], in_u[k])
-    return value, price
 
 
 @routine

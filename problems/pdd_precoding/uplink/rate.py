@@ -7,10 +7,10 @@ import numpy as np
 
 from pdd import Array, RealArray, Runs
 from pdd_blocks import Point, Search, herm, squared_norm
-from pdd_blocks.compiled import dense
 from pdd_precoding.formulation.problem import at_full_power
 from pdd_precoding.model.system import System
-from pdd_precoding.uplink.kernel import minus_rate
+from pdd_precoding.uplink.kernel import packed
+from pdd_precoding.uplink.threads import minus_rate_for
 
 P = TypeVar("P", bound=Point)
 
@@ -28,18 +28,22 @@ class _MinusRate:
     As a method of the search it would form a cycle, and hold the channels until a full collection.
     """
 
-    def __init__(self, system: System, rows: int) -> None:
+    def __init__(self, system: System, digital: bool) -> None:
         self._system, self._rates, self.price = system, np.empty(system.users), 0.0
+        self._kernel = minus_rate_for(system.h, system.streams)
+        self._sizes = system.streams, *((0, 0, 0) if digital else (1, system.tx_rf, system.rx_rf))
+        rows = system.tx if digital else system.tx_rf
         self.v_bb = np.empty((system.subcarriers, rows, system.users * system.streams), complex)
 
     def __call__(
         self, c: Array, v_rf: Array = ABSENT, u_rf: Array = ABSENT
     ) -> tuple[float, RealArray]:
-        """The value, and the gradients in the order of the arguments as one real vector."""
-        gradient = np.zeros(2 * (c.size + v_rf.size + u_rf.size))
-        system, v = self._system, v_rf if v_rf is ABSENT else v_rf[None]
-        value, self.price = minus_rate(
-            system.h, system.weights, v, u_rf, c, 1.0, self._rates, gradient, self.v_bb
+        return self.on_vector(packed(c, v_rf[None], u_rf)[0])
+
+    def on_vector(self, x: RealArray) -> tuple[float, RealArray]:
+        system, gradient = self._system, np.zeros(x.size)
+        value, self.price = self._kernel(
+            system.h, system.weights, x, self._sizes, 1.0, self._rates, gradient, self.v_bb
         )
         return value, gradient
 
@@ -54,18 +58,18 @@ class Uplink(Search[P], Generic[P]):
     def __init__(self, system: System, runs: Runs, *, digital: bool = False) -> None:
         self.system = system
         tones, users, streams = system.subcarriers, system.users, system.streams
-        rows, chains = (system.tx, system.rx) if digital else (system.tx_rf, system.rx_rf)
+        chains = system.rx if digital else system.rx_rf
         start, sets = {"c": np.ones((tones, users, chains, streams), complex)}, {}
         if not digital:
             sets = {"v_rf": system.tx_network.where, "u_rf": system.rx_network.where}
             start["v_rf"] = np.ones((system.tx, system.tx_rf), complex)
             start["u_rf"] = np.ones((users, system.rx, system.rx_rf), complex)
-        self.minus_rate = _MinusRate(system, rows)
-        super().__init__(self.minus_rate.__call__, start, sets, runs=runs)
+        self.minus_rate = _MinusRate(system, digital)
+        super().__init__(self.minus_rate, start, sets, runs=runs)
 
     def v_bb(self, values: dict[str, Array]) -> Array:
         """The downlink's digital precoder, up to its scale. Its rate is at least the uplink's."""
-        self.minus_rate(**{name: dense(array) for name, array in values.items()})
+        self.minus_rate(**values)
         return self.minus_rate.v_bb.copy()
 
     def sensitivity(self, values: dict[str, Array]) -> float:
