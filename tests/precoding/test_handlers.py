@@ -125,3 +125,15 @@ def test_a_common_factor_leaves_a_surfaces_rate_unchanged(values, kind):
         configure(TO / k, BACK, handler=kind(k * values), starts=1) for k in (1, 0.03 - 0.04j)
     )
     assert scaled.sum_rate == pytest.approx(plain.sum_rate, rel=1e-6)
+
+
+@pytest.mark.parametrize("snr_db", [-20, 10])
+def test_one_bit_against_every_choice_of_signs(snr_db):
+    shares = []
+    for seed in range(20):
+        h = channel(seed, users=1, rx=4, tx=12)
+        gain = abs(every([1, -1], 4) @ h[0] @ every([1, -1], 12).T).max() ** 2 / h.size
+        best = np.log2(1 + gain * 10 ** (snr_db / 10))
+        shares.append(precode(h, bits=1, snr_db=snr_db).sum_rate / best)
+    assert max(shares) <= 1 + 1e-9
+    assert np.mean(shares) > 0.99

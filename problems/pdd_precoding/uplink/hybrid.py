@@ -84,8 +84,11 @@ class Hybrid(Uplink[Settled]):
 
     def hardened(self, design: Settled, relaxed_steps: int, iterations: int) -> Settled:
         """Free the analog entries for some steps, and draw them back to allowed values."""
-        loose = {name: end.loosened(design.values[name]) for name, end in self._ends.items()}
-        relaxed, spans = ({name: pair[n] for name, pair in loose.items()} for n in (0, 1))
+        relaxed, spans = {}, {}
+        for name, end in self._ends.items():
+            free, spans[name] = end.loosened(design.values[name])
+            # Free phases would lead all starts to one design, which signs cannot follow.
+            relaxed[name] = spans[name] if end.entries.collinear and end.entries.even else free
         values = free_copies(
             self.descend(design.values, relaxed_steps, relaxed), self._ends, "c", "u_rf"
         )

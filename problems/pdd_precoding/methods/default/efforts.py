@@ -45,7 +45,9 @@ _ROUGH_GRID = (1, 30, 15, 0), (4, 30, 40, 0), (24, 30, 60, 600)
 # Fine grids lose less by rounding than by a poor continuous design.
 _FINE_GRID = (1, 60, 10, 0), (3, 400, 30, 0), (24, 400, 40, 300)
 # With one bit, starts end furthest apart, so more of them pay.
-_SIGNS = (1, 30, 25, 0), (8, 10, 60, 300), (64, 30, 100, 2500)
+_SIGNS = (1, 30, 25, 0), (4, 20, 50, 120), (64, 30, 100, 2500)
+# A few signs settle soon, which leaves time for more starts.
+_FEW_SIGNS = (1, 30, 25, 0), (8, 10, 25, 60), (64, 30, 100, 2500)
 # Real values of uneven moduli, such as on and off, have more local optima still.
 _SWITCHES = (1, 30, 25, 0), (20, 15, 30, 300), (80, 30, 100, 2500)
 # With a few entries of uneven moduli, relaxing leads most starts to one place: polish each too.
@@ -64,23 +66,29 @@ def rounds(system: System, effort: str) -> list[Round]:
         return _pursuit_rounds(system, effort)
     tx, rx = system.tx_entries, system.rx_entries
     even, fine = tx.even and rx.even, has_fine_grids(system)
-    few_uneven = not (even or fine) and tx.wired.sum() + system.users * rx.wired.sum() <= _FEW
+    entries = tx.wired.sum() + system.users * rx.wired.sum()
+    few_uneven = not (even or fine) and entries <= _FEW
+    signs = even and (tx.collinear or rx.collinear)
     masked = not (tx.wired.all() and rx.wired.all())
     varies = any((tone != system.h[0]).any() for tone in system.h[1:])
     if tx.continuous and rx.continuous:
         quick, normal, further = _MASKED if masked else _FREE_PHASES
     elif fine or few_uneven:
         quick, normal, further = _FINE_GRID if fine else _FEW_UNEVEN
+    elif signs:
+        quick, normal, further = _FEW_SIGNS if entries <= 4 * _FEW else _SIGNS
     elif tx.collinear or rx.collinear:
-        quick, normal, further = _SIGNS if even else _SWITCHES
+        quick, normal, further = _SWITCHES
     else:
         quick, normal, further = _ROUGH_GRID if masked or varies else _GRID
     if effort == "quick":
         # Across a band, it takes longer to find which streams matter.
         tolerance, sketch = (2e-4, 10) if varies else (5e-4, 5)
         return [Round(*quick, tolerance, 200, closing_passes=3, sketch_steps=sketch, sweeps=0)]
-    # On a coarse grid, the relaxation that follows the blocks undoes what they gain.
-    own = {"sweeps": 2 * (fine or not even), "ranking_passes": 4 * int(few_uneven)}
+    # With phases alone, the later stages end as high without the blocks, and sooner.
+    own = {"sweeps": 2 * (not even), "ranking_passes": 4 * int(few_uneven)}
+    if signs:  # A finished sketch would make the starts alike.
+        own["sketch_steps"] = 1
     plans = [Round(*normal, tolerance=2e-6, steps=600, closing_passes=40, **own)]
     if effort == "thorough":
         plans.append(Round(*further, tolerance=1e-7, steps=3000, closing_passes=100, **own))
