@@ -85,7 +85,7 @@ def test_floors_that_a_design_without_them_passes_are_met(seed):
     assert precode(h, goal=goal, min_rate=0.9 * rates * (rates > 1e-3), **asked).short_users == []
 
 
-@pytest.mark.parametrize("seed", [*range(22), 1070])
+@pytest.mark.parametrize("seed", [*range(22), 1070, 3008, 6147])
 def test_any_combination_keeps_its_promises(seed):
     h, asked = drawn(seed)
     design = precode(h, **asked)

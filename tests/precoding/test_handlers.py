@@ -136,4 +136,4 @@ def test_one_bit_against_every_choice_of_signs(snr_db):
         best = np.log2(1 + gain * 10 ** (snr_db / 10))
         shares.append(precode(h, bits=1, snr_db=snr_db).sum_rate / best)
     assert max(shares) <= 1 + 1e-9
-    assert np.mean(shares) > 0.99
+    assert np.mean(shares) > 0.995

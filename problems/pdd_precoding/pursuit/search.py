@@ -108,6 +108,14 @@ class Pursuit(Search[Candidate]):
         steps["delays"] = math.sqrt(np.size(values.get("delays", 0)))
         return {name: norm for name, norm in steps.items() if name in values}
 
+    def _pieces(self, values: Values, sets: Any) -> Any:
+        """Streams that are left out stay at zero, or rounding errors would start them."""
+        sets = super()._pieces(values, sets)
+        if self.system.sent.all() and not self.system.chooses_streams:
+            return sets
+        across = (0, 1) if self._in_downlink else (0, 2)
+        return {**sets, "own": Subspace(np.asarray(values["own"].any(across, keepdims=True)))}
+
     def violation(self, tolerance: float) -> float:
         return math.sqrt(tolerance)  # A refinement ends with a step onto its constraints.
 
