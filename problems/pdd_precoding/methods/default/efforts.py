@@ -85,8 +85,9 @@ def rounds(system: System, effort: str) -> list[Round]:
         # Across a band, it takes longer to find which streams matter.
         tolerance, sketch = (2e-4, 10) if varies else (5e-4, 5)
         return [Round(*quick, tolerance, 200, closing_passes=3, sketch_steps=sketch, sweeps=0)]
-    # With phases alone, the later stages end as high without the blocks, and sooner.
-    own = {"sweeps": 2 * (not even), "ranking_passes": 4 * int(few_uneven)}
+    # Elsewhere, the later stages end as high without the blocks, and sooner.
+    blocks_help = not even or (fine and (masked or varies or system.weights.min() < 1))
+    own = {"sweeps": 2 * int(blocks_help), "ranking_passes": 4 * int(few_uneven)}
     if signs:  # A finished sketch would make the starts alike.
         own["sketch_steps"] = 1
     plans = [Round(*normal, tolerance=2e-6, steps=600, closing_passes=40, **own)]
