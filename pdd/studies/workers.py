@@ -10,7 +10,7 @@ import sys
 import threading
 import time
 import warnings
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent import futures
 from contextlib import ExitStack, suppress
 from functools import lru_cache
@@ -25,8 +25,8 @@ from pdd.plugins.registry import Changes, registry
 from pdd.studies.experiment import Outcome, Trial
 from pdd.studies.store import FAILED, SKIPPED, Run
 
-_AHEAD = 3
-"""Tasks submitted for each worker, so that none waits while results are written."""
+_AHEAD = 2
+"""Tasks submitted for each worker, so that none waits. Loky's queue has no room for more."""
 
 _CONNECT_SECONDS = 15
 _MOST_NOTE = 1000
@@ -133,9 +133,18 @@ def _in_pool(tasks: Iterator[Task], jobs: int, ahead: int) -> Generator[Batch, N
     except (pickle.PicklingError, futures.BrokenExecutor) as error:
         raise _unsendable(error) from error
     finally:
+        _await_handover(running)
         pool.shutdown(kill_workers=bool(unfinished))
         lifeline.close()
         held_here.close()
+
+
+def _await_handover(submitted: Iterable[futures.Future[Run]]) -> None:
+    """Loky's own thread crashes if workers are killed before it has queued every task for them."""
+    for _ in range(100):
+        if all(future.running() or future.done() for future in submitted):
+            return
+        time.sleep(0.01)
 
 
 def _follow(lifeline: Any) -> None:

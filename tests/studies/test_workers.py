@@ -126,6 +126,16 @@ def test_an_interrupted_study_carries_on(how, gated, launch, toy, shell, finding
     assert findings(report("run.db")) == findings(sweep("s.toml", "whole.db", jobs=1))
 
 
+def test_ctrl_c_is_quiet_while_runs_still_queue(gated, launch, toy):
+    Path("few.toml").write_text(Path("s.toml").read_text().replace("drops = 12", "drops = 3"))
+    sweep("few.toml", "run.db", jobs=1)
+    command = launch(toy.script, "sweep", "s.toml", "--out", "run.db", "--jobs", "2")
+    until(lambda: len(waiting()) == 2)
+    os.killpg(command.pid, signal.SIGINT)
+    assert command.wait(120) == 130
+    assert "Traceback" not in Path("process-0.txt").read_text()
+
+
 def test_a_write_cut_off_by_kill_is_rolled_back(dice, launch):
     kept = list(sweep(dice(drops=40), "run.db", jobs=1).runs())
     script = """if True:
