@@ -37,8 +37,9 @@ class Sweeper(Generic[S]):
         self._fields, self._make = _fields_and_maker(kind)
         for name in set(self._variables) - set(self._fields):
             raise InputError(f"the field {name!r} has init=False, so no block can update it")
+        self._owned = {name: variables_of(name) for name in problem.blocks}
         self._blocks = [
-            (name, [*map(self._fields.index, variables_of(name))], _with_notes(block, name, notes))
+            (name, [*map(self._fields.index, self._owned[name])], _with_notes(block, name, notes))
             for name, block in problem.blocks.items()
         ]
         self._measured: tuple[object, object, Measures] = None, None, (0.0, {})
@@ -125,20 +126,16 @@ class Sweeper(Generic[S]):
 
     def require_finite(self, state: S, iteration: int) -> None:
         """Also catch NaN in a variable that the augmented Lagrangian does not read."""
-        each = [
-            (name, getattr(state, self._fields[place]))
-            for name, places, _ in self._blocks
-            for place in places
-        ]
+        each = ((name, getattr(state, one)) for name, names in self._owned.items() for one in names)
         _require_finite(each, iteration)
 
     def _extrapolate(self, before: S, after: S, share: float) -> S:
         moved = {
             name: (1 + share) * getattr(after, name) - share * getattr(before, name)
-            for names, block in self.problem.blocks.items()
+            for block, names in self._owned.items()
             # Only such a block knows the constraints on its variables.
-            if not hasattr(block, "feasible")
-            for name in variables_of(names)
+            if not hasattr(self.problem.blocks[block], "feasible")
+            for name in names
         }
         return self.problem.project(replaced(after, moved))
 

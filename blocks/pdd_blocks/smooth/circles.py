@@ -113,18 +113,20 @@ class Circles:
 
     def stiffened(self, x: RealArray, rows: RealArray) -> Circles:
         """The same for a function with J^T J among its curvature, for these rows J at x."""
-        tangents = [kernels.tangent(x, row, *self._layout)[0] for row in rows]
-        _, singular, basis = np.linalg.svd(tangents, full_matrices=False)
+        _, singular, basis = np.linalg.svd(self._tangents(x, rows), full_matrices=False)
         return self._with(_stiff=(basis, singular**2))
 
     def least_step(self, x: RealArray, rows: RealArray, changes: RealArray) -> RealArray:
         """The nearest point at which, to first order, functions with these gradients change so."""
-        tangents = np.array([kernels.tangent(x, row, *self._layout)[0] for row in rows])
+        tangents = self._tangents(x, rows)
         if self._bounds is not None:
             own = x[self._layout[0][self._boxed]]
             tangents[:, self._boxed[(own <= self._bounds[0]) | (own >= self._bounds[1])]] = 0
         shares = np.linalg.lstsq(tangents @ tangents.T, changes, rcond=1e-12)[0]
         return self.move(Spot(x, 0.0, changes, 0.0), shares @ tangents, 1.0)[0]
+
+    def _tangents(self, x: RealArray, rows: RealArray) -> RealArray:
+        return np.array([kernels.tangent(x, row, *self._layout)[0] for row in rows])
 
     def move(self, here: Spot, direction: RealArray, share: float) -> tuple[RealArray, RealArray]:
         step = direction if share == 1 and self._bounds is None else share * direction

@@ -74,7 +74,7 @@ class Uplink(Search[P], Generic[P]):
 
     def sensitivity(self, values: dict[str, Array]) -> float:
         """Errors act as lost power, so this is the rate's derivative in the log of the power."""
-        self.v_bb(values)
+        self.minus_rate(**values)
         return max(self.minus_rate.price, 1e-12)
 
     def shown(self, values: dict[str, Array]) -> Any:
