@@ -26,7 +26,7 @@ from pdd.plugins.hookspecs import hookimpl
 from pdd.plugins.registry import Lazy, available, lookup, register, unregister
 from pdd.prototyping.checker.faults import CheckError
 from pdd.prototyping.checker.trials import check
-from pdd.prototyping.minimize import Minimum, formulate, minimize
+from pdd.prototyping.minimize import Minimum, formulate, maximize, minimize
 
 __all__ = [
     "Adaptive",
@@ -67,8 +67,11 @@ __all__ = [
     "formulate",
     "hookimpl",
     "lookup",
+    "maximize",
     "minimize",
     "register",
     "solve",
     "unregister",
 ]
+
+__version__ = "0.3.0"

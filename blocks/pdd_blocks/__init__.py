@@ -8,14 +8,14 @@ from pdd_blocks.fitting import least_squares, power_limited
 from pdd_blocks.phases.entries import Entries
 from pdd_blocks.phases.handlers import Continuous, Discrete, Masked, unit_modulus
 from pdd_blocks.phases.quadratic import Quadratic, coordinate_descent, majorize
-from pdd_blocks.point import Point
+from pdd_blocks.discrete.point import Point
 from pdd_blocks.rates import Rates
-from pdd_blocks.search import Search
+from pdd_blocks.discrete.search import Search
 from pdd_blocks.sets.choices import Binary, OneHot, OneOf, Sparse
 from pdd_blocks.sets.matrices import LowRank, Orthonormal, PositiveSemidefinite
 from pdd_blocks.sets.simple import L1, Ball, Box, Projection, Simplex, Sphere
-from pdd_blocks.smooth.circles import Subspace
-from pdd_blocks.smooth.quasi_newton import quasi_newton
+from pdd_blocks.sets.subspace import Subspace
+from pdd_blocks.lbfgs.quasi_newton import quasi_newton
 
 __all__ = [
     "L1",

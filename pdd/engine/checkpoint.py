@@ -9,6 +9,7 @@ from typing import Any, Generic
 from attrs import field, frozen
 from numpy.random import BitGenerator, Generator
 
+from pdd.engine.judge import Incumbent, Judge
 from pdd.engine.penalty import Penalty
 from pdd.engine.problem import Problem, S
 from pdd.engine.result import Row
@@ -47,6 +48,9 @@ class Checkpoint(Generic[S]):
     partial: tuple[S, int] | None = None
     seen: Extremes = field(factory=Extremes)
     notes: Mapping[str, Any] = field(factory=dict)
+    # With a judge: the best feasible state so far, and how often the run has gone back to one.
+    incumbent: Incumbent | None = None
+    returns: int = 0
 
 
 def first_checkpoint(problem: Problem[S], start: S | None, rng: Generator) -> Checkpoint[S]:
@@ -58,4 +62,7 @@ def first_checkpoint(problem: Problem[S], start: S | None, rng: Generator) -> Ch
     penalty = problem.first_penalty(state)
     if not math.isfinite(value := float(first.objective(state))):
         raise InputError(f"the objective is {value} at the start: it must be finite")
-    return Checkpoint(state, penalty, Stream.of(rng), seen=Extremes(value, value))
+    judge = problem.optimality
+    incumbent = judge.first_incumbent(problem.project(state)) if isinstance(judge, Judge) else None
+    seen = Extremes(value, value)
+    return Checkpoint(state, penalty, Stream.of(rng), seen=seen, incumbent=incumbent)

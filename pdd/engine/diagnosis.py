@@ -4,17 +4,21 @@ import itertools
 from collections.abc import Sequence
 from typing import Any
 
+from pdd.engine.policies import Stop
 from pdd.engine.problem import Problem
 from pdd.engine.result import Row, Status
 
 RETREAT_FACTOR = 0.1
 MOST_RETREATS = 12
+RETURN_FACTOR = 0.01
+MOST_RETURNS = 2
 
 _RUNAWAY_DROP = 1e12
 _HOPELESS_TIGHTENING = 1e-7
 _NEEDLESS_TIGHTENING = 1e-3
 _SMALLEST_RHO = 1e-100
 _STALL_WINDOW = 25
+_CLOSING_WINDOW = 4
 
 
 def ran_away(value: float, first: float) -> bool:
@@ -25,8 +29,8 @@ def ran_away(value: float, first: float) -> bool:
 def verdict(rows: Sequence[Row], problem: Problem[Any], next_rho: float) -> Status | None:
     """The status that ends the run after these iterations, or None to go on."""
     last, stop = rows[-1], problem.stop
-    feasible = last.violation <= stop.violation
-    if feasible and last.optimality <= stop.optimality:
+    feasible = is_feasible(last, stop)
+    if feasible and last.optimality <= stop.optimality and not _still_closing_in(rows, stop):
         return Status.CONVERGED
     if not feasible and _tightening_is_futile(rows):
         return Status.INFEASIBLE
@@ -39,6 +43,23 @@ def verdict(rows: Sequence[Row], problem: Problem[Any], next_rho: float) -> Stat
     return None
 
 
+def is_feasible(row: Row, stop: Stop) -> bool:
+    """Whether the violation is within the tolerance. A judge's does not depend on the units."""
+    if row.relative_violation is None:
+        return row.violation <= stop.violation
+    return row.relative_violation <= min(stop.violation, stop.optimality)
+
+
+def _still_closing_in(rows: Sequence[Row], stop: Stop) -> bool:
+    """A constraint in large units is held to the tolerance in those too, as far as it can be."""
+    if rows[-1].violation <= stop.violation:
+        return False
+    recent = rows[-_CLOSING_WINDOW:]
+    if len(rows) <= _CLOSING_WINDOW or not all(is_feasible(row, stop) for row in recent):
+        return True
+    return min(row.violation for row in recent) < 0.5 * rows[-1 - _CLOSING_WINDOW].violation
+
+
 def _tightening_is_futile(rows: Sequence[Row]) -> bool:
     """The penalty grew by orders of magnitude and the violation kept its size."""
     last = rows[-1]
@@ -46,6 +67,7 @@ def _tightening_is_futile(rows: Sequence[Row]) -> bool:
     outweighs = len(rows) > 1 and 0 < abs(last.objective) < min(
         last.violation**2 / last.rho, 1.1 * abs(rows[-2].objective)
     )
+    outweighs |= last.errors is not None  # A judge's problem has measured its first rho.
     for row in reversed(rows):
         if not 0.9 * row.violation <= last.violation <= 1.1 * row.violation:
             return False

@@ -11,7 +11,9 @@ from numpy.random import Generator
 
 from pdd.arrays import Array
 from pdd.engine.checkpoint import Checkpoint, first_checkpoint
-from pdd.engine.policies import Order, Rule, Stop, named
+from pdd.engine.messages import details
+from pdd.engine.penalty import largest
+from pdd.engine.policies import Order, Rule, Stop, in_place_of, named
 from pdd.engine.problem import Problem, S, Stage
 from pdd.engine.result import History, Status
 from pdd.engine.run import Run
@@ -37,11 +39,13 @@ class Result(Generic[S]):
     history: History = field(repr=False)
     problem: Problem[S] = field(repr=False)
     _checkpoint: Checkpoint[S] = field(repr=False)
+    _replaced: bool = field(default=False, repr=False)
 
     @property
     def message(self) -> str:
-        """What the status means, and what to try."""
-        return self.status.message
+        """What the status means, which constraint is missed, and what to try."""
+        more = details(self.problem, self.state, self.status, self._replaced)
+        return f"{self.status.message} {more}".rstrip()
 
     @property
     def iterations(self) -> int:
@@ -51,7 +55,10 @@ class Result(Generic[S]):
     @property
     def duals(self) -> Mapping[str, Array]:
         """The multiplier of each coupling."""
-        return self._checkpoint.penalty.duals
+        duals, problem = self._checkpoint.penalty.duals, self.problem
+        if not problem.smoothing:
+            return duals
+        return {name: duals[name] for name in (*problem.couplings, *problem.below_zero)}
 
     @property
     def rho(self) -> float:
@@ -89,6 +96,7 @@ def solve(
     Raises:
         BlockError: a block raised or gave NaN. It carries the result so far.
     """
+    stop = stop and in_place_of(problem.stop, stop)
     given = {"order": named("order", order), "rule": named("rule", rule), "stop": stop}
     problem = _with_policies(problem, {name: one for name, one in given.items() if one is not None})
     if isinstance(start, Result):
@@ -104,9 +112,12 @@ def solve(
 
 
 def _result(run: Run[S], status: Status) -> Result[S]:
-    answer, objective, violation = run.answer()
-    history = History.of(run.rows)
-    return Result(answer, objective, violation, status, history, run.problem, run.checkpoint())
+    problem, (answer, objective, replaced) = run.problem, run.answer(status)
+    violation, history = largest(problem.errors(answer)), History.of(run.rows)
+    if problem.maximized:
+        objective, history = -objective, evolve(history, objective=-history.objective)
+    checkpoint = run.checkpoint()
+    return Result(answer, objective, violation, status, history, problem, checkpoint, replaced)
 
 
 def generator(seed: int | Generator) -> Generator:

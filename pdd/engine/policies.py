@@ -3,10 +3,11 @@
 import itertools
 import math
 import numbers
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, ClassVar, Protocol
+from typing import Any, ClassVar, Protocol, Self
 
-from attrs import Attribute, field, frozen
+from attrs import Attribute, evolve, field, frozen
 from numpy.random import Generator
 
 from pdd.arrays import Array
@@ -85,12 +86,19 @@ class Rule(Protocol):
     ) -> Penalty: ...
 
 
-class Course(list[float]):
-    """The violations that the engine gives a rule, with the whole `rows` that they come from."""
+class InformedRule(ABC):
+    """A rule that the engine also tells the whole history, and what a judge read last."""
 
-    def __init__(self, violations: Sequence[float], rows: Sequence[Row]) -> None:
-        super().__init__(violations)
-        self.rows = rows
+    @abstractmethod
+    def update(
+        self, penalty: Penalty, residuals: Mapping[str, Array], rows: Sequence[Row], reading: Any
+    ) -> Penalty: ...
+
+    def __call__(
+        self, penalty: Penalty, residuals: Mapping[str, Array], violations: Sequence[float], /
+    ) -> Penalty:
+        rows = [Row(0.0, violation, 0.0, penalty.rho, _FULL_LOOP, 0.0) for violation in violations]
+        return self.update(penalty, residuals, rows, None)
 
 
 _FULL_LOOP = 30  # sweeps
@@ -98,7 +106,7 @@ _LOOSEST = 1e100
 
 
 @frozen
-class Adaptive:
+class Adaptive(InformedRule):
     """Finds the penalty by itself: tighter while the violation stays, looser while blocks lag.
 
     Inner loops go on until their last sweep's lag is at most `most_lag`.
@@ -106,12 +114,9 @@ class Adaptive:
 
     most_lag: ClassVar[float] = 0.1
 
-    def __call__(
-        self, penalty: Penalty, residuals: Mapping[str, Array], violations: Sequence[float], /
+    def update(
+        self, penalty: Penalty, residuals: Mapping[str, Array], rows: Sequence[Row], reading: Any
     ) -> Penalty:
-        rows = getattr(violations, "rows", None) or [
-            Row(0.0, violation, 0.0, penalty.rho, _FULL_LOOP, 0.0) for violation in violations
-        ]
         if rows[-1].held_back and penalty.rho < _LOOSEST:
             return penalty.tighten(3)
         penalty = penalty.ascend(residuals)
@@ -125,7 +130,7 @@ class Adaptive:
             if row.rho != last.rho:
                 break
             if row.lag <= self.most_lag or sweeps >= _FULL_LOOP:
-                return last.violation > 0.5 * before.violation
+                return last.residual > 0.5 * before.residual
         return False
 
 
@@ -209,15 +214,27 @@ class Progress:
     rho: float
 
 
+class _KnowsItsKeywords:
+    """A default cannot be told from the same number, given, once attrs has filled it in."""
+
+    __slots__ = ()
+
+    def __new__(cls, **given: Any) -> Self:
+        made = super().__new__(cls)
+        object.__setattr__(made, "_given", frozenset(given))
+        return made
+
+
 @frozen(kw_only=True)
-class Stop:
+class Stop(_KnowsItsKeywords):
     """When the inner and the outer loop end.
 
     Attributes:
         violation: converged needs no coupling entry larger than this, and also
         optimality: the problem's own `optimality` measure no larger than this or, if it has
             none, the relative error in stationarity that its blocks show. Infinity turns it off.
-        iterations: outer iterations of one call.
+        iterations: outer iterations of one call. If it is left out, a problem that allows more
+            keeps its own limit.
         seconds: wall time of one call, checked after every sweep.
         sweeps: sweeps in one outer iteration.
         inner_progress: the inner loop ends when a sweep changes the augmented Lagrangian by
@@ -233,3 +250,11 @@ class Stop:
     inner_progress: float = field(default=1e-3, validator=_not_negative)
     inner_decay: float = field(default=0.8, validator=_fraction)
     callback: Callable[[Progress], object] | None = None
+    _given: frozenset[str] = field(init=False, eq=False, repr=False)
+
+
+def in_place_of(usual: Stop, stop: Stop) -> Stop:
+    """`stop`, but with no fewer iterations than usual unless it asks for them."""
+    if "iterations" in stop._given or usual.iterations <= stop.iterations:
+        return stop
+    return evolve(stop, iterations=usual.iterations)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, Generic, Literal, Protocol, TypeVar
+from typing import Any, Generic, Literal, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 from attrs import evolve, field, frozen
@@ -31,6 +31,24 @@ class Set(Protocol):
     def project(self, values: Array, /) -> Array:
         """The nearest point of the set, with the same shape."""
         ...
+
+
+class Smoothing(Protocol):
+    """Stands for functions with kinks. Each kink is a further coupling, with a dual of its own."""
+
+    def first_penalty(self, start: Any, penalty: Penalty) -> Penalty:
+        """The constraints' penalty, with the kinks' duals and weights added."""
+
+    def measure(self, state: Any, penalty: Penalty) -> tuple[float, Mapping[str, Array]]:
+        """The objective and constraints, with the kinks' terms inside; and the kinks' residuals."""
+
+
+class Measures(NamedTuple):
+    """The objective, the augmented Lagrangian, and the residual of every coupling."""
+
+    objective: float
+    lagrangian: float
+    residuals: dict[str, Array]
 
 
 def _unchanged(state: S) -> S:
@@ -62,6 +80,8 @@ class Problem(Generic[S]):
         warm_up: easier problems on the same state that the first iterations solve instead.
         name, data: block solvers are registered as "name.block.solver" and built from `data`.
         prepare: gives a better first state and penalty, by a deadline on `time.perf_counter`.
+        smoothing, maximized: set by `formulate` and `maximize`. The first stands for the functions
+            in the augmented Lagrangian. The second makes results report minus the objective.
     """
 
     start: Callable[[Generator], S]
@@ -84,6 +104,8 @@ class Problem(Generic[S]):
     name: str = "problem"
     data: Any = None
     prepare: Callable[[S, Penalty, float], tuple[S, Penalty]] | None = None
+    smoothing: Smoothing | None = None
+    maximized: bool = False
 
     def __attrs_post_init__(self) -> None:
         positive_number("rho", self.rho)
@@ -101,7 +123,7 @@ class Problem(Generic[S]):
         if any(hasattr(block, "for_problem") for block in self.blocks.values()):
             bound = {name: _bound(block, self, name) for name, block in self.blocks.items()}
             object.__setattr__(self, "blocks", bound)
-        for name in ("optimality", "rule"):
+        for name in ("optimality", "rule", "smoothing"):
             object.__setattr__(self, name, _bound(getattr(self, name), self, name))
 
     @property
@@ -123,18 +145,41 @@ class Problem(Generic[S]):
             if name in self.below_zero and np.iscomplexobj(values):
                 raise InputError(f"below_zero constraint {name!r} is complex: it must be real")
             duals[name] = read_only(np.zeros(values.shape, np.result_type(values, float)))
-        return Penalty(self.rho, duals, self.weights)
+        penalty = Penalty(self.rho, duals, self.weights)
+        return self.smoothing.first_penalty(start, penalty) if self.smoothing else penalty
+
+    def errors(self, state: S) -> dict[str, Array]:
+        """Every coupling's value, and by how much each below_zero function exceeds zero."""
+        values = self.constraints(state)
+        return values | {name: np.maximum(values[name], 0) for name in self.below_zero}
 
     def residuals(self, state: S, penalty: Penalty) -> dict[str, Array]:
         """Every coupling's value. For g <= 0 it is g + slack at the best slack."""
-        values = {name: np.asarray(h(state)) for name, h in self.couplings.items()}
+        known = self.smoothing.measure(state, penalty)[1] if self.smoothing else {}
+        return self._residuals(state, penalty, known)
+
+    def _residuals(self, state: S, penalty: Penalty, known: Mapping[str, Array]) -> dict[str, Array]:
+        values = {**known}
+        for name, h in self.couplings.items():
+            values[name] = known[name] if name in known else np.asarray(h(state))
         for name, g in self.below_zero.items():
-            values[name] = np.maximum(g(state), -penalty.rho_of(name) * penalty.duals[name])
+            slack = -penalty.rho_of(name) * penalty.duals[name]
+            values[name] = np.maximum(known[name] if name in known else g(state), slack)
         return values
+
+    def measure(self, state: S, penalty: Penalty) -> Measures:
+        """The objective, the augmented Lagrangian and the residuals, in one evaluation."""
+        if not self.smoothing:
+            objective, own = float(self.objective(state)), self._residuals(state, penalty, {})
+            return Measures(objective, objective + penalty.value(own), own)
+        objective, known = self.smoothing.measure(state, penalty)
+        residuals = self._residuals(state, penalty, known)
+        own = {name: residuals[name] for name in (*self.couplings, *self.below_zero)}
+        return Measures(objective, objective + penalty.value(own), residuals)
 
     def lagrangian(self, state: S, penalty: Penalty) -> float:
         """The augmented Lagrangian, equation (7), which every block must lower."""
-        return float(self.objective(state)) + penalty.value(self.residuals(state, penalty))
+        return self.measure(state, penalty).lagrangian
 
     def project(self, state: S) -> S:
         """The state with every variable moved into its set."""
@@ -172,11 +217,12 @@ class Problem(Generic[S]):
         return hasattr(self.blocks[name], "with_solver") and solver not in registered
 
     def __str__(self) -> str:
-        """A line for each block: what it says of itself, or else its name."""
+        """A line for each block: what it says of itself, or else its name. Then the kinks."""
         lines = []
         for name, block in self.blocks.items():
             label = getattr(block, "__name__", type(block).__name__)
             lines.append(f"  {name}: {getattr(block, 'summary', label)}")
+        lines += getattr(self.smoothing, "summary", [])
         return "\n".join([f"The blocks of {self.name!r}:", *lines])
 
     def stage_at(self, iteration: int) -> Problem[S]:

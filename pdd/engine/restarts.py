@@ -5,6 +5,7 @@ import time
 from attrs import evolve
 from numpy.random import Generator
 
+from pdd.engine.judge import Judge
 from pdd.engine.loop import Result, generator, solve
 from pdd.engine.problem import Problem, S
 from pdd.engine.result import Status
@@ -24,4 +25,18 @@ def best_of(problem: Problem[S], starts: int, *, seed: int | Generator = 0) -> R
         results.append(solve(problem, seed=rng, stop=left))
         if results[-1].status in (Status.TIME_LIMIT, Status.STOPPED):
             break
-    return min(results, key=lambda one: (max(one.violation, stop.violation), one.objective))
+    return min(results, key=rank)
+
+
+def rank(result: Result[S], tolerance: float | None = None) -> tuple[float, float]:
+    """What sorts the results of one problem from the best to the worst.
+
+    The `tolerance` on the violation is by default that of the result's stop.
+    """
+    problem, violation = result.problem, result.violation
+    tolerance = problem.stop.violation if tolerance is None else tolerance
+    if isinstance(judge := problem.optimality, Judge):
+        feasible = judge.missed(result.state, tolerance) is None
+    else:
+        feasible = violation <= tolerance
+    return 0.0 if feasible else violation, result.objective * (-1 if problem.maximized else 1)

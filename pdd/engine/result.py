@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from enum import StrEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from attrs import astuple, evolve, frozen
@@ -37,9 +37,8 @@ _MESSAGES = {
     Status.TIME_LIMIT: "The time ran out before the tolerances were met. "
     "Continue the run, or allow more time.",
     Status.STOPPED: "The callback ended the run. It can be continued.",
-    Status.STALLED: "Progress stopped short of the tolerances. If rho is small, it has frozen the "
-    "blocks: use rule='adaptive', which loosens it, or start with a larger rho. Otherwise check "
-    "the blocks and gradients with pdd.check, rescale the variables, or loosen the tolerances.",
+    Status.STALLED: "Progress stopped short of the tolerances. Check the blocks and gradients with "
+    "pdd.check, or loosen the tolerances.",
     Status.INFEASIBLE: "The violation stays put however tight the penalty is. Check that the "
     "constraints and sets can all hold at once; if they can, try another start.",
     Status.UNBOUNDED: "The objective falls without limit even under a tight penalty. "
@@ -49,7 +48,10 @@ _MESSAGES = {
 
 
 class Row(NamedTuple):
-    """One outer iteration. `lag` is that of its last sweep, if the engine watched it."""
+    """One outer iteration. `lag` is that of its last sweep, if the engine watched it.
+
+    `relative_violation` and `errors` are a judge's, if the problem has one.
+    """
 
     objective: float
     violation: float
@@ -58,6 +60,13 @@ class Row(NamedTuple):
     sweeps: int
     seconds: float
     lag: float = 0.0
+    relative_violation: float | None = None
+    errors: Mapping[str, float] | None = None
+
+    @property
+    def residual(self) -> float:
+        """How far the couplings are from holding: in no units, if a judge has told."""
+        return self.violation if self.errors is None else max(self.errors.values(), default=0.0)
 
     @property
     def held_back(self) -> bool:
@@ -77,7 +86,7 @@ class History:
     seconds: RealArray
 
     @classmethod
-    def of(cls, rows: Sequence[Sequence[float]]) -> History:
+    def of(cls, rows: Sequence[Sequence[Any]]) -> History:
         """Rows, each with the six figures of an iteration, as columns."""
         table = np.array([row[:6] for row in rows], dtype=float).reshape(-1, 6)
         objective, violation, optimality, rho, sweeps, seconds = table.T

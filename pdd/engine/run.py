@@ -9,8 +9,9 @@ from numpy.random import Generator
 
 from pdd.engine import diagnosis
 from pdd.engine.checkpoint import Checkpoint, Stream
-from pdd.engine.penalty import Penalty, largest
-from pdd.engine.policies import Course, Progress
+from pdd.engine.judge import Incumbent, Judge, Reading
+from pdd.engine.penalty import largest
+from pdd.engine.policies import InformedRule, Progress
 from pdd.engine.problem import Problem, S
 from pdd.engine.result import Row, Status
 from pdd.engine.stationarity import Motion, collapsed, read
@@ -27,6 +28,7 @@ class Run(Generic[S]):
         self.rows, self.best, self.partial = list(at.rows), at.best, at.partial
         self.violations = [row.violation for row in self.rows]
         self.seen, self.notes = at.seen, dict(at.notes)
+        self.incumbent, self.returns = at.incumbent, at.returns
         now = time.perf_counter()
         self.began = now - (self.rows[-1].seconds if self.rows else 0.0)
         self.deadline = now + problem.stop.seconds
@@ -37,24 +39,46 @@ class Run(Generic[S]):
         if self.problem.prepare and not (self.rows or self.partial):
             self.state, self.penalty = self.problem.prepare(self.state, self.penalty, self.deadline)
             late = time.perf_counter() >= self.deadline
-        sweeper = Sweeper(self.problem.stage_at(len(self.rows)), self.state, self.notes)
+        sweeper = self._sweeper(self.problem.stage_at(len(self.rows)))
         for _ in range(stop.iterations):
             stage = self.problem.stage_at(len(self.rows))
             if stage is not sweeper.problem:
-                sweeper = Sweeper(stage, self.state, self.notes)
+                sweeper = self._sweeper(stage)
             outcome = self._minimize_with_retreats(sweeper)
             if isinstance(outcome, Status):
                 return outcome
-            progress = self._close_iteration(sweeper, *outcome)
+            progress, reading = self._close_iteration(sweeper, *outcome)
             wants_out = stop.callback is not None and stop.callback(progress)
             status = diagnosis.verdict(self.rows, stage, self.penalty.rho)
             if status and stage is self.problem and not late:
-                return status
+                if not (reading and self._was_better(reading)):
+                    return status
+                if self.returns == diagnosis.MOST_RETURNS:
+                    return Status.STALLED
+                self._return_to_incumbent()
             if wants_out:
                 return Status.STOPPED
             if time.perf_counter() >= self.deadline:
                 return Status.TIME_LIMIT
         return Status.ITERATION_LIMIT
+
+    def _sweeper(self, stage: Problem[S]) -> Sweeper[S]:
+        return Sweeper(stage, self.state, self.notes, bool(self.penalty.duals))
+
+    def _was_better(self, reading: Reading) -> bool:
+        """Whether the run is ending at a point that is worse than a feasible one which it saw."""
+        if self.incumbent is None or not (judge := _judge(self.problem)):
+            return False
+        feasible = diagnosis.is_feasible(self.rows[-1], self.problem.stop)
+        return not feasible or judge.beats(self.incumbent, reading)
+
+    def _return_to_incumbent(self) -> None:
+        """Under a tighter penalty than before, the iterate stays in its valley."""
+        assert self.incumbent is not None
+        self.state, self.returns = self.incumbent.state, self.returns + 1
+        factor = diagnosis.RETURN_FACTOR**self.returns
+        self.penalty = self.problem.first_penalty(self.state).tighten(factor)
+        self.notes.clear()
 
     def _minimize_with_retreats(self, sweeper: Sweeper[S]) -> tuple[S, int, Motion | None] | Status:
         """Under too weak a penalty the Lagrangian can be unbounded: go back and tighten it.
@@ -62,14 +86,17 @@ class Run(Generic[S]):
         A rule that can loosen it again also goes back if its first guess flattens the start.
         """
         first_guess = not self.rows and sweeper.most_lag < math.inf
+        stage, judge = sweeper.problem, _judge(sweeper.problem)
         for left in reversed(range(diagnosis.MOST_RETREATS)):
             outcome = self._minimize(sweeper)
             if isinstance(outcome, Status):
                 too_weak = outcome is Status.UNBOUNDED and bool(self.penalty.duals)
+            elif not left:
+                too_weak = False
+            elif first_guess and collapsed(stage, self.state, outcome[0], self.penalty):
+                too_weak = True
             else:
-                too_weak = bool(first_guess and left) and collapsed(
-                    sweeper.problem, self.state, outcome[0], self.penalty
-                )
+                too_weak = bool(judge and judge.strayed(self.state, outcome[0], self.penalty))
             if not too_weak:
                 return outcome
             self.penalty = self.penalty.tighten(diagnosis.RETREAT_FACTOR)
@@ -81,10 +108,12 @@ class Run(Generic[S]):
         tolerance = stop.inner_progress * stop.inner_decay ** (iteration - 1)
         (state, sweeps), self.partial = self.partial or (self.state, 0), None
         # A single sweep has no progress to judge, and the last objective serves as a scale.
-        if stop.sweeps == 1 and self.rows and not sweeper.watches:
+        if stop.sweeps == 1 and self.rows and not (sweeper.watches or sweeper.problem.smoothing):
             first = last = self.rows[-1].objective
         else:
             first = last = sweeper.problem.lagrangian(state, self.penalty)
+        if math.isnan(first) and sweeper.problem.smoothing:
+            return Status.UNBOUNDED  # A kink is so smooth that it leaves another function's domain.
         motion = None
         while sweeps < stop.sweeps:
             state, value, motion = sweeper.sweep(state, last, self.penalty, self.rng, iteration)
@@ -107,11 +136,43 @@ class Run(Generic[S]):
 
     def _close_iteration(
         self, sweeper: Sweeper[S], state: S, sweeps: int, motion: Motion | None
-    ) -> Progress:
+    ) -> tuple[Progress, Reading | None]:
         """Record the iteration, then update the duals or the penalty."""
-        stage = sweeper.problem
-        objective, residuals = sweeper.measure(state, self.penalty)
-        violation = largest(residuals)
+        stage, rule = sweeper.problem, sweeper.problem.rule
+        objective, _, residuals = sweeper.measure(state, self.penalty)
+        row, reading = self._row(stage, state, objective, largest(residuals), sweeps, motion)
+        self.rows.append(row)
+        self.violations.append(row.violation)
+        if reading and stage is self.problem and diagnosis.is_feasible(row, stage.stop):
+            bound = reading.objective + reading.gap
+            if self.incumbent is None or bound <= self.incumbent.bound:
+                self.incumbent = Incumbent(bound, state)
+        if isinstance(rule, InformedRule):
+            self.penalty = rule.update(self.penalty, residuals, self.rows, reading)
+        else:
+            self.penalty = rule(self.penalty, residuals, list(self.violations))
+        following = self.problem.stage_at(len(self.rows))
+        self.state = state if following is stage else following.project(state)
+        if self.problem.keep_best:
+            self.best = self._better_answer(state)
+        shown = -row.objective if self.problem.maximized else row.objective
+        return Progress(len(self.rows), state, shown, row.violation, row.rho), reading
+
+    def _row(
+        self,
+        stage: Problem[S],
+        state: S,
+        objective: float,
+        violation: float,
+        sweeps: int,
+        motion: Motion | None,
+    ) -> tuple[Row, Reading | None]:
+        rho = self.penalty.rho
+        if judge := _judge(stage):
+            found = judge.read(state, self.penalty)
+            figures = found.objective, found.violation, found.optimality, rho, sweeps
+            lag, seconds = motion.lag if motion else 0.0, time.perf_counter() - self.began
+            return Row(*figures, seconds, lag, found.relative_violation, found.errors), found
         if motion is None:  # With the test off, the history gets a figure that costs nothing.
             before, lag = self.rows[-1].objective if self.rows else self.seen.highest, 0.0
             optimality = abs(objective - before) / max(1.0, abs(objective))
@@ -119,15 +180,8 @@ class Run(Generic[S]):
             optimality, lag, self.seen = read(stage, state, self.penalty, motion, self.seen)
         if stage.optimality is not None:
             optimality = stage.optimality(state, self.penalty)
-        rho, seconds = self.penalty.rho, time.perf_counter() - self.began
-        self.rows.append(Row(objective, violation, optimality, rho, sweeps, seconds, lag))
-        self.violations.append(violation)
-        self.penalty = stage.rule(self.penalty, residuals, Course(self.violations, self.rows))
-        following = self.problem.stage_at(len(self.rows))
-        self.state = state if following is stage else following.project(state)
-        if self.problem.keep_best:
-            self.best = self._better_answer(state)
-        return Progress(len(self.rows), state, objective, violation, rho)
+        seconds = time.perf_counter() - self.began
+        return Row(objective, violation, optimality, rho, sweeps, seconds, lag), None
 
     def _better_answer(self, state: S) -> tuple[float, S]:
         """The finished state with its objective, or the best so far if that is lower."""
@@ -136,15 +190,23 @@ class Run(Generic[S]):
         objective = float(self.problem.objective(answer))
         return self.best if self.best and self.best[0] < objective else (objective, answer)
 
-    def answer(self) -> tuple[S, float, float]:
-        """The finished state, its objective and its violation."""
-        objective, answer = self._better_answer(self.partial[0] if self.partial else self.state)
-        no_duals = Penalty(1.0, dict.fromkeys(self.penalty.duals, np.zeros(())))
-        return answer, objective, largest(self.problem.residuals(answer, no_duals))
+    def answer(self, status: Status) -> tuple[S, float, bool]:
+        """The finished state, its objective, and whether a judge put it in the last one's place."""
+        last = state = self.partial[0] if self.partial else self.state
+        if status is not Status.CONVERGED and self.incumbent and (judge := _judge(self.problem)):
+            state = judge.better(self.problem.project(last), self.incumbent, self.problem.stop.violation)
+            state = last if state is None else state
+        objective, answer = self._better_answer(state)
+        return answer, objective, state is not last
 
     def checkpoint(self) -> Checkpoint[S]:
         kept = tuple(self.rows), self.best, self.partial, self.seen, dict(self.notes)
-        return Checkpoint(self.state, self.penalty, Stream.of(self.rng), *kept)
+        stream = Stream.of(self.rng)
+        return Checkpoint(self.state, self.penalty, stream, *kept, self.incumbent, self.returns)
+
+
+def _judge(problem: Problem[S]) -> Judge[S] | None:
+    return problem.optimality if isinstance(problem.optimality, Judge) else None
 
 
 def _culprit(problem: Problem[S], state: S) -> str:

@@ -45,17 +45,23 @@ class Watcher(Generic[S]):
     def __init__(self, problem: Problem[S], state: S, penalty: Penalty) -> None:
         self._problem, self._penalty = problem, penalty
         self._steps = self._dual_steps(state)
-        self._pulls = dict.fromkeys(self._steps, 0.0)
+        self._pulls, self._largest = dict.fromkeys(self._steps, 0.0), 0.0
 
     def see(self, state: S) -> None:
         """Note the state after a block."""
         before, self._steps = self._steps, self._dual_steps(state)
-        moves = {name: peak(step - before[name]) for name, step in self._steps.items()}
-        self._pulls = _larger(moves, self._pulls)
+        moves = {name: step - before[name] for name, step in self._steps.items()}
+        self._pulls = _larger({name: peak(move) for name, move in moves.items()}, self._pulls)
+        self._largest = max(self._largest, self._in_one_unit(moves))
 
     def motion(self, fall: float) -> Motion:
-        lag = _share(max(self._pulls.values(), default=0.0), largest(self._steps))
-        return Motion(fall, self._pulls, lag)
+        return Motion(fall, self._pulls, _share(self._largest, self._in_one_unit(self._steps)))
+
+    def _in_one_unit(self, duals: Mapping[str, Array]) -> float:
+        """The largest of them, once the weights have evened out the constraints' units."""
+        if not (weights := self._penalty.weights):
+            return largest(duals)
+        return largest({name: y / np.sqrt(weights.get(name, 1.0)) for name, y in duals.items()})
 
     def _dual_steps(self, state: S) -> dict[str, Array]:
         residuals = self._problem.residuals(state, self._penalty)
@@ -72,7 +78,7 @@ class Extremes:
     sizes: Mapping[str, float] = field(factory=dict)
 
 
-class Reading(NamedTuple):
+class Stationarity(NamedTuple):
     """The worst of several relative errors, the sweep's lag, and the extremes with this iterate."""
 
     error: float
@@ -82,7 +88,7 @@ class Reading(NamedTuple):
 
 def read(
     problem: Problem[S], state: S, penalty: Penalty, motion: Motion, seen: Extremes
-) -> Reading:
+) -> Stationarity:
     """Judge the iterate at which an inner loop ended."""
     objective, residuals = float(problem.objective(state)), problem.residuals(state, penalty)
     duals = penalty.ascend(residuals).duals
@@ -98,7 +104,7 @@ def read(
     violation = max((peak(residuals[name]) / size for name, size in sizes.items()), default=0.0)
     span = seen.highest - seen.lowest
     if not (slope or span):  # Under a constant objective, feasible is optimal.
-        return Reading(violation, motion.lag, seen)
+        return Stationarity(violation, motion.lag, seen)
 
     slope, errors, tight = max(slope, _MEMORY**2 * span), [violation], False
     for name, size in sizes.items():
@@ -115,7 +121,7 @@ def read(
     # To first order, this is what the objective gains from the violation.
     gain = abs(float(sum(np.vdot(duals[name], h).real for name, h in residuals.items())))
     errors.append(_share(gain, max(abs(objective), _MEMORY * max(span, slope))))
-    return Reading(max(errors), lag, seen)
+    return Stationarity(max(errors), lag, seen)
 
 
 @np.errstate(all="ignore")

@@ -10,13 +10,11 @@ import attrs
 import numpy as np
 from numpy.random import Generator
 
-from pdd.arrays import Array, all_finite
+from pdd.arrays import all_finite
 from pdd.engine.penalty import Penalty
-from pdd.engine.problem import Problem, S, replaced, variables_of
+from pdd.engine.problem import Measures, Problem, S, replaced, variables_of
 from pdd.engine.stationarity import Motion, Watcher
 from pdd.errors import BlockError, InputError, unknown_name
-
-Measures = tuple[float, dict[str, Array]]
 
 _MOMENTUM = "the last sweep"
 
@@ -29,7 +27,7 @@ class Sweeper(Generic[S]):
         watches: whether the rule or the stopping test needs to know how the blocks move.
     """
 
-    def __init__(self, problem: Problem[S], state: S, notes: dict[str, Any]) -> None:
+    def __init__(self, problem: Problem[S], state: S, notes: dict[str, Any], constrained: bool) -> None:
         self.problem, self._notes = problem, notes
         self._variables = problem.variables
         require_fields(state, [*sorted(self._variables), *problem.sets])
@@ -42,8 +40,7 @@ class Sweeper(Generic[S]):
             (name, [*map(self._fields.index, self._owned[name])], _with_notes(block, name, notes))
             for name, block in problem.blocks.items()
         ]
-        self._measured: tuple[object, object, Measures] = None, None, (0.0, {})
-        constrained = problem.couplings or problem.below_zero
+        self._measured: tuple[object, object, Measures] = None, None, Measures(0.0, 0.0, {})
         self.most_lag = getattr(problem.rule, "most_lag", math.inf) if constrained else math.inf
         judged = problem.optimality is None and problem.stop.optimality < math.inf
         self.watches = judged or self.most_lag < math.inf
@@ -106,8 +103,7 @@ class Sweeper(Generic[S]):
                 if watcher:
                     watcher.see(state)
             name = "objective"
-            objective, residuals = self.measure(state, penalty)
-            value = objective + penalty.value(residuals)
+            value = self.measure(state, penalty).lagrangian
         except Exception as error:
             _require_finite(outputs, iteration)
             raise BlockError(name, iteration, f"{type(error).__name__}: {error}") from error
@@ -118,10 +114,9 @@ class Sweeper(Generic[S]):
         return state, value, watcher.motion(level - value) if watcher else None
 
     def measure(self, state: S, penalty: Penalty) -> Measures:
-        """The objective and the residuals. An iteration ends where its last sweep did."""
+        """Remembered, since an iteration ends where its last sweep did."""
         if self._measured[0] is not state or self._measured[1] is not penalty:
-            found = float(self.problem.objective(state)), self.problem.residuals(state, penalty)
-            self._measured = state, penalty, found
+            self._measured = state, penalty, self.problem.measure(state, penalty)
         return self._measured[2]
 
     def require_finite(self, state: S, iteration: int) -> None:

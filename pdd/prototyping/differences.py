@@ -12,7 +12,9 @@ from pdd.arrays import Array
 OUTSIDE_DOMAIN = (ArithmeticError, ValueError)
 
 T = TypeVar("T")
+V = TypeVar("V")
 
+_DIFFERENCE = 6e-6  # the cube root of the rounding error, which balances it against curvature
 _STEPS = 10.0 ** -np.arange(3, 10)
 
 
@@ -57,23 +59,31 @@ def disagreement(
     )
 
 
-def numeric_gradient(function: Callable[[Array], float], point: Array, unit: float) -> Array:
-    """Central differences, which turn one-sided at the edge of the function's domain."""
+def numeric_jacobian(
+    function: Callable[[Array], Array], point: Array, value: Array, unit: float
+) -> Array:
+    """Central differences, which turn one-sided at the edge of the function's domain.
+
+    Returns:
+        The gradient of each entry of the `value`, (entry, *point). For a complex one, those of its
+        real parts and then those of its imaginary parts.
+    """
     flat = np.array(point).ravel()
-    reals, here = flat.view(float), function(point)
-    slopes = np.empty_like(reals)
+    reals = flat.view(float)
+    slopes = np.empty((value.size, reals.size), np.result_type(value, float))
     for index, entry in enumerate(reals.copy()):
-        step, sides = 6e-6 * max(abs(entry), unit), []
+        step, sides = _DIFFERENCE * max(abs(entry), unit), []
         for offset in (step, -step):
             reals[index] = entry + offset
-            sides.append((defined(function, flat.reshape(point.shape)) - here) / offset)
+            sides.append((defined(function, flat.reshape(point.shape)) - value) / offset)
         reals[index] = entry
-        finite = [side for side in sides if np.isfinite(side)] or sides
-        slopes[index] = sum(finite) / len(finite)
-    return slopes.view(flat.dtype).reshape(point.shape)
+        finite = [side for side in sides if np.isfinite(side).all()] or sides
+        slopes[:, index] = np.ravel(sum(finite) / len(finite))
+    rows = np.concatenate([slopes.real, slopes.imag]) if np.iscomplexobj(value) else slopes
+    return rows.view(flat.dtype).reshape(len(rows), *point.shape)
 
 
-def defined(function: Callable[[T], float], point: T) -> float:
+def defined(function: Callable[[T], V], point: T) -> V | float:
     """The function's value, or NaN where it refuses the point."""
     try:
         return function(point)

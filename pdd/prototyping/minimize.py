@@ -1,7 +1,8 @@
-"""`pdd.minimize` and `pdd.formulate`: from a formula to an answer, or to a problem."""
+"""`pdd.minimize`, `maximize` and `formulate`: from a formula to an answer, or to a problem."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any, Literal, TypedDict, Unpack
 
 import attrs
@@ -9,16 +10,18 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import ArrayLike
 
-from pdd.engine.loop import Result, solve
-from pdd.engine.policies import Order, Rule, Stop
+from pdd.engine.loop import Result, generator, solve
+from pdd.engine.policies import Order, Rule, Stop, in_place_of
 from pdd.engine.problem import Block, Problem
-from pdd.errors import InputError, unknown_name
+from pdd.errors import InputError, unknown_name, whole_number
 from pdd.plugins.registry import lookup
 
 _Function = Callable[..., Any]
 _Constraints = _Function | Sequence[_Function] | Mapping[str, _Function] | None
 _Derivative = _Function | Literal["numeric", "jax"] | None
 _Start = Mapping[str, ArrayLike] | Result[Any]
+
+_ITERATIONS_BY_BLOCKS = 1000  # Blocks that take turns need more than one joint block does.
 
 
 class _Options(TypedDict, total=False):
@@ -63,6 +66,7 @@ def minimize(
     objective: _Function,
     start: _Start,
     *,
+    starts: int = 1,
     seed: int | Generator = 0,
     order: Order | str | None = None,
     rule: Rule | str | None = None,
@@ -84,14 +88,44 @@ def minimize(
         jacobians: the same for constraints, by name, with shape (*constraint, *variable).
         rho: the first penalty parameter, in place of the measured one.
         stop, order, rule: the engine's policies.
-        seed: draws the small nudge that takes the start off a saddle point.
+        starts: gives the best of the given start and so many in all, drawn to suit each variable's
+            set and size. They share the time limit.
+        seed: draws those, and the small nudge that takes the start off a saddle point.
 
     Raises:
         InputError: an argument breaks a rule, autograd cannot trace a function, or a derivative
             disagrees with finite differences.
     """
     problem = _problem(objective, start, options, test_given=True)
-    return _as_minimum(solve(problem, seed=seed, order=order, rule=rule))
+    return _solved(problem, starts, seed, order, rule)
+
+
+def maximize(
+    objective: _Function,
+    start: _Start,
+    *,
+    starts: int = 1,
+    seed: int | Generator = 0,
+    order: Order | str | None = None,
+    rule: Rule | str | None = None,
+    **options: Unpack[_Options],
+) -> Minimum:
+    """Find a local maximum. The arguments are those of `minimize`.
+
+    The result's objective, its history and its plot have the sign of `objective`. The duals and the
+    blocks are those of minimising minus the objective, so a proximal term is still a cost.
+    """
+    problem = _problem(objective, start, options, test_given=True, sign=-1.0)
+    return _solved(problem, starts, seed, order, rule)
+
+
+def _solved(
+    problem: Problem[Any], starts: int, seed: int | Generator, order: Any, rule: Any
+) -> Minimum:
+    run = partial(solve, seed=(rng := generator(seed)), order=order, rule=rule)
+    if whole_number("starts", starts, 1) == 1:
+        return _as_minimum(run(problem))
+    return _as_minimum(lookup("method", "multistart", "formula")(problem, starts, rng, run))
 
 
 def formulate(objective: _Function, start: _Start, **options: Unpack[_Options]) -> Problem[Any]:
@@ -100,7 +134,7 @@ def formulate(objective: _Function, start: _Start, **options: Unpack[_Options]) 
 
 
 def _problem(
-    objective: _Function, start: _Start, options: _Options, *, test_given: bool
+    objective: _Function, start: _Start, options: _Options, *, test_given: bool, sign: float = 1.0
 ) -> Problem[Any]:
     # These load autograd, which `import pdd` must not.
     from pdd.prototyping.formula.formula import nudged
@@ -114,19 +148,18 @@ def _problem(
     if isinstance(blocks := options.get("blocks"), str) and isinstance(start, Mapping):
         options = {**options, "blocks": dict.fromkeys(start, blocks)}
     sets, blocks, jacobians = (_mapping(options, key) for key in ("sets", "blocks", "jacobians"))
-    stop = options.get("stop") or Stop(iterations=1000 if blocks else 200)
-    if not isinstance(stop, Stop):
+    usual = Stop(iterations=_ITERATIONS_BY_BLOCKS) if blocks else Stop()
+    if not isinstance(stop := options.get("stop") or usual, Stop):
         raise InputError(f"stop={stop!r}: must be a pdd.Stop")
     equal, below_zero = options.get("equal"), options.get("below_zero")
     rng = np.random.default_rng(0)
     with np.errstate(all="ignore"):
         formula = read(
-            objective, start, equal, below_zero, sets, options.get("gradient"), jacobians
+            objective, start, equal, below_zero, sets, options.get("gradient"), jacobians, sign
         )
-        near = nudged(formula, rng) if earlier is None else formula.project(formula.start)
-        require_derivatives(formula, near, rng, given=test_given, compare=earlier is None)
+        require_derivatives(formula, nudged(formula, rng), rng, given=test_given)
     assemble = lookup("method", "pdd", "formula")
-    problem: Problem[Any] = assemble(formula, near, blocks, stop, earlier)
+    problem: Problem[Any] = assemble(formula, blocks, in_place_of(usual, stop), earlier)
     rho = problem.rho if options.get("rho") is None else options["rho"]
     return attrs.evolve(problem, name=options.get("name", "problem"), rho=rho)  # type: ignore[arg-type]
 

@@ -14,13 +14,16 @@ _SOLVERS = {
 
 @hookimpl
 def pdd_methods() -> dict[str, Lazy]:
-    return {"formula.pdd": Lazy("pdd_blocks.automatic.assembly:assemble", "Behind pdd.minimize.")}
+    return {
+        "formula.pdd": Lazy("pdd_blocks.formula.assembly:assemble", "Behind pdd.minimize."),
+        "formula.multistart": Lazy("pdd_blocks.formula.starts:multistart", "Behind its starts."),
+    }
 
 
 @hookimpl
 def pdd_block_solvers() -> dict[str, Lazy]:
     return {
-        f"formula.variable.{name}": Lazy(f"pdd_blocks.automatic.solvers.{target}", summary)
+        f"formula.variable.{name}": Lazy(f"pdd_blocks.formula.solvers.{target}", summary)
         for name, (target, summary) in _SOLVERS.items()
     }
 

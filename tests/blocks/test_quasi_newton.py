@@ -6,7 +6,7 @@ from scipy import optimize
 import pdd
 from draws import gaussian
 from pdd_blocks import L1, Ball, Box, Continuous, Subspace, quasi_newton
-from pdd_blocks.smooth.descent import Memory
+from pdd_blocks.lbfgs.history import History
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -54,21 +54,21 @@ def test_a_subspace_holds_its_anchor():
     assert x == pytest.approx([*np.linalg.lstsq(A[:, :4], B - 2 * A[:, 4:].sum(1))[0], 2, 2])
 
 
-def test_the_memory_equals_dense_bfgs():
-    rng, memory, pairs = default_rng(0), Memory(5, 3), []
+def test_the_history_equals_dense_bfgs():
+    rng, history, pairs = default_rng(0), History(5, 3), []
     root = rng.normal(size=(5, 5))
     for step, vector in rng.normal(size=(7, 2, 5)):
         pairs.append((step, (root @ root.T + np.eye(5)) @ step))
-        memory.learn(*pairs[-1])
-        memory.learn(step, -step)  # Negative curvature teaches nothing.
+        history.add(*pairs[-1])
+        history.add(step, -step)  # Negative curvature teaches nothing.
         inverse = np.eye(5) * (step @ pairs[-1][1]) / (pairs[-1][1] @ pairs[-1][1])
         for s, y in pairs[-3:]:
             away = np.eye(5) - np.outer(s, y) / (s @ y)
             inverse = away @ inverse @ away.T + np.outer(s, s) / (s @ y)
-        product = memory.times(vector.copy(), lambda v: memory.length * v)
+        product = history.times(vector.copy(), lambda v: history.length * v)
         assert product == pytest.approx(inverse @ vector)
         scaled = np.array([pair / np.sqrt(pair[0] @ pair[1]) for pair in np.array(pairs[-3:])])
-        assert memory.pairs == pytest.approx(scaled.swapaxes(0, 1))
+        assert history.pairs == pytest.approx(scaled.swapaxes(0, 1))
 
 
 def test_it_steps_back_from_nan_and_keeps_unscaled_entries():

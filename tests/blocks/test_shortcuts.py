@@ -12,7 +12,7 @@ from pdd.arrays import all_finite
 from pdd.engine.penalty import peak
 from pdd_blocks import Continuous, Discrete, Search
 from pdd_blocks.kernels import phases, quasi_newton, small
-from pdd_blocks.smooth.descent import Memory
+from pdd_blocks.lbfgs.history import History
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -41,13 +41,13 @@ def test_large_numbers_are_still_finite(values, finite):
 
 
 def test_the_compiled_direction_is_that_of_dense_bfgs():
-    rng, memory, inverse = np.random.default_rng(0), Memory(7, 3), 0.4 * np.eye(7)
+    rng, history, inverse = np.random.default_rng(0), History(7, 3), 0.4 * np.eye(7)
     for step in rng.normal(size=(3, 7)):
-        memory.learn(step, change := np.arange(1.0, 8) * step)
+        history.add(step, change := np.arange(1.0, 8) * step)
         turn = np.eye(7) - np.outer(step, change) / (step @ change)
         inverse = turn @ inverse @ turn.T + np.outer(step, step) / (step @ change)
     gradient = rng.normal(size=7)
-    assert memory.downhill(gradient, 0.4) == pytest.approx(-inverse @ gradient)
+    assert history.downhill(gradient, 0.4) == pytest.approx(-inverse @ gradient)
 
 
 @pytest.mark.parametrize(("size", "iterations"), [(4, 40), (600, 21)])

@@ -13,7 +13,7 @@ from autograd.numpy.numpy_boxes import ArrayBox
 import pdd
 from draws import gaussian
 from pdd.prototyping.differences import disagreement, gaussian_like
-from pdd.prototyping.formula.tracing import traced
+from pdd.derivatives import traced
 
 
 def gram(a):

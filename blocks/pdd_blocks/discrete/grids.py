@@ -12,8 +12,8 @@ from pdd.prototyping.differences import gaussian_like
 from pdd_blocks.phases.entries import Entries
 from pdd_blocks.phases.handlers import Discrete, Masked, is_continuous, unmasked
 from pdd_blocks.sets.choices import Binary, OneHot, OneOf, Sparse
-from pdd_blocks.sets.simple import Box, Projection, Simplex
-from pdd_blocks.smooth.circles import Subspace
+from pdd_blocks.sets.simple import Box, Discs, Simplex
+from pdd_blocks.sets.subspace import Subspace
 
 Change = tuple[Array, Array]  # flat positions, and their new values
 
@@ -237,5 +237,4 @@ def _around(values: Array, wired: Array | bool = True) -> Set:
     """The interval, or the disc about zero, that holds these values: for each wired entry."""
     if not np.iscomplexobj(values):
         return Box(values.min(), values.max())
-    radius = abs(values).max()
-    return Projection(lambda x: wired * x * (radius / np.maximum(abs(x), radius)))
+    return Discs(np.asarray(wired * abs(values).max()))

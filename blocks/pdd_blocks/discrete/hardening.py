@@ -15,9 +15,10 @@ from pdd.engine.penalty import read_only
 from pdd_blocks.algebra import squared_norm
 from pdd_blocks.kernels import phases, quasi_newton
 from pdd_blocks.phases.handlers import Discrete
-from pdd_blocks.smooth.descent import descend
-from pdd_blocks.smooth.refinement import Iterate, on_the_engine
-from pdd_blocks.smooth.survey import Survey
+from pdd_blocks.lbfgs.solver import descend
+from pdd_blocks.lbfgs.lagrangian import Lagrangian
+from pdd_blocks.lbfgs.refinement import Vector, on_the_engine
+from pdd_blocks.lbfgs.scaling import Scaling
 
 _COPIES = "free and allowed copies"
 # The penalty's curvature, relative to the function's, in the first and the last iteration.
@@ -27,7 +28,7 @@ _CHANCES = 1000
 
 
 @frozen(eq=False, slots=False)
-class Copies(Iterate):
+class Copies(Vector):
     allowed: RealArray
 
 
@@ -72,11 +73,11 @@ class _Frozen:
 
 
 def hardening(
-    survey: Survey, grids: Mapping[str, Set], sensitivity: float, iterations: int, steps: int
+    scaling: Scaling, grids: Mapping[str, Set], sensitivity: float, iterations: int, steps: int
 ) -> Problem[Copies]:
     """The problem, with the penalty's rise spread over this many iterations of so many steps."""
-    landscape, terrain, start, own = survey.landscape, survey.terrain, survey.x, survey.penalty
-    space, rho = landscape.space, 1 / (2 * _FIRST_STIFFNESS * sensitivity)
+    functions, start, own = scaling.functions, scaling.x, scaling.penalty
+    space, rho = functions.space, 1 / (2 * _FIRST_STIFFNESS * sensitivity)
 
     roundings = {name: _rounding(where) for name, where in grids.items()}
 
@@ -95,12 +96,13 @@ def hardening(
 
     def free_copy(state: Copies, penalty: Penalty) -> RealArray:
         target = quasi_newton.shifted(state.allowed, -penalty.rho, penalty.duals[_COPIES], unweight)
-        stiffness = squared * (1 / penalty.rho)
+        stiffness, constrained = squared * (1 / penalty.rho), Lagrangian(functions, penalty)
 
         def lagrangian(x: RealArray) -> tuple[float, RealArray]:
-            return quasi_newton.pulled(x, target, stiffness, *landscape(penalty, x))
+            return quasi_newton.pulled(x, target, stiffness, *constrained(x))
 
-        return descend(lagrangian, terrain(penalty).pulled(stiffness), state.x, steps=steps).x
+        descent = scaling.descent(constrained, extra=stiffness, steps=steps)
+        return descend(lagrangian, descent, state.x, steps=steps).x
 
     def allowed_copy(state: Copies, penalty: Penalty) -> RealArray:
         return rounded(quasi_newton.shifted(state.x, penalty.rho, penalty.duals[_COPIES], unweight))
@@ -109,7 +111,7 @@ def hardening(
     shrink = (_FIRST_STIFFNESS / _LAST_STIFFNESS) ** (1 / iterations)
     has_frozen = _Frozen(np.flatnonzero(weight), iterations // 2)
     return on_the_engine(
-        landscape,
+        functions,
         Copies(start, allowed),
         Penalty(rho, own.duals, weights),
         couplings={_COPIES: lambda state: weight * (state.x - state.allowed)},

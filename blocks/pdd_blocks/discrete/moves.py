@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from pdd import Array
-from pdd_blocks.point import P
+from pdd_blocks.discrete.point import P
 
 
 class Move(NamedTuple):

@@ -92,6 +92,16 @@ class Sphere(_Round):
         return np.asarray(self.center + offset * (self.radius / self._length(offset)))
 
 
+@frozen(eq=False)
+class Discs:
+    """|x| <= radius, entry by entry. The radius may be an array, with zeros."""
+
+    radius: Array
+
+    def project(self, values: Array, /) -> Array:
+        return np.asarray(values * (self.radius / np.maximum(abs(values), self.radius).clip(1e-300)))
+
+
 @frozen
 class Simplex:
     """x >= 0 with sum `total`: the whole array, or each vector along `axis` (0 for columns)."""

@@ -137,7 +137,7 @@ class _Checker(Generic[S]):
         self, problem: Problem[S], penalty: Penalty, seen: list[dict[str, Array]]
     ) -> Penalty:
         duals = {}
-        for name in penalty.duals:
+        for name in seen[0]:
             shares = self.rng.normal(size=len(seen)) * 10 ** self.rng.uniform(-1, 0.5)
             mix = sum(share * values[name] for share, values in zip(shares, seen, strict=True))
             duals[name] = np.asarray(mix / (penalty.rho_of(name) * math.sqrt(len(seen))))
@@ -213,11 +213,12 @@ def _with_duals(problem: Problem[S], penalty: Penalty, duals: Mapping[str, Array
         name: read_only(np.maximum(dual, 0.0) if name in problem.below_zero else np.array(dual))
         for name, dual in duals.items()
     }
-    return evolve(penalty, duals=valid)
+    return evolve(penalty, duals={**penalty.duals, **valid})
 
 
 def _slipped(problem: Problem[S], penalty: Penalty, slip: Callable[[Array], Array]) -> Penalty:
-    return _with_duals(problem, penalty, {name: slip(one) for name, one in penalty.duals.items()})
+    names = *problem.couplings, *problem.below_zero
+    return _with_duals(problem, penalty, {name: slip(penalty.duals[name]) for name in names})
 
 
 def _alterations(problem: Problem[S], penalty: Penalty) -> list[Penalty]:

@@ -1,6 +1,5 @@
 """Derivatives from JAX, in double precision whatever JAX's own setting is."""
 
-import re
 from collections.abc import Callable
 from functools import partial, wraps
 from typing import Any
@@ -9,16 +8,16 @@ import numpy as np
 
 from pdd.arrays import Array
 from pdd.errors import InputError
-from pdd.prototyping.formula.tracing import joined
+from pdd.prototyping.formula.recording import joined
 
-_SHORT_FLOATS = re.compile(r"\b(f16|bf16|f32|c64)\[")
+_SHORT_FLOATS = {"float16", "bfloat16", "float32", "complex64"}
 
 
 def _jax() -> Any:
     try:
         import jax
     except ImportError as error:
-        raise InputError("derivatives from 'jax' need JAX: pip install 'pdd-opt[jax]'") from error
+        raise InputError("derivatives from 'jax' need JAX: pip install jax") from error
     return jax
 
 
@@ -71,8 +70,34 @@ def _require_sound(label: str, trace: Callable[[], Any]) -> None:
             f"JAX cannot trace {label} ({cause}). Write it with `jax.numpy`, without float(), "
             "assignment into arrays, or an `if` on a variable, for which there is `where`."
         ) from error
-    if _SHORT_FLOATS.search(str(program)):
+    if _has_short_floats(program.jaxpr):
         raise InputError(
             f"{label} uses single-precision numbers, which would spoil the answer. `jax.numpy` "
             "makes those outside a formula: keep your data in NumPy, as float64 or complex128."
         )
+
+
+def _has_short_floats(program: Any) -> bool:
+    """Whether the program has single-precision data, or rounds to single precision.
+
+    JAX also turns booleans and small integers into such numbers, as in the mean of a mask, which is
+    its own choice and does not depend on the variables.
+    """
+    from jax.extend.core import Literal, jaxprs_in_params
+
+    def short(variable: Any) -> bool:
+        return str(getattr(variable.aval, "dtype", "")) in _SHORT_FLOATS
+
+    def long(variable: Any) -> bool:
+        return str(getattr(variable.aval, "dtype", "")) in ("float64", "complex128")
+
+    def inexact(variable: Any) -> bool:
+        """Whole numbers, such as the length that a mean divides by, have no rounding error."""
+        return isinstance(variable, Literal) and short(variable) and np.any(variable.val % 1)
+
+    return any(map(short, program.constvars)) or any(
+        any(map(inexact, step.invars))
+        or (any(map(short, step.outvars)) and any(map(long, step.invars)))
+        or any(map(_has_short_floats, jaxprs_in_params(step.params)))
+        for step in program.eqns
+    )

@@ -9,16 +9,18 @@ from numpy.random import Generator
 
 from pdd.arrays import Array
 from pdd.prototyping.differences import OUTSIDE_DOMAIN, gaussian_like
-from pdd.prototyping.formula.function import Function, Values
+from pdd.prototyping.formula.function import Function
+from pdd.prototyping.formula.linearization import Values
 
-_NUDGE = 1e-4
+NUDGE = 1e-4
 
 
 @frozen(eq=False)
 class Formula:
     """`start` is as the user gave it, and `units` has the least size that each entry counts as.
 
-    Every set has `project`; those that are proximal terms have `prox` and `value` too.
+    Every set has `project`; those that are proximal terms have `prox` and `value` too. The
+    objective is minimised after it is multiplied by `sign`.
     """
 
     objective: Function
@@ -27,6 +29,11 @@ class Formula:
     sets: Mapping[str, Any]
     start: Values
     units: Values
+    sign: float = 1.0
+
+    @property
+    def functions(self) -> list[Function]:
+        return [self.objective, *self.constraints.values()]
 
     @property
     def constraints(self) -> dict[str, Function]:
@@ -40,17 +47,17 @@ class Formula:
         moved = {name: where.project(values[name]) for name, where in self.sets.items()}
         return values | {name: _like(array, values[name]) for name, array in moved.items()}
 
-    def total(self, values: Values) -> float:
-        """The objective with the proximal terms."""
+    def cost(self, values: Values) -> float:
+        """The sum of the proximal terms."""
         terms = [(where, name) for name, where in self.sets.items() if hasattr(where, "prox")]
-        cost = sum(term.value(values[name]) for term, name in terms)
-        return float(self.objective(values).item() + cost)
+        return float(sum(term.value(values[name]) for term, name in terms))
 
-    def outputs(self, values: Values) -> Values:
-        return {name: function(values) for name, function in self.constraints.items()}
+    def total(self, values: Values) -> float:
+        """What is minimised."""
+        return float(self.sign * self.objective(values).item() + self.cost(values))
 
     def forget(self) -> None:
-        for function in (self.objective, *self.constraints.values()):
+        for function in self.functions:
             function.forget()
 
 
@@ -60,17 +67,15 @@ def nudged(formula: Formula, rng: Generator) -> Values:
     start, pushes = formula.start, {}
     for name, array in start.items():
         sizes = np.where(array == 0, formula.units[name], abs(array))
-        pushes[name] = _NUDGE * sizes * gaussian_like(array, rng)
+        pushes[name] = NUDGE * sizes * gaussian_like(array, rng)
     # At the edge of a function's domain only one side may do.
     for side in (np.positive, np.abs, lambda push: -abs(push)):
         values = formula.project(
             {name: np.asarray(start[name] + side(pushes[name])) for name in start}
         )
         try:
-            pairs = [
-                one.linearized(values) for one in (formula.objective, *formula.constraints.values())
-            ]
-            parts = [[value, *pull(np.ones(value.shape)).values()] for value, pull in pairs]
+            found = [function.linearized(values) for function in formula.functions]
+            parts = [[one.value, *one.vjp(np.ones(one.value.shape)).values()] for one in found]
         except OUTSIDE_DOMAIN:
             continue
         except Exception:  # require_derivatives explains it.

@@ -7,6 +7,7 @@ from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
+from attrs import evolve
 from numpy.random import Generator
 
 from pdd.arrays import Array
@@ -14,7 +15,9 @@ from pdd.errors import InputError, unknown_name
 from pdd.prototyping.differences import disagreement, gaussian_like, independent
 from pdd.prototyping.formula.compiled import Compiled, in_double_precision
 from pdd.prototyping.formula.formula import Formula, summed
-from pdd.prototyping.formula.function import Derivative, Function, Values, parameters
+from pdd.prototyping.formula.function import Derivative, Function, parameters
+from pdd.prototyping.formula.linearization import Values
+from pdd.prototyping.formula.units import first_units
 
 _UNTRACEABLE = (
     "Write it with the common functions of `autograd.numpy` in place of `numpy`, without float(), "
@@ -32,6 +35,7 @@ def read(
     sets: Mapping[str, Any],
     gradient: Derivative,
     jacobians: Mapping[str, Derivative],
+    sign: float,
 ) -> Formula:
     """The formula, with every function tried once at the start."""
     if not isinstance(start, Mapping) or not start:
@@ -43,7 +47,7 @@ def read(
         values[name] = values[name].astype(
             np.result_type(values[name], where.project(values[name]))
         )
-    units = {name: min(float(abs(array).max()), 1.0) or 1.0 for name, array in values.items()}
+    units: dict[str, float] = {}
     equalities, inequalities = _named("equal", equal), _named("below_zero", below_zero)
     for name in jacobians:
         if name not in (constraints := equalities | inequalities):
@@ -79,10 +83,14 @@ def read(
         wrap_all(inequalities, real=True),
         sets,
         values,
-        {name: np.full(array.shape, units[name]) for name, array in values.items()},
+        {},
+        sign,
     )
     _require_values(formula, formula.project(values))
-    return formula
+    sizes = first_units(formula)
+    # Too long a step spoils a finite difference sooner than too short a one.
+    units |= {name: min(size, 1.0) for name, size in sizes.items()}
+    return evolve(formula, units={n: np.full(x.shape, sizes[n]) for n, x in values.items()})
 
 
 def _variable(name: object, value: Any) -> Array:
@@ -146,10 +154,8 @@ def _require_values(formula: Formula, values: Values) -> None:
             raise InputError(f"the objective has shape {output.shape}: it must be one number")
 
 
-def require_derivatives(
-    formula: Formula, values: Values, rng: Generator, *, given: bool, compare: bool
-) -> None:
-    """Refuse derivatives that fail here or, with `compare`, are wrong. `given` adds the user's."""
+def require_derivatives(formula: Formula, values: Values, rng: Generator, *, given: bool) -> None:
+    """Refuse derivatives that fail or are wrong here. `given` adds the user's own to the test."""
     rng = independent(rng)
     options = {f"jacobians={{{name!r}: function}}": f for name, f in formula.constraints.items()}
     for option, function in {"gradient=function": formula.objective, **options}.items():
@@ -164,7 +170,7 @@ def require_derivatives(
             option
         )
         try:
-            gradient = summed(values, [function.linearized(values)[1](weights)])
+            gradient = summed(values, [function.linearized(values).vjp(weights)])
         except Exception as error:
             if not library:
                 raise
@@ -172,6 +178,7 @@ def require_derivatives(
             raise InputError(
                 f"{library} cannot trace {function.label} ({cause}). {advice}"
             ) from error
+        function.verified(values, max(abs(gradient[name] * values[name]).max() for name in values))
         for name in function.names:
             if not np.isfinite(gradient[name]).all():
                 raise InputError(
@@ -180,8 +187,7 @@ def require_derivatives(
                 )
             along = partial(function.weighed, values, weights, name)
             if (
-                compare
-                and (library or (given and callable(function.derivative)))
+                (library or (given and callable(function.derivative)))
                 and (wrong := disagreement(along, values[name], gradient[name], rng))
             ):
                 source = f"{library}'s" if library else "the given"

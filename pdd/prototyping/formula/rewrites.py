@@ -1,20 +1,92 @@
-"""Functions whose derivative is that of the same thing, said with simpler functions.
+"""Functions said with simpler ones, which have a derivative or are known as kinks.
 
-A rewrite returns None for a call that autograd's own rule gets right.
+A rewrite takes the traced arguments, and returns None for a call that can stay as it is.
 """
 
 import string
 from collections.abc import Callable
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import autograd.numpy as anp
 import numpy as np
+from autograd.tracer import isbox
+
+from pdd.prototyping.formula.adjoints import reduced_axes
+from pdd.prototyping.formula.kinks import Ball, Simplex, SingularValues
+from pdd.prototyping.formula.operations import kink, pair, squared_modulus
+
+
+def _largest(
+    name: str, x: Any, axis: Any = None, *, keepdims: bool = False, initial: Any = None
+) -> Any:
+    axes = reduced_axes(x.ndim, axis)
+    top = kink(x, Simplex(name, axes)) if axes else x
+    return top if initial is None else _larger(name, top, initial)
+
+
+def _least(name: str, x: Any, axis: Any = None, *, initial: Any = None, **options: Any) -> Any:
+    return -_largest(name, -x, axis, initial=None if initial is None else -initial, **options)
+
+
+def _larger(name: str, a: Any, b: Any) -> Any:
+    both = pair(a, b)
+    return kink(both, Simplex(name, (both.ndim - 1,)))
+
+
+def _smaller(name: str, a: Any, b: Any) -> Any:
+    return -_larger(name, anp.negative(a), anp.negative(b))
+
+
+def _clip(x: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max: Any = None) -> Any:
+    for side, bounds in ((_larger, (a_min, min)), (_smaller, (a_max, max))):
+        for bound in bounds:
+            x = x if bound is None else side("clip", x, bound)
+    return x
+
+
+def _modulus(x: Any) -> Any:
+    return kink(x, Ball("abs", ()))
+
+
+def _hypot(a: Any, b: Any) -> Any:
+    if anp.iscomplexobj(a) or anp.iscomplexobj(b):
+        a, b = abs(a), abs(b)
+    both = pair(a, b)
+    return kink(both, Ball("norm", (both.ndim - 1,)))
+
+
+def _square(x: Any) -> Any:
+    """The square of a modulus or a norm has no kink."""
+    z, dual_set = x._node.arguments_if(kink) or (None, None)
+    if isinstance(dual_set, Ball):
+        return anp.sum(squared_modulus(z), dual_set.axes) if dual_set.axes else squared_modulus(z)
+    return x * (x + 0) if anp.iscomplexobj(x) else squared_modulus(x)
+
+
+def _root(x: Any) -> Any:
+    """A norm that is written out has one."""
+
+    def squared(part: Any) -> Any:
+        found = isbox(part) and part._node.arguments_if(squared_modulus)
+        return anp.reshape(found[0], part.shape) if found else None
+
+    if (z := squared(x)) is not None:
+        return _modulus(z)
+    if (terms := x._node.arguments_if(anp.sum, "axis")) and (z := squared(terms[0])) is not None:
+        return kink(z, Ball("norm", reduced_axes(z.ndim, *terms[1:2])))
+    if (terms := x._node.arguments_if(anp.add)) and all(squared(t) is not None for t in terms):
+        return _hypot(*map(squared, terms))
+    return None
+
+
+def _power(x: Any, exponent: Any) -> Any:
+    if not isinstance(exponent, int | float):
+        return None
+    return _square(x) if exponent == 2 else _root(x) if exponent == 0.5 else None
 
 
 def _norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> Any:
-    if ord is None and not keepdims and not isinstance(axis, tuple):
-        return None
     axes = tuple(range(x.ndim)) if axis is None else tuple(np.atleast_1d(axis).tolist())
     if ord is None or ord == "fro":
         return _vector_norm(x, axis=axes)
@@ -24,18 +96,24 @@ def _norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> 
 
 
 def _vector_norm(x: Any, *, axis: Any = None, keepdims: bool = False, ord: Any = 2) -> Any:
+    if ord == 2:
+        return kink(x, Ball("norm", reduced_axes(x.ndim, axis)))
     if abs(ord) == np.inf:
-        return (anp.max if ord > 0 else anp.min)(abs(x), axis)
-    return anp.sum(abs(x) ** ord, axis) ** (1 / ord)
+        return (_largest if ord > 0 else _least)("norm", abs(x), axis)
+    return anp.sum(abs(x), axis) if ord == 1 else anp.sum(abs(x) ** ord, axis) ** (1 / ord)
 
 
 def _matrix_norm(x: Any, *, keepdims: bool = False, ord: Any = "fro") -> Any:
     if ord == "fro":
         return _vector_norm(x, axis=(-2, -1))
-    if ord == "nuc":
-        return anp.sum(_svdvals(x), -1)
-    sizes = _svdvals(x) if abs(ord) == 2 else anp.sum(abs(x), -2 if abs(ord) == 1 else -1)
-    return (anp.max if ord > 0 else anp.min)(sizes, -1)
+    if ord in ("nuc", 2):
+        return kink(x, SingularValues("norm", (x.ndim - 2, x.ndim - 1), largest=ord == 2))
+    sizes = _svdvals(x) if ord == -2 else anp.sum(abs(x), -2 if abs(ord) == 1 else -1)
+    return (_largest if ord > 0 else _least)("norm", sizes, -1)
+
+
+def _trace(a: Any, offset: int = 0, axis1: int = 0, axis2: int = 1) -> Any:
+    return anp.sum(anp.diagonal(a, offset, axis1, axis2), -1)
 
 
 def _svdvals(x: Any) -> Any:
@@ -60,9 +138,7 @@ def _einsum(*operands: Any, **options: Any) -> Any:
 
 
 def _dot(a: Any, b: Any) -> Any:
-    """autograd fails on a list, and warns about a real array times a complex one."""
-    if isinstance(a, list | tuple) or isinstance(b, list | tuple):
-        return anp.dot(anp.array(a), anp.array(b))
+    """autograd warns about a real array times a complex one."""
     if anp.iscomplexobj(a) == anp.iscomplexobj(b):
         return None
     return anp.dot(a + 0j, b + 0j)
@@ -93,6 +169,20 @@ def _sort(x: Any, axis: int | None = -1, **options: Any) -> Any:
 
 # The results need only the right entries in the right order: shapes, as of keepdims, may differ.
 REWRITES: dict[Any, Callable[..., Any]] = {
+    **dict.fromkeys((np.max, np.amax), partial(_largest, "max")),
+    **dict.fromkeys((np.min, np.amin), partial(_least, "min")),
+    **dict.fromkeys((np.maximum, np.fmax), partial(_larger, "maximum")),
+    **dict.fromkeys((np.minimum, np.fmin), partial(_smaller, "minimum")),
+    **dict.fromkeys((np.abs, np.fabs), _modulus),
+    np.clip: _clip,
+    np.hypot: _hypot,
+    np.ptp: lambda x, axis=None, keepdims=False: anp.max(x, axis) - anp.min(x, axis),
+    np.square: _square,
+    np.sqrt: _root,
+    np.power: _power,
+    np.multiply: lambda a, b: _square(a) if a is b else None,
+    np.trace: _trace,
+    np.linalg.trace: lambda a, offset=0: _trace(a, offset, -2, -1),
     np.dot: _dot,
     np.einsum: _einsum,
     np.kron: _kron,

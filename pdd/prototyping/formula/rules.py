@@ -1,4 +1,4 @@
-"""Derivatives that autograd lacks, or gets wrong for complex or stacked arrays.
+"""Derivatives of rarer functions, which autograd lacks or gets wrong for complex or stacked arrays.
 
 A rule takes the position of the traced argument, the weights `g` on the result, the result, and
 the call's arguments. As in autograd, it returns the d for which Re sum(g dresult) = Re sum(d dx).
@@ -6,7 +6,6 @@ The caller sums over broadcast axes, and drops the imaginary part for a real arg
 """
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,35 +14,10 @@ from autograd.numpy.linalg import grad_svd
 from pdd.arrays import Array
 
 
-def _moved(function: Any, _: int, g: Array, __: Array, x: Array, *args: Any, **kwargs: Any) -> Any:
-    """For any function that only copies entries: run it on their numbers to see where they went."""
-    numbers = np.arange(1, np.size(x) + 1).reshape(np.shape(x))
-    # Slot 0 collects the zeros that the function fills in.
-    total = np.zeros(np.size(x) + 1, np.result_type(g))
-    np.add.at(total, function(numbers, *args, **kwargs), g)
-    return total[1:].reshape(np.shape(x))
-
-
-def _diag(position: int, g: Array, result: Array, x: Array, k: int = 0) -> Any:
-    return np.diag(g, k) if x.ndim == 1 else _moved(np.diag, position, g, result, x, k)
-
-
-def _trace(diagonal: Any, position: int, g: Array, *args: Any, **kwargs: Any) -> Any:
-    return _moved(diagonal, position, np.asarray(g)[..., None], *args, **kwargs)
-
-
-def _transpose(_: int, g: Array, __: Array, x: Array, axes: Any = None) -> Any:
-    return np.transpose(g, None if axes is None else np.argsort(np.mod(axes, x.ndim)))
-
-
 def _vdot(position: int, g: Array, _: Array, a: Array, b: Array) -> Any:
     if position == 0:
         return np.conj(g * np.reshape(b, np.shape(a)))
     return g * np.conj(np.reshape(a, np.shape(b)))
-
-
-def _where(position: int, g: Array, _: Array, condition: Array, *__: Array) -> Any:
-    return np.where(condition, g if position == 1 else 0.0, g if position == 2 else 0.0)
 
 
 def _solve(position: int, g: Array, x: Array, a: Array, b: Array) -> Any:
@@ -92,24 +66,16 @@ def _svd(
     return grad_svd(result, a, False, compute_uv)(g)
 
 
-_COPYING = (
-    *(np.asarray, np.copy, np.broadcast_to, np.tile, np.repeat, np.flip, np.roll),
-    *(np.take, np.take_along_axis, np.delete, np.diagflat, np.diagonal, np.linalg.diagonal),
-    *(np.matrix_transpose, np.linalg.matrix_transpose),
-)
+def _unchanged(_: int, g: Array, *__: Any, **___: Any) -> Any:
+    return g
+
 
 RULES: dict[Any, Callable[..., Any]] = {
-    **{function: partial(_moved, function) for function in _COPYING},
-    np.astype: lambda _, g, *__, **___: g,
-    np.diag: _diag,
-    np.trace: partial(_trace, np.diagonal),
-    np.transpose: _transpose,
+    **dict.fromkeys((np.asarray, np.astype, np.copy), _unchanged),
     np.vdot: _vdot,
-    np.where: _where,
     np.linalg.cholesky: _cholesky,
     np.linalg.pinv: _pinv,
     np.linalg.slogdet: _slogdet,
     np.linalg.solve: _solve,
     np.linalg.svd: _svd,
-    np.linalg.trace: partial(_trace, np.linalg.diagonal),
 }

@@ -1,1 +1,0 @@
-"""From a formula to a problem for the engine: the solvers behind `pdd.minimize`."""

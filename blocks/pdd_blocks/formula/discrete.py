@@ -1,0 +1,121 @@
+"""The search for a formula's discrete variables, which comes before its run."""
+
+import math
+import time
+from collections.abc import Callable
+from typing import Any
+
+import attrs
+import numpy as np
+
+from pdd import BlockError, InputError, Penalty, Problem, Runs, Status, Stop
+from pdd.prototyping.formula.formula import Formula
+from pdd_blocks.discrete.point import Point
+from pdd_blocks.discrete.search import Search
+from pdd_blocks.formula.optimality import KktJudge
+from pdd_blocks.formula.parts import Part
+from pdd_blocks.formula.scaling import P
+from pdd_blocks.lbfgs.functions import Functions
+from pdd_blocks.lbfgs.manifolds import Product
+from pdd_blocks.lbfgs.scaling import Scaling
+from pdd_blocks.lbfgs.space import Sets, Values
+
+_ROUGH = P("ROUGH",1e-4)  # the tolerance that tells one choice from another
+_MOST_ITERATIONS = 25
+_TIGHTER = 0.01  # With the duals known, a weak penalty only lets the point stray.
+# An entry below the first share of its start has been switched off, and gets the second one back.
+_OFF, _REVIVED = 1e-2, P("REV",0.3)
+_DEBUG=P("DD",0)
+
+
+class _FormulaSearch(Search[Point]):
+    """Refines as `minimize` would: `within` gives its problem for other sets and another stop."""
+
+    def __init__(
+        self, whole: Part, within: Callable[..., Problem[Any]], state: Any, values: Values, runs: Runs
+    ) -> None:
+        self._whole, self._within_sets, self._state = whole, within, type(state)
+        self._judge, self._problem = KktJudge(whole), within(whole.all_sets)
+        super().__init__(whole.formula.objective, values, whole.sets, runs=runs)
+        self._anchor = self.start
+
+    def _functions_of(self, function: Any, equal: Any, below_zero: Any) -> Functions:
+        return self._whole.functions(self._whole.near)
+
+    def point(self, values: Values) -> Point:
+        objective = self._functions.at(self._space.pack(values)).objective
+        violation = max([0.0, *self._judge.violations(values).values()])
+        tolerance = _ROUGH if self._near.movable else 1e-9
+        return Point(
+            values=values,
+            objective=math.inf if math.isnan(objective) else objective,
+            violation=0.0 if violation <= tolerance else violation,
+        )
+
+    def _penalty(self, values: Values, known: Penalty | None) -> Penalty:
+        first = self._problem.first_penalty(self._state(**values))
+        if known is None:
+            return first
+        duals = {name: known.duals.get(name, y) for name, y in first.duals.items()}
+        return Penalty(first.rho, duals, first.weights)
+
+    def _scaling(self, values: Values, sets: Sets | None, known: Penalty | None) -> Scaling:
+        scales, x = self._whole.scales, self._space.pack(values)
+        manifold = Product(self._space, self._pieces(values, sets), scales.units(x))
+        sensitivity = self.sensitivity(values)
+        return Scaling(self._functions, manifold, x, sensitivity, self._penalty(values, known), scales.first_objective)
+
+    def _trial_start(self, point: Point, values: Values) -> Values:
+        revived = {}
+        for name in self._near.movable - self._grids.keys():
+            off = abs(values[name]) < _OFF * abs(self._anchor[name])
+            revived[name] = np.where(off, _REVIVED * self._anchor[name], values[name])
+        return self._whole.formula.project(values | revived)
+
+    def _refined(self, point: Point, sets: Sets, steps: int, tolerance: float) -> Point:
+        stop = Stop(violation=math.inf, optimality=_ROUGH, iterations=_MOST_ITERATIONS)
+        t=time.process_time()
+        try:
+            penalty = self._penalty(point.values, point.penalty)
+            penalty = penalty.tighten(_TIGHTER) if point.penalty else penalty
+            problem = attrs.evolve(
+                self._within_sets(sets, stop=stop), prepare=lambda state, *_: (state, penalty)
+            )
+            result = self.runs.solve(problem, start=self._state(**point.values))
+        except (BlockError, InputError):  # A relaxed or rounded point may be outside the domain.
+            return point
+        made = self.point(self._whole.formula.values(result.state))
+        if _DEBUG: print("refined",[type(s).__name__ for s in sets.values()],result.status,result.iterations,made.objective,made.violation,f"{time.process_time()-t:.3f} at {time.process_time():.2f}")
+        penalty = result._checkpoint.penalty if result.status is Status.CONVERGED else None
+        return attrs.evolve(made, penalty=penalty, status=result.status)
+
+
+def searched(
+    whole: Part,
+    within: Callable[..., Problem[Any]],
+    warm: Callable[..., tuple[Any, Penalty]] | None,
+    state: Any,
+    penalty: Penalty,
+    deadline: float,
+) -> tuple[Any, Penalty]:
+    """The best discrete choice that the search finds, with the rest and the duals solved for it.
+
+    After a `warm` start, which gives the first state and penalty, it only makes local moves.
+    """
+    runs, formula = Runs(seconds=deadline - time.perf_counter()), whole.formula
+    state, penalty = warm(state, penalty, deadline) if warm else (state, penalty)
+    values = formula.values(state)
+    with np.errstate(all="ignore"):
+        if warm:
+            search = _FormulaSearch(whole, within, state, values, runs)
+            point = search.polish(search.point(search.start))
+        else:
+            point = _FormulaSearch(whole, within, state, _unrounded(formula, values), runs).solve()
+    return type(state)(**point.values), point.penalty or penalty
+
+
+def _unrounded(formula: Formula, values: Values) -> Values:
+    """The engine has rounded the start, and a relaxation can use it as it was given."""
+    rounded = formula.project(formula.start)
+    same = all(np.allclose(values[n], x, 1e-2, 1e-2 * formula.units[n].max()) for n, x in rounded.items())
+    return values | {n: x for n, x in formula.start.items() if same and (x != rounded[n]).any()}

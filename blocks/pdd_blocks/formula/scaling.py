@@ -1,0 +1,258 @@
+"""How large things are, measured by probing, so that no setting depends on the user's units."""
+
+import math
+from collections.abc import Callable, Iterable
+from functools import cached_property, partial
+
+import numpy as np
+
+from pdd import Array, Penalty, RealArray
+from pdd.engine.penalty import read_only
+from pdd.prototyping.formula.kinks import Simplex
+from pdd.prototyping.differences import OUTSIDE_DOMAIN, gaussian_like
+from pdd.prototyping.formula.formula import Formula
+from pdd_blocks.formula.functions import FormulaEvaluation, FormulaFunctions
+from pdd_blocks.lbfgs.lagrangian import unit_weights
+from pdd_blocks.lbfgs.space import Space, Values
+import os
+P=lambda k,d: float(os.environ.get(k,d))
+
+_STIFFNESS = P("STIFF",10.0)  # of the first penalty, relative to the objective
+_EVEN_ENOUGH = 10.0  # the ratio of sizes up to which constraints need no weights
+_PROBES = 6
+_CHEAP_JACOBIAN = 100_000  # numbers, which take no longer than the probes
+_DIFFERENCE = 1e-7  # of an entry's size, for a slope
+_LONG_STEP = 0.3  # of an entry's size, to see past a flat spot such as a start of zeros
+_LEAST_UNIT = 1e-3  # of the first one: what tends to zero still needs a size
+_MANY_ENTRIES = 8  # from which their median says something
+# A kink's first rho, over the size of its argument. A soft maximum is at first the mean of its
+# pieces, which leads off plateaus and into wide valleys. A norm mostly has no tie at all.
+_SOFT_MAXIMUM, _SOFT_NORM = P("SM",3.0), P("SN",0.1)
+_MOST_HARDENINGS = 20
+
+
+class Scales:
+    """Measures a formula's functions, first at `near`.
+
+    A size is how much a function changes over a step as long as the point.
+    """
+
+    def __init__(self, formula: Formula, near: Values) -> None:
+        self.formula, self.near, self.space = formula, near, Space(formula.start)
+        self.functions = FormulaFunctions(formula, self.space, near)
+        self._units = self.space.spread(formula.units)
+        self._first = np.maximum(abs(self.space.pack(near)), self._units)
+        self._directions = np.random.default_rng(0).normal(size=(_PROBES, self.space.size))
+        self._latest: tuple[bytes, Penalty | None, float] = b"", None, 0.0
+
+    def units(self, x: RealArray) -> RealArray:
+        """The least size that each entry counts as. It follows a variable that grows or shrinks."""
+        units = self._units.copy()
+        for span in self.space.spans.values():
+            ratios = abs(x[span]) / self._first[span]
+            if (most := ratios.max()) < 1:
+                units[span] *= max(most, _LEAST_UNIT)
+            elif ratios.size >= _MANY_ENTRIES and most > 2:
+                units[span] *= max(np.partition(ratios, ratios.size // 2)[ratios.size // 2], 1.0)
+        return units
+
+    def sizes(self, x: RealArray) -> RealArray:
+        """What counts as a long step in each entry."""
+        return np.maximum(abs(x), self.units(x))
+
+    def objective(self, x: RealArray, penalty: Penalty | None) -> float:
+        """The objective's size in one entry, by slope and curvature."""
+        penalty = penalty if self.formula.objective.kinks else None
+        if self._latest[0] != x.tobytes() or self._latest[1] is not penalty:
+            self._latest = x.tobytes(), penalty, self._objective(x, penalty)
+        return self._latest[2]
+
+    def _objective(self, x: RealArray, penalty: Penalty | None) -> float:
+        function, space, sizes = self.formula.objective, self.space, self.sizes(x)
+        values, root = space.unpack(x), math.sqrt(x.size)
+        here, direction = function.linearized(values, penalty), self._directions[0]
+        one = np.ones(here.value.shape)
+        slopes = sizes * space.pack(here.vjp(one))
+
+        def over(share: float) -> float:
+            moved = space.unpack(x + share / np.linalg.norm(direction) * sizes * direction)
+            try:
+                there = function.afresh(moved, penalty).with_multipliers(here).vjp(one)
+            except OUTSIDE_DOMAIN:
+                return math.nan
+            bend = np.linalg.norm(sizes * space.pack(there) - slopes) / share
+            return float(np.linalg.norm(slopes) / root + bend)
+
+        near, far, cost = over(1e-4), over(0.1), abs(self.formula.cost(values))
+        value = abs(here.value.item()) + cost
+        # A long step sees past a flat spot, but an exponential would blow it out of proportion.
+        size = min(far, max(100 * near, value)) if math.isfinite(far) else near
+        return float(size + cost / root if math.isfinite(size) else value)
+
+    def slopes(self, x: RealArray, penalty: Penalty | None) -> Values:
+        """The size of each entry of each constraint, by its slope alone."""
+        at, sizes = self.functions.at(x, penalty), self.sizes(x)
+        return {
+            name: self._slopes(
+                output,
+                partial(at.rows, name),
+                partial(self._output, name, penalty),
+                x,
+                sizes,
+                at.parts[name].row_cost,
+            )
+            for name, output in at.outputs.items()
+        }
+
+    def _output(self, name: str, penalty: Penalty | None, x: RealArray) -> Array:
+        return self.formula.constraints[name].afresh(self.space.unpack(x), penalty).value
+
+    def kinks(self, x: RealArray, names: Iterable[str]) -> Values:
+        """The size of these kinks' arguments, for each of their values, with their axes kept."""
+        at, sizes, found = self.functions.at(x), self.sizes(x), {}
+        for name in names:
+            dual_set, z, _ = at.kinks[name]
+            rows, cost = partial(at.argument_rows, name), at.parts[at.owners[name]].row_cost
+            slopes = self._slopes(np.asarray(z), rows, partial(self._argument, at, name), x, sizes, cost)
+            found[name] = np.sqrt(np.mean(slopes**2, dual_set.axes, keepdims=True))
+        return found
+
+    def _argument(self, at: FormulaEvaluation, name: str, x: RealArray) -> Array:
+        function = next(one for one in self.formula.functions if name in one.kinks)
+        moved, own = function.afresh(self.space.unpack(x)).kinks.get(name), at.kinks[name].argument
+        return moved.argument if moved and np.shape(moved.argument) == np.shape(own) else own
+
+    def _slopes(
+        self,
+        output: Array,
+        rows: Callable[[Array], RealArray],
+        function: Callable[[RealArray], Array],
+        x: RealArray,
+        sizes: RealArray,
+        row_cost: float,
+    ) -> Array:
+        """The norm of each entry's gradient: exact if that is cheap, and else by random probes."""
+        if not output.size:
+            return np.zeros(output.shape)
+        if output.size <= _PROBES or output.size * (row_cost + x.size) <= _CHEAP_JACOBIAN:
+            scaled = rows(unit_weights(np.ones(output.shape, bool), output)) * sizes
+            squares = np.einsum("ij,ij->i", scaled, scaled).reshape(*output.shape, -1).mean(-1)
+        else:
+            squares = np.zeros(output.shape)
+            for direction in self._directions:
+                try:
+                    change = function(x + _DIFFERENCE * sizes * direction) - output
+                except OUTSIDE_DOMAIN:
+                    continue
+                squares += np.nan_to_num(abs(change) ** 2) / (_PROBES * _DIFFERENCE**2)
+        return np.asarray(np.sqrt(np.where(np.isfinite(squares), squares, 0.0)))
+
+    def around(self, measure: Callable[[RealArray], Values], x: RealArray) -> Values:
+        """The larger of some sizes at x and a long step away."""
+        here = measure(x)
+        moved = self.space.unpack(x + _LONG_STEP * self.sizes(x) * np.sign(self._directions[1]))
+        try:
+            there = measure(self.space.pack(self.formula.project(moved))) if here else {}
+        except (*OUTSIDE_DOMAIN, KeyError):
+            return here
+        # Only a flat spot is corrected, since an exponential would blow sizes out of proportion.
+        return {
+            name: np.where(there[name] > 10 * size, there[name], size)
+            if there[name].shape == size.shape
+            else size
+            for name, size in here.items()
+        }
+
+    def first_multipliers(self, x: RealArray, names: list[str]) -> Penalty:
+        """The duals of these kinks at x, and their weights under a rho of one."""
+        if not names:
+            return Penalty(1.0, {})
+        sizes = self.around(lambda point: self.kinks(point, names), x)
+        kinks, rhos = self.functions.at(x).kinks, dict[str, Array]()
+        for name, size in sizes.items():
+            dual_set, z, _ = kinks[name]
+            pieces = np.size(z) / size.size
+            share = _SOFT_MAXIMUM * math.sqrt(pieces) if isinstance(dual_set, Simplex) else _SOFT_NORM
+            rhos[name] = share * np.where(size > 0, size, size.max() or 1.0)
+        for _ in range(_MOST_HARDENINGS):
+            # One dual step leaves out the pieces that are far from a tie.
+            duals = {
+                name: read_only(np.array(dual_set.smoothed(z, dual_set.centre(z), rhos[name])[1]))
+                for name, (dual_set, z, _) in kinks.items()
+                if name in rhos
+            }
+            penalty = Penalty(1.0, duals, {name: 1 / rho for name, rho in rhos.items()})
+            at = self.functions.at(x, penalty)
+            ones = {name: np.ones(output.shape) for name, output in at.outputs.items()}
+            if all(np.isfinite(one).all() for one in (at.objective, at.gradient(ones), *at.outputs.values())):
+                break
+            rhos = {name: 0.1 * rho for name, rho in rhos.items()}  # It left another function's domain.
+        return penalty
+
+    @cached_property
+    def first_objective(self) -> float:
+        """The objective's size near the start. On a plateau, it is that of the pieces around."""
+        x = self.space.pack(self.near)
+        return self.objective(x, self.first_multipliers(x, list(self.formula.objective.kinks)))
+
+    @cached_property
+    def first_constraints(self) -> Values:
+        """The size of each entry of each constraint near the start."""
+        return self.around(partial(self.slopes, penalty=None), self.space.pack(self.near))
+
+
+def refined_units(formula: Formula, near: Values) -> Values:
+    """The units, made smaller for entries to which every function is far more sensitive.
+
+    A small or zero start alone says little: it may only be a poor guess.
+    """
+    rng, start = np.random.default_rng(0), formula.project(formula.start)
+    needed = {name: np.zeros(unit.shape) for name, unit in formula.units.items()}
+    for function in formula.functions:
+        output = function.afresh(start).value
+        weights = gaussian_like(output, rng)
+        slopes = {name: abs(g) for name, g in function.linearized(near).vjp(weights).items()}
+        effects = [(slope * abs(start[name])).max() for name, slope in slopes.items()]
+        effect = max([abs(weights * output).max(initial=0.0), *effects]) or math.inf
+        for name, slope in slopes.items():
+            needed[name] = np.maximum(needed[name], np.where(slope > 0, effect / slope, 0))
+    # A need that is smaller still comes from a value that is zero but for rounding.
+    return {
+        name: np.where(needed[name] > 1e-10 * unit, np.minimum(needed[name], unit), unit)
+        for name, unit in formula.units.items()
+    }
+
+
+def gradient_units(change: float, sizes: RealArray, slope: float) -> RealArray:
+    """The gradient that counts as one in each entry.
+
+    It is the usual max(1, slope), or less if the objective changes by less over a long step.
+    """
+    return np.asarray(np.minimum(max(1.0, slope), (change or 1.0) / sizes))
+
+
+def suitable_rho(constraint: Array | float, objective: float) -> Array:
+    """The rho that makes the penalty somewhat stiffer than the objective, from their sizes."""
+    return np.asarray(constraint**2 / (_STIFFNESS * (objective or 1.0)))
+
+
+def first_penalty(objective: float, sizes: Values, plain: Iterable[str]) -> tuple[float, Values]:
+    """The first rho and the weights, from the sizes of the objective and the constraints.
+
+    There are weights only if the constraints' units are far apart, and none on the `plain` ones.
+    """
+
+    def moving(names: Iterable[str]) -> RealArray:
+        return np.concatenate([[], *(sizes[name][sizes[name] > 0] for name in names)])
+
+    if not (every := moving(sizes)).size:
+        return 1.0, {}
+    own = moving(plain := list(plain))
+    usual, weights = float(np.exp(np.log(own if own.size else every).mean())), {}
+    if every.max() > _EVEN_ENOUGH * every.min():
+        weights = {
+            name: (usual / np.where(size > 0, size, usual)) ** 2
+            for name, size in sizes.items()
+            if name not in plain
+        }
+    return float(suitable_rho(usual, objective)), weights

@@ -1,0 +1,152 @@
+"""The solver that asks for no structure: quasi-Newton steps, and local moves on discrete sets."""
+
+from typing import Any
+
+import numpy as np
+from attrs import frozen
+
+from pdd import Array, Penalty, RealArray
+from pdd.prototyping.differences import defined
+from pdd_blocks.discrete.search import Search
+from pdd_blocks.formula.parts import Part
+from pdd_blocks.formula.scaling import gradient_units, P
+from pdd_blocks.lbfgs.factors import Probed
+from pdd_blocks.lbfgs.iterate import Iterate
+from pdd_blocks.lbfgs.lagrangian import Lagrangian
+from pdd_blocks.lbfgs.solver import ROUNDING, descend
+from pdd_blocks.lbfgs.space import Values
+from pdd_blocks.lbfgs.structured import Curvature, StructuredDescent
+
+FAR = 1e15  # times the start's size: an iterate beyond it has run away
+
+_STEPS, _STEPS_A_DUAL_STEP = 1000, int(P("STEPS",200))
+# The next dual step or block moves the minimum, so the error need only fall by such a factor.
+_BEFORE_A_DUAL_STEP, _BEFORE_ANOTHER_BLOCK = P("RED",1e-2), 1e-2
+_COARSEST = P("COARSE",1e-2)
+# Once the error is this share of the tolerance, so many further steps try for that share.
+_WITHIN, _FURTHER_STEPS, _FINEST = 0.3, 8, 1e-3
+_MOST_LEAPS = 20
+_DEBUG=P("DEBUG",0)
+
+
+@frozen(eq=False)
+class QuasiNewton:
+    """Updates all of a part's variables at once, as finely as a stop with this `tolerance` needs."""
+
+    part: Part
+    tolerance: float = 1e-6
+
+    def __call__(self, state: Any, penalty: Penalty) -> Any:
+        return self.noting(state, penalty, None)[0]
+
+    @np.errstate(all="ignore")
+    def noting(self, state: Any, penalty: Penalty, known: Curvature | None) -> tuple[Any, Any]:
+        part, values = self.part, self.part.formula.values(state)
+        lagrangian, x = part.augmented(values, penalty), part.space.pack(values)
+        if len(part.names) < len(values):
+            if part.grids:
+                return part.output(self._searched(lagrangian, values)), None
+            x, known = self._settled(lagrangian, values, x, _BEFORE_ANOTHER_BLOCK, known)
+            return part.output(x), known
+
+        def violation(point: RealArray) -> float:
+            residuals, sizes = lagrangian.local(point).residuals, part.scales.first_constraints
+            return max([0.0, *(_largest(h / sizes[name]) for name, h in residuals.items())])
+
+        old, reduction = violation(x), _BEFORE_A_DUAL_STEP if penalty.duals else 0.0
+        x, known = self._settled(lagrangian, values, x, reduction, known)
+        if (new := violation(x)) > self.tolerance and abs(new - old) < 0.01 * old:
+            # Caught at an infeasible point: try again from the start.
+            start = part.near | {name: values[name] for name in part.grids}
+            first = part.manifold(start).nearest(part.space.pack(start))
+            both = (x, known), self._settled(lagrangian, start, first, reduction, None)
+            x, known = min(both, key=lambda end: lagrangian.value(end[0]))
+        return part.output(x), known
+
+    def _settled(
+        self,
+        lagrangian: Lagrangian,
+        values: Values,
+        x: RealArray,
+        reduction: float,
+        known: Curvature | None,
+    ) -> tuple[RealArray, Curvature]:
+        """Descends until the error in stationarity has fallen by `reduction`."""
+        part, scales, manifold = self.part, self.part.scales, self.part.manifold(values)
+        alone = len(part.names) == len(values)
+        change = scales.objective(x, lagrangian.penalty) if alone else scales.first_objective
+        descent = StructuredDescent(manifold, change or 1.0, lagrangian, known)
+        slope = abs(lagrangian.local(x).at.gradient({})).max() if reduction and alone else 1.0
+        enough = _Enough(
+            gradient_units(change, manifold.sizes(x), min(slope, 1.0)),
+            reduction,
+            self.tolerance,
+            FAR * max(manifold.units.max(), 1.0),
+        )
+        steps, noise = _STEPS_A_DUAL_STEP if reduction else _STEPS, ROUNDING * change
+        for _ in range(_MOST_LEAPS):
+            end = descend(lagrangian, descent, x, steps=steps, enough=enough, noise=noise, reused=True)
+            if _DEBUG: print(f"   inner steps {enough.n} err {enough.error:.2g} goal {enough._goal:.2g} L {end.value:.9g} rows {len(descent._rows)} F {change:.3g}", {k:f"{np.mean(lagrangian.penalty.rho_of(k)):.2g}" for k in lagrangian.penalty.duals})
+            if (x := self._leap(lagrangian, descent, end, change)) is end.x:
+                break
+        return x, descent.curvature
+
+    def _leap(
+        self, lagrangian: Lagrangian, descent: StructuredDescent, end: Iterate, change: float
+    ) -> RealArray:
+        """A set in several pieces, such as the sparse vectors, takes a long step to cross."""
+        manifold, view = descent.manifold, descent.manifold.space.view
+        unknown = {
+            name: factor
+            for name, factor in manifold.factors.items()
+            if isinstance(factor, Probed) and not hasattr(factor.where, "prox")
+        }
+        if not unknown or end.face is None:
+            return end.x
+        gradient, leaps = lagrangian(end.x)[1], []
+        for reach in 2.0 ** np.arange(-3, 3):
+            leaps.append(leap := end.x.copy())
+            for name, factor in unknown.items():
+                own, slope = view(name, leap), view(name, gradient)
+                length = reach * max(abs(own).max(), factor.unit) / (abs(slope).max() or 1.0)
+                own[...] = factor.where.project(own - length * slope)
+        heights = [defined(lagrangian.value, leap) for leap in leaps]
+        lower = np.nanmin([*heights, end.value]) < end.value - 1e-6 * change
+        return leaps[int(np.nanargmin(heights))] if lower else end.x
+
+    def _searched(self, lagrangian: Lagrangian, values: Values) -> RealArray:
+        space = self.part.space
+
+        def function(**own: Array) -> tuple[float, Values]:
+            value, gradient = lagrangian(space.pack(own))
+            return value - lagrangian.functions.cost(own), space.unpack(gradient)
+
+        search: Search[Any] = Search(function, space.unpack(space.pack(values)), self.part.sets)
+        # Once there are duals, the choice has been made, and only local moves are worth trying.
+        duals = lagrangian.penalty.duals
+        chosen = any(duals[name].any() for name in lagrangian.functions.names)
+        point = search.polish(search.point(search.start)) if chosen else search.solve()
+        return space.pack(point.values)
+
+
+class _Enough:
+    """Whether a descent may end: its error, in these `units`, is small, or x has run away."""
+
+    def __init__(self, units: RealArray, reduction: float, tolerance: float, far: float) -> None:
+        self._units, self._reduction, self._tolerance, self._far = units, reduction, tolerance, far
+        self._goal: float | None = None
+        self._further = _FURTHER_STEPS
+        self.n=0
+
+    def __call__(self, here: Iterate) -> bool:
+        error, tolerance = abs(here.gradient / self._units).max(), self._tolerance
+        self.n+=1; self.error=error
+        if self._goal is None:
+            finest = min(_FINEST * tolerance, 1e-2 * error)
+            self._goal = max(min(self._reduction * error, _COARSEST), finest)
+        self._further -= error <= _WITHIN * tolerance
+        return bool(error <= self._goal or self._further < 0 or abs(here.x).max() > self._far)
+
+
+def _largest(shares: Array) -> float:
+    return float(abs(shares[np.isfinite(shares)]).max(initial=0.0))

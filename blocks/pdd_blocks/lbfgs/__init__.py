@@ -1,0 +1,1 @@
+"""Limited-memory BFGS on manifolds, for functions and for their augmented Lagrangians."""

@@ -1,0 +1,108 @@
+"""The product of the variables' sets, on one real vector."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pdd import Array, RealArray
+from pdd.arrays import all_finite
+from pdd_blocks.lbfgs.factors import Factor, factor_of
+from pdd_blocks.lbfgs.iterate import Iterate
+from pdd_blocks.lbfgs.space import Sets, Space, projected
+from pdd_blocks.phases.handlers import Masked
+from pdd_blocks.sets.simple import Box
+from pdd_blocks.sets.subspace import Subspace
+
+_AT_BOUND = 1e-12  # of an entry's unit
+
+
+class Face(NamedTuple):
+    """The entries that a bound holds, if there are bounds, and each factor's own face."""
+
+    held: Array | None
+    factors: list[Any]
+
+
+class Product:
+    """Boxes and held entries are `bounds` on the vector; each other set is a factor.
+
+    `units` has the least size that each entry counts as.
+    """
+
+    def __init__(self, space: Space, sets: Sets, units: RealArray) -> None:
+        self.space, self.units, self._sets = space, units, sets
+        self.factors: dict[str, Factor] = {}
+        bounds = np.outer([-np.inf, np.inf], np.ones(space.size))
+        for name, where in sets.items():
+            if (rest := _bounded(where, space.view(name, bounds))) is not None:
+                unit = float(units[space.spans[name]].max())
+                self.factors[name] = factor_of(rest, space.view(name, units).ndim, unit)
+        self.bounds = bounds if np.isfinite(bounds).any() else None
+        self._near = bounds + np.outer([_AT_BOUND, -_AT_BOUND], units)
+
+    def sizes(self, x: RealArray) -> RealArray:
+        """What counts as a long step in each entry."""
+        return np.maximum(abs(x), self.units)
+
+    def iterate(self, x: RealArray, value: float, gradient: RealArray, length: float) -> Iterate:
+        held, view = None, self.space.view
+        if not all_finite(gradient):
+            return Iterate(x, value, gradient, np.nan)
+        if self.bounds is None:
+            tangent = gradient.copy()
+        else:
+            held = np.where(gradient > 0, x <= self._near[0], x >= self._near[1])
+            tangent = np.where(held, 0.0, gradient)
+        faces = [
+            factor.face(view(name, x), view(name, tangent), length)
+            for name, factor in self.factors.items()
+        ]
+        return Iterate.of(x, value, tangent, Face(held, faces))
+
+    def project(self, here: Iterate, vectors: RealArray) -> RealArray:
+        """A vector or a stack of them, changed in place to its part in the tangent space."""
+        held, faces = here.face
+        if held is not None:
+            vectors[..., held] = 0
+        for (name, factor), face in zip(self.factors.items(), faces, strict=True):
+            if face is not None:
+                factor.project(face, self.space.view(name, vectors))
+        return vectors
+
+    def retract(
+        self, here: Iterate, direction: RealArray, share: float
+    ) -> tuple[RealArray, RealArray]:
+        x = here.x + share * direction
+        for (name, factor), face in zip(self.factors.items(), here.face.factors, strict=True):
+            own = self.space.view(name, x)
+            own[...] = factor.retract(face, own, share)
+        if self.bounds is not None:
+            np.minimum(np.maximum(x, self.bounds[0], out=x), self.bounds[1], out=x)
+        return x, x - here.x
+
+    def nearest(self, x: RealArray) -> RealArray:
+        """The projection on the sets."""
+        return self.space.pack(projected(self.space.unpack(x), self._sets))
+
+    def active(self, here: Iterate) -> list[bytes]:
+        """What tells this iterate's face from another."""
+        held, faces = here.face
+        pairs = zip(self.factors.values(), faces, strict=True)
+        own = [b"" if face is None else factor.active(face) for factor, face in pairs]
+        return own if held is None else [held.tobytes(), *own]
+
+
+def _bounded(where: Any, bounds: Array) -> Any:
+    """Writes what bounds can say of the set into (2, *variable), and returns the rest, or None."""
+    if isinstance(where, Subspace):
+        rest = None if where.within is None else _bounded(where.within, bounds)
+        if where.real and np.iscomplexobj(bounds):
+            bounds.imag = 0
+        bounds[...] = np.where(where.free, bounds, where.anchor)
+        return rest
+    if isinstance(where, Box):
+        bounds[0], bounds[1] = where.lower, where.upper
+        return None
+    if isinstance(where, Masked):
+        bounds[...] = np.where(where.mask, bounds, 0)
+    return where

@@ -1,1 +1,0 @@
-"""The one quasi-Newton method, over any sets."""
