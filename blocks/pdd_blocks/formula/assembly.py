@@ -17,7 +17,8 @@ from pdd_blocks.formula.discrete import searched
 from pdd_blocks.formula.optimality import KktJudge
 from pdd_blocks.formula.parts import Part
 from pdd_blocks.formula.rule import Balance
-from pdd_blocks.formula.scaling import Scales, first_penalty, refined_units, P
+from pdd_blocks.formula.scaling import Scales, first_penalty, P
+from pdd_blocks.formula.units import refined_units
 from pdd_blocks.formula.smoothing import FormulaSmoothing, bounded, closed_variables, unweighted
 from pdd_blocks.formula.subproblem import Subproblem
 from pdd_blocks.formula.warm import continued
@@ -28,7 +29,6 @@ Blocks = Mapping[str, Block[Any] | str]
 _RELAXED_ITERATIONS = 20
 # Blocks that take turns freeze if the penalty starts tight, or tightens fast.
 _JOINT_SHRINK, _SHRINK_BY_BLOCKS, _LOOSER_BY_BLOCKS = P("SHRINK",0.2), 0.6, 10
-_LOOSEST = 1e6  # times the first rho
 
 
 @np.errstate(all="ignore")
@@ -91,7 +91,7 @@ def _problem(scales: Scales, state: type, sets: Sets, blocks: Blocks, stop: Stop
         # With every variable on a grid, only blocks that stand still show a solution.
         stop = attrs.evolve(stop, inner_progress=0.0)
     first = scales.functions.at(scales.space.pack(scales.near)).objective
-    balance = Balance(_SHRINK_BY_BLOCKS if blocks else _JOINT_SHRINK, _LOOSEST * rho, not blocks)
+    balance = Balance(_SHRINK_BY_BLOCKS if blocks else _JOINT_SHRINK, rho, not blocks)
     derived = any(isinstance(block, str) for block in blocks.values())
     return Problem(
         start=lambda rng: state(**nudged(formula, rng)),

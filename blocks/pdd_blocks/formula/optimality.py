@@ -16,12 +16,13 @@ from pdd.engine.problem import variables_of
 from pdd.prototyping.formula.formula import NUDGE
 from pdd_blocks.formula.parts import Part
 from pdd_blocks.formula.restoration import restored
-from pdd_blocks.formula.scaling import gradient_units
+from pdd_blocks.formula.scaling import ObjectiveSize, gradient_units, P
 from pdd_blocks.formula.smoothing import closed_variables
 from pdd_blocks.lbfgs.lagrangian import Lagrangian
 from pdd_blocks.lbfgs.space import Values
 
-_LEAST_SIZE = 1e-9  # of a constraint's first one, for an entry that has no slope
+_FLAT = 1e-8  # of its first size, for an entry that has no slope: this lets only rounding pass
+_TINY = 1e-140  # for one that never had any
 _EXACT = 1e-9  # the relative violation of a point that is feasible without a dual to price it
 _SAME_OBJECTIVE = 1e-5  # relative: ten times what the default tolerances leave
 _UNREACHABLE = 10.0  # the relative violation from which a constraint's slope is of no help
@@ -29,11 +30,17 @@ _UNREACHABLE = 10.0  # the relative violation from which a constraint's slope is
 
 @frozen(eq=False, kw_only=True)
 class KktReading(Reading):
-    """With what the rule needs: the `sizes` of the constraints, and that of the objective."""
+    """With what the rule needs.
+
+    Attributes:
+        sizes, change: of the constraints' entries, and of the objective.
+        lag: the dual residual over the next dual step. Above 1, the blocks are further from their
+            minimum than the couplings are from holding.
+    """
 
     sizes: Values
     change: float
-    stationarity: float
+    lag: float
 
 
 @frozen(eq=False)
@@ -64,7 +71,8 @@ class KktJudge(Judge[Any]):
     def read(self, state: Any, penalty: Penalty) -> KktReading:
         formula, scales = self.part.formula, self.part.scales
         x = scales.space.pack(values := formula.values(state))
-        sizes, change = self._sizes(x, penalty), scales.objective(x, penalty)
+        sizes, size = self._sizes(x, penalty), scales.objective(x, penalty)
+        change = size.change
         own = {name: one.verified(values, sizes[name]) for name, one in formula.constraints.items()}
         objective = formula.sign * formula.objective.verified(values, change).item()
         objective += formula.cost(values)
@@ -72,59 +80,73 @@ class KktJudge(Judge[Any]):
         lagrangian, point = self.part.augmented(values, penalty), self.part.space.pack(values)
         at, residuals, duals = lagrangian.local(point)
         excess, kinks = self._excess(own), at.kink_residuals(penalty)
-        errors = {name: max(peak(h / sizes[name]), peak(excess[name] / sizes[name])) for name, h in residuals.items()}
-        for name, weight in at.kink_weights(duals).items():
-            if name in kinks:
-                errors[name] = peak(weight * kinks[name]) / (change or 1.0)
+        errors = {name: peak(h / sizes[name]) for name, h in residuals.items()}
+        dual_steps = [peak(h * sizes[name] / penalty.rho_of(name)) for name, h in residuals.items()]
+        # A kink's smoothing may hide that its constraint is violated, which then has no dual.
+        hidden = {name: (change or 1.0) * (h != 0) / sizes[name] for name, h in excess.items()}
+        weights, if_active = at.kink_weights(duals), at.kink_weights(hidden)
+        for name, own_size in scales.kinks(x, list(at.ties(penalty)), penalty).items():
+            pull = weights[name] * kinks[name]
+            errors[name] = max(peak(pull), peak(if_active[name] * kinks[name])) / (change or 1.0)
+            dual_steps.append(peak(pull * own_size / penalty.rho_of(name)))
         # To first order, this is what the objective gains from the violation and the smoothing.
         gap = abs(sum(np.vdot(duals[name], h).real for name, h in residuals.items()))
         gap += abs(objective - at.objective - formula.cost(values) + at.cost)
         gap += sum(abs(np.vdot(y, own[name] - at.outputs[name]).real) for name, y in duals.items())
         unsettled = [self._unsettled(name, state, penalty, change) for name in self.confined]
-        stationarity = max([self._stationarity(lagrangian, point, values, change), *unsettled])
+        stationarity, dual_residual = self._stationarity(lagrangian, point, values, size)
+        stationarity = max([stationarity, *unsettled])
+        dual_residual = max([dual_residual, *(change * one for one in unsettled)])
         unit = max(abs(objective), min(change or 1.0, 1.0), 1e-6 * change)
+        for name, h in residuals.items():
+            errors[name] = max(errors[name], abs(np.vdot(duals[name], h).real) / unit)
+        lag = dual_residual / max([_TINY, *dual_steps])
+        lag = max(lag, stationarity / (P("RATIO",30) * max([_TINY, *errors.values()])))
         formula.forget()
         return KktReading(
             objective=objective,
             violation=max(largest(excess), largest(residuals)),
             relative_violation=_relative(excess, sizes),
             errors=errors,
-            optimality=max(stationarity, gap / unit, *errors.values()),
+            optimality=max(stationarity, gap / unit, _relative(excess, sizes), *errors.values()),
             gap=float(gap),
             sizes=sizes,
             change=change,
-            stationarity=stationarity,
+            lag=lag,
         )
 
     def _sizes(self, x: RealArray, penalty: Penalty | None) -> Values:
         scales = self.part.scales
-        sizes = {
-            name: np.maximum(slope, _LEAST_SIZE * scales.first_constraints[name])
+        return {
+            name: np.where(slope > 0, slope, _FLAT * np.minimum(scales.first_constraints[name], 1.0))
+            + _TINY
             for name, slope in scales.slopes(x, penalty).items()
         }
-        return {name: np.where(size > 0, size, 1.0) for name, size in sizes.items()}
 
     def _excess(self, outputs: Values) -> Values:
         return outputs | {name: np.maximum(outputs[name], 0) for name in self.part.formula.below_zero}
 
-    def _stationarity(self, lagrangian: Lagrangian, x: RealArray, values: Values, change: float) -> float:
+    def _stationarity(self, lagrangian: Lagrangian, x: RealArray, values: Values, size: ObjectiveSize) -> tuple[float, float]:
+        """The Lagrangian's gradient along the sets: relative, and times each entry's size."""
         at, _, duals = lagrangian.local(x)
-        own, gradient = at.gradient({}), at.gradient(duals)
-        if not (x.size and change):  # Under a flat objective, duals of zero will do.
-            return 0.0
+        change, gradient = size.change, at.gradient(duals)
+        if not x.size:
+            return 0.0, 0.0
         if not np.isfinite(gradient).all():
-            return math.inf
+            return math.inf, math.inf
         manifold = self.part.manifold(values)
         sizes = manifold.sizes(x)
-        unit = gradient_units(change, sizes, abs(own).max())
+        unit = gradient_units(size, sizes)
         here = manifold.iterate(x, 0.0, gradient, float((1e-3 * sizes / unit).min()))
-        error = abs(here.gradient)
+        error, residual = abs(here.gradient), peak(here.gradient * sizes)
+        if not change:  # Under a flat objective, duals of zero will do.
+            return 0.0, residual
         # In large units no floating-point x has a small gradient: allow for its last digits.
         if ((allowance := 1e-9 * change / sizes) > 1e-8 * unit).any():
             blurred = manifold.retract(here, 1e-13 * x * np.resize([1, -0.6, 0.3], len(x)), 1.0)[0]
             there = lagrangian.functions.at(blurred, lagrangian.penalty).gradient(duals, at)
             error -= np.fmin(abs(there - gradient), allowance)
-        return float((error / unit).max(initial=0.0))
+        return float((error / unit).max(initial=0.0)), residual
 
     def _unsettled(self, name: str, state: Any, penalty: Penalty, change: float) -> float:
         """Stationarity, from what one more step of this block would gain."""

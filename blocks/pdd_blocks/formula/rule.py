@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from typing import Any
@@ -15,25 +14,31 @@ from pdd.engine.penalty import peak
 from pdd.engine.policies import InformedRule
 from pdd.engine.result import Row
 from pdd_blocks.formula.optimality import KktReading
-from pdd_blocks.formula.scaling import suitable_rho, P
+from pdd_blocks.formula.scaling import P, suitable_rho
+from pdd_blocks.lbfgs.space import Values
 
-_STALE = 100.0  # times the suitable rho, beyond which a violated entry gets more weight
-# The ratios of stationarity to violation beyond which the penalty waits, and eases.
-_WAITS, _EASES = P("WAIT",10), P("EASE",100)
-_ROUNDING = 1e-14  # a relative violation that no penalty removes
-_KS=P("KS",0.3)
+_WAITS, _EASES = P("WAIT",0.3), P("EASE",10)  # the lags beyond which the penalty does so
+_LOOSEST = 1e6  # times the first rho
+_KINK_SHRINK = P("KS",0.3)
+_ROUNDING = 1e-14  # a relative residual that no penalty removes
+_RELAPSE = 100.0  # times the violation before
+_STALE = P("STALE",100.0)  # the factor by which an entry's rho may be off, before its weight is changed
+_VIOLATED = 1e-3  # relative
+# A dual that still grows by this share, after so many iterations, gets this factor on its rho.
+_GROWS, _SETTLING, _ESCALATION = 0.1, 3, P("ESC",1e-2)
+_LAGGING = 0.1  # of the worst entry's residual
 
 
 @frozen(eq=False)
 class Balance(InformedRule):
     """A dual step every time, and a penalty that tightens by `shrink` unless the violation did.
 
-    It eases instead, up to `loosest`, when the blocks lag far behind, since a tight penalty is what
-    slows them. Each kink has a penalty of its own.
+    It eases instead when the blocks lag far behind, since a tight penalty is what slows them. Each
+    kink has a penalty of its own and, if the blocks allow weights, so has each entry.
     """
 
     shrink: float
-    loosest: float
+    first_rho: float
     may_weigh: bool
 
     @np.errstate(all="ignore")
@@ -44,48 +49,72 @@ class Balance(InformedRule):
         if not isinstance(reading, KktReading):
             stays = len(rows) > 1 and rows[-1].violation > self.shrink * rows[-2].violation
             return penalty.tighten(self.shrink) if stays else penalty
-        sizes, change = reading.sizes, reading.change
-        if self.may_weigh and change and (fresh := _reweighted(penalty, residuals, reading)):
-            return fresh
-        force = max([0.0, *(peak(penalty.duals[name] * size) for name, size in sizes.items())])
-        lag = reading.stationarity / max(1.0, force / (change or math.inf))
-        course = [max([0.0, *(row.errors[name] for name in sizes)]) for row in rows if row.errors]
-        factor = self._factor(course, lag, self.shrink) if sizes else 1.0
-        factor = min(factor, 1.0) if penalty.rho >= self.loosest else factor
-        weights = {}
+        sizes, errors = reading.sizes, [row.errors for row in rows if row.errors is not None]
+        course = [max([0.0, *(one[name] for name in sizes)]) for one in errors]
+        factor = _factor(course, reading.lag, self.shrink)
+        binds = any(penalty.duals[name].any() for name in sizes)
+        if factor > 1 and not (binds and penalty.rho < _LOOSEST * self.first_rho):
+            factor = 1.0
+        if P("DEBUG",0): print(f"it {len(rows)} kkt {reading.optimality:.1e} lag {reading.lag:.1e} gap {reading.gap:.1e} viol {reading.violation:.1e} factor {factor}", {k:f"{v:.1e}" for k,v in reading.errors.items()})
+        factors: dict[str, Any] = {}
         for name in reading.errors.keys() - sizes.keys():
-            course = [row.errors.get(name, 0.0) for row in rows if row.errors]
-            own = min(self._factor(course, lag, max(self.shrink, _KS)), 1.0)
-            if own != factor:
-                weights[name] = penalty.weights[name] * (factor / own)
-        weighted = {**penalty.weights, **weights} if weights else penalty.weights
-        return Penalty(penalty.rho * factor, penalty.duals, weighted)
+            own = [one.get(name, 0.0) for one in errors]
+            factors[name] = min(_factor(own, reading.lag, max(self.shrink, _KINK_SHRINK)), 1.0)
+        if self.may_weigh:
+            factors |= {
+                name: factor * self._drift(penalty, name, residuals[name], reading) for name in sizes
+            }
+            if factor < 1 and len(rows) > _SETTLING:
+                growing = _growing(penalty, residuals, sizes)
+                if any(entries.any() for entries in growing.values()):
+                    factor *= _ESCALATION
+                    factors |= {n: factors[n] * np.where(growing[n], _ESCALATION, 1) for n in sizes}
+        changed = {
+            name: penalty.weights.get(name, 1.0) * (factor / own)
+            for name, own in factors.items()
+            if np.any(own != factor)
+        }
+        weights = {**penalty.weights, **changed} if changed else penalty.weights
+        return Penalty(penalty.rho * factor, penalty.duals, weights)
 
-    @staticmethod
-    def _factor(errors: Sequence[float], lag: float, shrink: float) -> float:
-        """On rho, from the relative residuals so far and the last error in stationarity."""
-        if errors[-1] < _ROUNDING:
+    def _drift(self, penalty: Penalty, name: str, residual: Array, reading: KktReading) -> Any:
+        """The factor on the rho of entries whose size is far from what it was at the start.
+
+        A constraint such as exp(x) <= 1 can be a million times steeper there than at the end.
+        """
+        if not reading.change:
             return 1.0
-        if lag > _EASES * errors[-1]:
-            # After a relapse, a looser penalty would only let the iterate leave again.
-            relapsed = any(now > 100 * before > 0 for before, now in pairwise(errors))
-            return 1.0 if relapsed else 1 / shrink
-        if len(errors) < 2 or lag > _WAITS * errors[-1] or errors[-1] <= shrink * errors[-2]:
-            return 1.0
-        return shrink**2 if errors[-1] > 0.9 * errors[-2] and shrink != _KS else shrink
-
-
-def _reweighted(
-    penalty: Penalty, residuals: Mapping[str, Array], reading: KktReading
-) -> Penalty | None:
-    """More weight for violated entries whose penalty is far too weak here, if there are any.
-
-    A constraint such as exp(x) <= 1 can be a million times steeper at the start than at the end.
-    """
-    weights = {}
-    for name, slope in reading.sizes.items():
-        size = np.maximum(slope, abs(residuals[name]))
+        size = np.maximum(reading.sizes[name], abs(residual))
         slack = penalty.rho_of(name) / suitable_rho(size, reading.change)
-        if (stale := (slack > _STALE) & (abs(residuals[name]) > 1e-3 * size)).any():
-            weights[name] = penalty.weights.get(name, 1.0) * np.where(stale, slack, 1.0)
-    return Penalty(penalty.rho, penalty.duals, {**penalty.weights, **weights}) if weights else None
+        too_weak = (slack > _STALE) & (abs(residual) > _VIOLATED * size)
+        intended = min(penalty.rho / self.first_rho, 1.0)
+        too_tight = (_STALE * slack < intended) & (penalty.duals[name] != 0)
+        return np.where(too_weak, 1 / slack, np.where(too_tight, intended / slack, 1.0))
+
+
+def _factor(errors: Sequence[float], lag: float, shrink: float) -> float:
+    """On rho, from the relative residuals so far."""
+    if lag > _EASES:
+        # After a relapse, a looser penalty would only let the iterate leave again.
+        pairs = pairwise(errors)
+        relapsed = any(now > _RELAPSE * before > _RELAPSE * _ROUNDING for before, now in pairs)
+        return 1.0 if relapsed else 1 / shrink
+    if len(errors) < 2 or lag > _WAITS or errors[-1] <= max(shrink * errors[-2], _ROUNDING):
+        return 1.0
+    return shrink
+
+
+def _growing(penalty: Penalty, residuals: Mapping[str, Array], sizes: Values) -> Values:
+    """The lagging entries whose duals do not settle.
+
+    Where a constraint has no multiplier, as |w|^2 <= 0, the violation follows only a root of rho.
+    """
+    worst = max(peak(residuals[name] / size) for name, size in sizes.items())
+    return {
+        name: np.asarray(
+            (abs(residuals[name]) > _LAGGING * worst * size)
+            & ((residuals[name] / (penalty.rho_of(name) * penalty.duals[name])).real > _GROWS)
+            & (penalty.duals[name] != 0)
+        )
+        for name, size in sizes.items()
+    }

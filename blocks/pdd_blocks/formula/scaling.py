@@ -1,14 +1,16 @@
 """How large things are, measured by probing, so that no setting depends on the user's units."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property, partial
+
+from typing import NamedTuple
 
 import numpy as np
 
 from pdd import Array, Penalty, RealArray
 from pdd.engine.penalty import read_only
-from pdd.prototyping.formula.kinks import Simplex
+from pdd.prototyping.formula.kinks import Kink, Simplex
 from pdd.prototyping.differences import OUTSIDE_DOMAIN, gaussian_like
 from pdd.prototyping.formula.formula import Formula
 from pdd_blocks.formula.functions import FormulaEvaluation, FormulaFunctions
@@ -31,6 +33,16 @@ _SOFT_MAXIMUM, _SOFT_NORM = P("SM",3.0), P("SN",0.1)
 _MOST_HARDENINGS = 20
 
 
+class ObjectiveSize(NamedTuple):
+    """How much the objective changes in one entry, and its steepest slope.
+
+    At a kink the pieces' slopes cancel, so both count those too.
+    """
+
+    change: float
+    slope: float
+
+
 class Scales:
     """Measures a formula's functions, first at `near`.
 
@@ -42,16 +54,17 @@ class Scales:
         self.functions = FormulaFunctions(formula, self.space, near)
         self._units = self.space.spread(formula.units)
         self._first = np.maximum(abs(self.space.pack(near)), self._units)
+        self._first_ratios = abs(self.space.pack(formula.project(formula.start))) / self._first
         self._directions = np.random.default_rng(0).normal(size=(_PROBES, self.space.size))
-        self._latest: tuple[bytes, Penalty | None, float] = b"", None, 0.0
+        self._latest: tuple[bytes, Penalty | None, ObjectiveSize] = b"", None, ObjectiveSize(0, 0)
 
     def units(self, x: RealArray) -> RealArray:
         """The least size that each entry counts as. It follows a variable that grows or shrinks."""
         units = self._units.copy()
         for span in self.space.spans.values():
             ratios = abs(x[span]) / self._first[span]
-            if (most := ratios.max()) < 1:
-                units[span] *= max(most, _LEAST_UNIT)
+            if (most := ratios.max()) < (at_first := self._first_ratios[span].max()):
+                units[span] *= max(most / at_first, _LEAST_UNIT)
             elif ratios.size >= _MANY_ENTRIES and most > 2:
                 units[span] *= max(np.partition(ratios, ratios.size // 2)[ratios.size // 2], 1.0)
         return units
@@ -60,34 +73,37 @@ class Scales:
         """What counts as a long step in each entry."""
         return np.maximum(abs(x), self.units(x))
 
-    def objective(self, x: RealArray, penalty: Penalty | None) -> float:
-        """The objective's size in one entry, by slope and curvature."""
+    def objective(self, x: RealArray, penalty: Penalty | None) -> ObjectiveSize:
+        """By slope and curvature.""" 
         penalty = penalty if self.formula.objective.kinks else None
         if self._latest[0] != x.tobytes() or self._latest[1] is not penalty:
             self._latest = x.tobytes(), penalty, self._objective(x, penalty)
         return self._latest[2]
 
-    def _objective(self, x: RealArray, penalty: Penalty | None) -> float:
+    def _objective(self, x: RealArray, penalty: Penalty | None) -> ObjectiveSize:
         function, space, sizes = self.formula.objective, self.space, self.sizes(x)
         values, root = space.unpack(x), math.sqrt(x.size)
         here, direction = function.linearized(values, penalty), self._directions[0]
         one = np.ones(here.value.shape)
-        slopes = sizes * space.pack(here.vjp(one))
+        gradient, weights = space.pack(here.vjp(one)), here.kink_weights(one)
 
-        def over(share: float) -> float:
+        def over(share: float) -> tuple[float, float]:
+            """The change by slope and curvature, and that of the kinks' pieces."""
             moved = space.unpack(x + share / np.linalg.norm(direction) * sizes * direction)
             try:
-                there = function.afresh(moved, penalty).with_multipliers(here).vjp(one)
+                there = function.afresh(moved, penalty)
+                bend = space.pack(there.with_multipliers(here).vjp(one)) - gradient
             except OUTSIDE_DOMAIN:
-                return math.nan
-            bend = np.linalg.norm(sizes * space.pack(there) - slopes) / share
-            return float(np.linalg.norm(slopes) / root + bend)
+                return math.nan, 0.0
+            smooth = np.linalg.norm(sizes * gradient) / root + np.linalg.norm(sizes * bend) / share
+            return float(smooth), _pieces(here.kinks, there.kinks, weights) / share
 
-        near, far, cost = over(1e-4), over(0.1), abs(self.formula.cost(values))
+        (near, pieces), (far, _), cost = over(1e-4), over(0.1), abs(self.formula.cost(values))
         value = abs(here.value.item()) + cost
         # A long step sees past a flat spot, but an exponential would blow it out of proportion.
         size = min(far, max(100 * near, value)) if math.isfinite(far) else near
-        return float(size + cost / root if math.isfinite(size) else value)
+        size = size + pieces + cost / root if math.isfinite(size) else value
+        return ObjectiveSize(float(size), max(abs(gradient).max(), pieces / sizes.max()))
 
     def slopes(self, x: RealArray, penalty: Penalty | None) -> Values:
         """The size of each entry of each constraint, by its slope alone."""
@@ -107,19 +123,19 @@ class Scales:
     def _output(self, name: str, penalty: Penalty | None, x: RealArray) -> Array:
         return self.formula.constraints[name].afresh(self.space.unpack(x), penalty).value
 
-    def kinks(self, x: RealArray, names: Iterable[str]) -> Values:
+    def kinks(self, x: RealArray, names: Iterable[str], penalty: Penalty | None = None) -> Values:
         """The size of these kinks' arguments, for each of their values, with their axes kept."""
-        at, sizes, found = self.functions.at(x), self.sizes(x), {}
+        at, sizes, found = self.functions.at(x, penalty), self.sizes(x), {}
         for name in names:
             dual_set, z, _ = at.kinks[name]
             rows, cost = partial(at.argument_rows, name), at.parts[at.owners[name]].row_cost
-            slopes = self._slopes(np.asarray(z), rows, partial(self._argument, at, name), x, sizes, cost)
+            slopes = self._slopes(np.asarray(z), rows, partial(self._argument, at, name, penalty), x, sizes, cost)
             found[name] = np.sqrt(np.mean(slopes**2, dual_set.axes, keepdims=True))
         return found
 
-    def _argument(self, at: FormulaEvaluation, name: str, x: RealArray) -> Array:
+    def _argument(self, at: FormulaEvaluation, name: str, penalty: Penalty | None, x: RealArray) -> Array:
         function = next(one for one in self.formula.functions if name in one.kinks)
-        moved, own = function.afresh(self.space.unpack(x)).kinks.get(name), at.kinks[name].argument
+        moved, own = function.afresh(self.space.unpack(x), penalty).kinks.get(name), at.kinks[name].argument
         return moved.argument if moved and np.shape(moved.argument) == np.shape(own) else own
 
     def _slopes(
@@ -193,7 +209,7 @@ class Scales:
     def first_objective(self) -> float:
         """The objective's size near the start. On a plateau, it is that of the pieces around."""
         x = self.space.pack(self.near)
-        return self.objective(x, self.first_multipliers(x, list(self.formula.objective.kinks)))
+        return self.objective(x, self.first_multipliers(x, list(self.formula.objective.kinks))).change
 
     @cached_property
     def first_constraints(self) -> Values:
@@ -201,34 +217,22 @@ class Scales:
         return self.around(partial(self.slopes, penalty=None), self.space.pack(self.near))
 
 
-def refined_units(formula: Formula, near: Values) -> Values:
-    """The units, made smaller for entries to which every function is far more sensitive.
-
-    A small or zero start alone says little: it may only be a poor guess.
-    """
-    rng, start = np.random.default_rng(0), formula.project(formula.start)
-    needed = {name: np.zeros(unit.shape) for name, unit in formula.units.items()}
-    for function in formula.functions:
-        output = function.afresh(start).value
-        weights = gaussian_like(output, rng)
-        slopes = {name: abs(g) for name, g in function.linearized(near).vjp(weights).items()}
-        effects = [(slope * abs(start[name])).max() for name, slope in slopes.items()]
-        effect = max([abs(weights * output).max(initial=0.0), *effects]) or math.inf
-        for name, slope in slopes.items():
-            needed[name] = np.maximum(needed[name], np.where(slope > 0, effect / slope, 0))
-    # A need that is smaller still comes from a value that is zero but for rounding.
-    return {
-        name: np.where(needed[name] > 1e-10 * unit, np.minimum(needed[name], unit), unit)
-        for name, unit in formula.units.items()
-    }
+def _pieces(here: Mapping[str, Kink], there: Mapping[str, Kink], weights: Values) -> float:
+    """The norm of the weighted changes of the kinks' arguments, among the pieces that count."""
+    total = 0.0
+    for name, (dual_set, z, u) in here.items():
+        if name in there and np.shape(moved := there[name].argument) == np.shape(z):
+            shares = u if isinstance(dual_set, Simplex) else dual_set.tied(u) * (np.size(weights[name]) / np.size(z))
+            total += np.nansum(shares * abs(weights[name] * (moved - z)) ** 2)
+    return math.sqrt(total)
 
 
-def gradient_units(change: float, sizes: RealArray, slope: float) -> RealArray:
+def gradient_units(objective: ObjectiveSize, sizes: RealArray) -> RealArray:
     """The gradient that counts as one in each entry.
 
     It is the usual max(1, slope), or less if the objective changes by less over a long step.
     """
-    return np.asarray(np.minimum(max(1.0, slope), (change or 1.0) / sizes))
+    return np.asarray(np.minimum(max(1.0, objective.slope), (objective.change or 1.0) / sizes))
 
 
 def suitable_rho(constraint: Array | float, objective: float) -> Array:

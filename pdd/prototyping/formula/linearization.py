@@ -38,6 +38,10 @@ class Linearization:
     def kinks(self) -> Mapping[str, Kink]:
         return {}
 
+    def kink_weights(self, weights: Array) -> Values:
+        """The derivative of Re<weights, value> in each kink's value, with the kink's axes kept."""
+        return {}
+
     def with_multipliers(self, other: Linearization) -> Linearization:
         """The same point, but the pieces that tie in a kink are weighted as in the other."""
         return self

@@ -147,7 +147,8 @@ class Trace(Linearization):
         return self._gradients(step.inputs[0], weights, np.ndim(step.args[0]), moving)
 
     def kink_weights(self, weights: Array) -> Values:
-        """The derivative of Re<weights, value> in each kink's value, with the kink's axes kept."""
+        if not self.has_kinks:
+            return {}
         found = self._backward(self.tape.output, weights, None)
         return {
             name: np.asarray(0 * step.result if (w := found[step.output]) is None else w)[

@@ -13,7 +13,7 @@ from pdd.prototyping.formula.linearization import Values
 _FAR = 1e30  # beyond any set that has a bound
 # A step is of the right size if it changes some function by between these shares of its value.
 _TOO_SHORT, _TOO_LONG = 1e-2, 1e2
-_MOST_DECADES = 20
+_MOST_DECADES = 12  # Further down, a value may only be the rounding error of a zero.
 
 
 @np.errstate(all="ignore")
@@ -45,15 +45,17 @@ def _felt(formula: Formula, values: Values, name: str, direction: Array, extent:
         moved = formula.project(values | {name: np.asarray(values[name] + size * direction)})
         return np.concatenate([[], *(np.ravel(function(moved)) for function in functions)])
 
-    def change(size: float) -> float:
-        shares = np.where(before != 0, abs((defined(outputs, size) - before) / before), 0.0)
-        return float(np.nan_to_num(shares, nan=np.inf).max())
+    def decades(size: float) -> int:
+        """Whether all values that feel a step of this size find it too short, 1, or too long, -1."""
+        changes = np.nan_to_num(abs(defined(outputs, size) - before), nan=np.inf)[before != 0]
+        shares = changes / abs(before[before != 0])
+        if shares.max() < _TOO_SHORT:
+            return 1
+        return -1 if shares[shares > 0].min() > _TOO_LONG else 0
 
-    first = size = extent if extent < math.inf else 1.0
-    if not np.any(before := defined(outputs, 0.0)) or _TOO_SHORT <= (share := change(size)) <= _TOO_LONG:
+    first = extent if extent < math.inf else 1.0
+    if not np.any(before := np.nan_to_num(defined(outputs, 0.0))) or not (way := decades(first)):
         return first
-    for _ in range(_MOST_DECADES):
-        size *= 10 if share < _TOO_SHORT else 0.1
-        if (change(size) >= 10 * _TOO_SHORT) if share < _TOO_SHORT else (change(size) <= 0.1 * _TOO_LONG):
-            return size
-    return first
+    sizes = first * 10.0 ** (way * np.arange(1, _MOST_DECADES + 1))
+    # One decade further, the step is near the middle of the range.
+    return next((float(size * 10.0**way) for size in sizes if decades(size) != way), first)

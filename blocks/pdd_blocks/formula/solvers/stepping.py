@@ -1,6 +1,7 @@
 """The solver that asks for no structure: quasi-Newton steps, and local moves on discrete sets."""
 
-from typing import Any
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 from attrs import frozen
@@ -9,7 +10,7 @@ from pdd import Array, Penalty, RealArray
 from pdd.prototyping.differences import defined
 from pdd_blocks.discrete.search import Search
 from pdd_blocks.formula.parts import Part
-from pdd_blocks.formula.scaling import gradient_units, P
+from pdd_blocks.formula.scaling import ObjectiveSize, gradient_units, P
 from pdd_blocks.lbfgs.factors import Probed
 from pdd_blocks.lbfgs.iterate import Iterate
 from pdd_blocks.lbfgs.lagrangian import Lagrangian
@@ -22,11 +23,18 @@ FAR = 1e15  # times the start's size: an iterate beyond it has run away
 _STEPS, _STEPS_A_DUAL_STEP = 1000, int(P("STEPS",200))
 # The next dual step or block moves the minimum, so the error need only fall by such a factor.
 _BEFORE_A_DUAL_STEP, _BEFORE_ANOTHER_BLOCK = P("RED",1e-2), 1e-2
-_COARSEST = P("COARSE",1e-2)
+_COARSEST, _TIGHTER = P("COARSE",1e-2), P("TIGHTER",0.4)
 # Once the error is this share of the tolerance, so many further steps try for that share.
 _WITHIN, _FURTHER_STEPS, _FINEST = 0.3, 8, 1e-3
 _MOST_LEAPS = 20
 _DEBUG=P("DEBUG",0)
+
+
+class _Note(NamedTuple):
+    """What one call hands to the next: the curvature, and the error that it has reached."""
+
+    curvature: Curvature
+    goal: float
 
 
 @frozen(eq=False)
@@ -40,7 +48,7 @@ class QuasiNewton:
         return self.noting(state, penalty, None)[0]
 
     @np.errstate(all="ignore")
-    def noting(self, state: Any, penalty: Penalty, known: Curvature | None) -> tuple[Any, Any]:
+    def noting(self, state: Any, penalty: Penalty, known: _Note | None) -> tuple[Any, Any]:
         part, values = self.part, self.part.formula.values(state)
         lagrangian, x = part.augmented(values, penalty), part.space.pack(values)
         if len(part.names) < len(values):
@@ -69,17 +77,19 @@ class QuasiNewton:
         values: Values,
         x: RealArray,
         reduction: float,
-        known: Curvature | None,
-    ) -> tuple[RealArray, Curvature]:
+        known: _Note | None,
+    ) -> tuple[RealArray, _Note]:
         """Descends until the error in stationarity has fallen by `reduction`."""
         part, scales, manifold = self.part, self.part.scales, self.part.manifold(values)
         alone = len(part.names) == len(values)
-        change = scales.objective(x, lagrangian.penalty) if alone else scales.first_objective
-        descent = StructuredDescent(manifold, change or 1.0, lagrangian, known)
-        slope = abs(lagrangian.local(x).at.gradient({})).max() if reduction and alone else 1.0
+        size = ObjectiveSize(scales.first_objective, 1.0)
+        size = scales.objective(x, lagrangian.penalty) if alone else size
+        change = size.change
+        descent = StructuredDescent(manifold, change or 1.0, lagrangian, known and known.curvature)
         enough = _Enough(
-            gradient_units(change, manifold.sizes(x), min(slope, 1.0)),
+            gradient_units(size, manifold.sizes(x)),
             reduction,
+            min(_COARSEST, _TIGHTER * known.goal) if known and alone else _COARSEST,
             self.tolerance,
             FAR * max(manifold.units.max(), 1.0),
         )
@@ -89,7 +99,7 @@ class QuasiNewton:
             if _DEBUG: print(f"   inner steps {enough.n} err {enough.error:.2g} goal {enough._goal:.2g} L {end.value:.9g} rows {len(descent._rows)} F {change:.3g}", {k:f"{np.mean(lagrangian.penalty.rho_of(k)):.2g}" for k in lagrangian.penalty.duals})
             if (x := self._leap(lagrangian, descent, end, change)) is end.x:
                 break
-        return x, descent.curvature
+        return x, _Note(descent.curvature, enough.reached)
 
     def _leap(
         self, lagrangian: Lagrangian, descent: StructuredDescent, end: Iterate, change: float
@@ -132,19 +142,22 @@ class QuasiNewton:
 class _Enough:
     """Whether a descent may end: its error, in these `units`, is small, or x has run away."""
 
-    def __init__(self, units: RealArray, reduction: float, tolerance: float, far: float) -> None:
+    def __init__(
+        self, units: RealArray, reduction: float, coarsest: float, tolerance: float, far: float
+    ) -> None:
         self._units, self._reduction, self._tolerance, self._far = units, reduction, tolerance, far
-        self._goal: float | None = None
-        self._further = _FURTHER_STEPS
+        self._goal, self._started, self._further = coarsest, False, _FURTHER_STEPS
+        self.reached = math.inf
         self.n=0
 
     def __call__(self, here: Iterate) -> bool:
         error, tolerance = abs(here.gradient / self._units).max(), self._tolerance
         self.n+=1; self.error=error
-        if self._goal is None:
+        if not self._started:
             finest = min(_FINEST * tolerance, 1e-2 * error)
-            self._goal = max(min(self._reduction * error, _COARSEST), finest)
+            self._goal, self._started = max(min(self._reduction * error, self._goal), finest), True
         self._further -= error <= _WITHIN * tolerance
+        self.reached = max(error, self._goal)
         return bool(error <= self._goal or self._further < 0 or abs(here.x).max() > self._far)
 
 
