@@ -18,6 +18,8 @@ from pdd.engine.stationarity import Motion, collapsed, read
 from pdd.engine.sweep import Sweeper
 from pdd.errors import BlockError
 
+_GAP_MARGIN = 10  # Duals that still grow understate what the violation gains.
+
 
 class Run(Generic[S]):
     """The changing part of one call to `solve`."""
@@ -144,7 +146,7 @@ class Run(Generic[S]):
         self.rows.append(row)
         self.violations.append(row.violation)
         if reading and stage is self.problem and diagnosis.is_feasible(row, stage.stop):
-            bound = reading.objective + reading.gap
+            bound = reading.objective + _GAP_MARGIN * reading.gap
             if self.incumbent is None or bound <= self.incumbent.bound:
                 self.incumbent = Incumbent(bound, state)
         if isinstance(rule, InformedRule):

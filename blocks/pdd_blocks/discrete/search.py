@@ -227,7 +227,7 @@ class Search(Generic[P]):
                 return point
             if not self._near.movable:
                 return self.point(values)
-            scaling = self._scaling(self._trial_start(point, values), None, point.penalty)
+            scaling = self._scaling(values, None, point.penalty)
             followed = self._near.followed(point, scaling)
             if followed is None:
                 return point
@@ -237,9 +237,6 @@ class Search(Generic[P]):
             )
         except OUTSIDE_DOMAIN:
             return point
-
-    def _trial_start(self, point: P, values: Values) -> Values:
-        return values
 
     def _rounded(self, point: P) -> P:
         """At the nearest allowed values that meet the constraints on those alone."""

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import attrs
@@ -18,7 +18,9 @@ from pdd_blocks.formula.scaling import P
 from pdd_blocks.lbfgs.functions import Functions
 from pdd_blocks.lbfgs.manifolds import Product
 from pdd_blocks.lbfgs.scaling import Scaling
-from pdd_blocks.lbfgs.space import Sets, Values
+from pdd_blocks.lbfgs.space import Sets, Values, projected
+from pdd_blocks.discrete.moves import Move
+from pdd.prototyping.differences import OUTSIDE_DOMAIN
 
 _ROUGH = P("ROUGH",1e-4)  # the tolerance that tells one choice from another
 _MOST_ITERATIONS = 25
@@ -37,7 +39,8 @@ class _FormulaSearch(Search[Point]):
         self._whole, self._within_sets, self._state = whole, within, type(state)
         self._judge, self._problem = KktJudge(whole), within(whole.all_sets)
         super().__init__(whole.formula.objective, values, whole.sets, runs=runs)
-        self._anchor = self.start
+        self._solved: dict[bytes, Point] = {}
+        self._tried: set[bytes] = set()
 
     def _functions_of(self, function: Any, equal: Any, below_zero: Any) -> Functions:
         return self._whole.functions(self._whole.near)
@@ -65,15 +68,59 @@ class _FormulaSearch(Search[Point]):
         sensitivity = self.sensitivity(values)
         return Scaling(self._functions, manifold, x, sensitivity, self._penalty(values, known), scales.first_objective)
 
-    def _trial_start(self, point: Point, values: Values) -> Values:
+    def _choice(self, values: Values) -> bytes:
+        """What tells one discrete choice from another."""
+        parts = (values[n] if grid.isolated else values[n] != 0 for n, grid in self._grids.items())
+        return b"".join((part + 0).tobytes() for part in parts)
+
+    def refine(self, point: Point, sets: Sets | None = None, **options: Any) -> Point:
+        if sets is not None or point.refined_to < math.inf:
+            return super().refine(point, sets, **options)
+        if (choice := self._choice(point.values)) not in self._solved:
+            self._solved[choice] = super().refine(self._moved(point, self._revived(point.values)), **options)
+        return self._solved[choice].or_better(attrs.evolve(point, refined_to=0.0))
+
+    def trial(self, point: Point, moves: Sequence[Move]) -> Point:
+        if not self._near.movable:
+            return super().trial(point, moves)
+        values = self.changed(point, moves)
+        if (choice := self._choice(values)) in self._tried or self.runs.cut_short:
+            return point
+        self._tried.add(choice)
+        try:
+            if self._near.rigid_violation(values) > self._near.rigid_violation(point.values) + self.feasible:
+                return point
+            scaling = self._scaling(self._revived(values), None, point.penalty)
+            if (followed := self._near.followed(point, scaling)) is None:
+                return point
+        except OUTSIDE_DOMAIN:
+            return point
+        bar = math.inf if point.violation else point.objective - _ROUGH * abs(point.objective)
+        found = self._run_from(self._moved(point, followed), self._pieces(followed, None), bar)
+        return attrs.evolve(found, refined_to=0.0) if found.objective < bar else point
+
+    def _revived(self, values: Values) -> Values:
+        """A beam or a bandwidth that was switched off has no slope, or too steep a one, to return."""
         revived = {}
         for name in self._near.movable - self._grids.keys():
-            off = abs(values[name]) < _OFF * abs(self._anchor[name])
-            revived[name] = np.where(off, _REVIVED * self._anchor[name], values[name])
-        return self._whole.formula.project(values | revived)
+            off = abs(values[name]) < _OFF * abs(self.start[name])
+            revived[name] = np.where(off, _REVIVED * self.start[name], values[name])
+        return projected(values | revived, {n: s for n, s in self.sets.items() if n in revived})
 
     def _refined(self, point: Point, sets: Sets, steps: int, tolerance: float) -> Point:
-        stop = Stop(violation=math.inf, optimality=_ROUGH, iterations=_MOST_ITERATIONS)
+        return self._run_from(point, sets, math.inf)
+
+    def _run_from(self, point: Point, sets: Sets, bar: float) -> Point:
+        """A rough solution. It is given up if an iterate is above the bar."""
+        formula = self._whole.formula
+        # Iterates near their constraints from outside, and so rise; those of a kink fall.
+        bar = math.inf if any(function.kinks for function in formula.functions) else bar
+        stop = Stop(
+            violation=math.inf,
+            optimality=_ROUGH,
+            iterations=_MOST_ITERATIONS,
+            callback=lambda progress: progress.iteration > 1 and formula.sign * progress.objective > bar,
+        )
         t=time.process_time()
         try:
             penalty = self._penalty(point.values, point.penalty)
@@ -84,10 +131,10 @@ class _FormulaSearch(Search[Point]):
             result = self.runs.solve(problem, start=self._state(**point.values))
         except (BlockError, InputError):  # A relaxed or rounded point may be outside the domain.
             return point
-        made = self.point(self._whole.formula.values(result.state))
+        made = self.point(formula.values(result.state))
         if _DEBUG: print("refined",[type(s).__name__ for s in sets.values()],result.status,result.iterations,made.objective,made.violation,f"{time.process_time()-t:.3f} at {time.process_time():.2f}")
-        penalty = result._checkpoint.penalty if result.status is Status.CONVERGED else None
-        return attrs.evolve(made, penalty=penalty, status=result.status)
+        known = result._checkpoint.penalty if result.status is Status.CONVERGED else None
+        return attrs.evolve(made, penalty=known, status=result.status)
 
 
 def searched(

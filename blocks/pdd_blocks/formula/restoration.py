@@ -12,7 +12,7 @@ from pdd_blocks.lbfgs.solver import descend
 from pdd_blocks.lbfgs.space import Values
 from pdd_blocks.lbfgs.structured import StructuredDescent
 
-_STEPS = 60
+_STEPS = 200
 _STIFFNESS = 1e4  # of the penalty against the metric, which makes the steps nearly Newton's
 _RESTORED = 1e-11  # the relative violation at which it ends
 

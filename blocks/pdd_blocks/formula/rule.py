@@ -88,7 +88,7 @@ class Balance(InformedRule):
         slack = penalty.rho_of(name) / suitable_rho(size, reading.change)
         too_weak = (slack > _STALE) & (abs(residual) > _VIOLATED * size)
         intended = min(penalty.rho / self.first_rho, 1.0)
-        too_tight = (_STALE * slack < intended) & (penalty.duals[name] != 0)
+        too_tight = (_STALE * slack < intended) & (penalty.duals[name] != 0) & (reading.lag > _WAITS)
         return np.where(too_weak, 1 / slack, np.where(too_tight, intended / slack, 1.0))
 
 

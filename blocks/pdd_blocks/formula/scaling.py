@@ -25,6 +25,8 @@ _PROBES = 6
 _CHEAP_JACOBIAN = 100_000  # numbers, which take no longer than the probes
 _DIFFERENCE = 1e-7  # of an entry's size, for a slope
 _LONG_STEP = 0.3  # of an entry's size, to see past a flat spot such as a start of zeros
+_FLAT_SPOT, _BENT, _LEAST_SHARE, _STEEPEST = 10, P("BENT",3), P("LS",1e-2), 1e12
+_UNFELT = 1e-10  # of the mean change, which is rounding
 _LEAST_UNIT = 1e-3  # of the first one: what tends to zero still needs a size
 _MANY_ENTRIES = 8  # from which their median says something
 # A kink's first rho, over the size of its argument. A soft maximum is at first the mean of its
@@ -83,23 +85,23 @@ class Scales:
     def _objective(self, x: RealArray, penalty: Penalty | None) -> ObjectiveSize:
         function, space, sizes = self.formula.objective, self.space, self.sizes(x)
         values, root = space.unpack(x), math.sqrt(x.size)
-        here, direction = function.linearized(values, penalty), self._directions[0]
+        here, direction = function.linearized(values, penalty), np.sign(self._directions[0]) / root
         one = np.ones(here.value.shape)
         gradient, weights = space.pack(here.vjp(one)), here.kink_weights(one)
+        cost = abs(self.formula.cost(values))
+        value = abs(here.value.item()) + cost
 
         def over(share: float) -> tuple[float, float]:
             """The change by slope and curvature, and that of the kinks' pieces."""
-            moved = space.unpack(x + share / np.linalg.norm(direction) * sizes * direction)
             try:
-                there = function.afresh(moved, penalty)
+                there = function.afresh(space.unpack(x + share * sizes * direction), penalty)
                 bend = space.pack(there.with_multipliers(here).vjp(one)) - gradient
             except OUTSIDE_DOMAIN:
                 return math.nan, 0.0
-            smooth = np.linalg.norm(sizes * gradient) / root + np.linalg.norm(sizes * bend) / share
-            return float(smooth), _pieces(here.kinks, there.kinks, weights) / share
+            each = sizes * (abs(gradient) + abs(bend) * (root / share))
+            return _typical(each, value), _pieces(here.kinks, there.kinks, weights) / share
 
-        (near, pieces), (far, _), cost = over(1e-4), over(0.1), abs(self.formula.cost(values))
-        value = abs(here.value.item()) + cost
+        (near, pieces), (far, _) = over(1e-4), over(0.1)
         # A long step sees past a flat spot, but an exponential would blow it out of proportion.
         size = min(far, max(100 * near, value)) if math.isfinite(far) else near
         size = size + pieces + cost / root if math.isfinite(size) else value
@@ -163,27 +165,22 @@ class Scales:
                 squares += np.nan_to_num(abs(change) ** 2) / (_PROBES * _DIFFERENCE**2)
         return np.asarray(np.sqrt(np.where(np.isfinite(squares), squares, 0.0)))
 
-    def around(self, measure: Callable[[RealArray], Values], x: RealArray) -> Values:
-        """The larger of some sizes at x and a long step away."""
+    def _here_and_there(self, measure: Callable[[RealArray], Values], x: RealArray) -> tuple[Values, Values]:
+        """Some sizes at x, and the same a long step away."""
         here = measure(x)
         moved = self.space.unpack(x + _LONG_STEP * self.sizes(x) * np.sign(self._directions[1]))
         try:
             there = measure(self.space.pack(self.formula.project(moved))) if here else {}
         except (*OUTSIDE_DOMAIN, KeyError):
-            return here
-        # Only a flat spot is corrected, since an exponential would blow sizes out of proportion.
-        return {
-            name: np.where(there[name] > 10 * size, there[name], size)
-            if there[name].shape == size.shape
-            else size
-            for name, size in here.items()
-        }
+            return here, here
+        return here, {n: there[n] if there[n].shape == size.shape else size for n, size in here.items()}
 
     def first_multipliers(self, x: RealArray, names: list[str]) -> Penalty:
         """The duals of these kinks at x, and their weights under a rho of one."""
         if not names:
             return Penalty(1.0, {})
-        sizes = self.around(lambda point: self.kinks(point, names), x)
+        here, there = self._here_and_there(lambda point: self.kinks(point, names), x)
+        sizes = {n: np.where(there[n] > _FLAT_SPOT * size, there[n], size) for n, size in here.items()}
         kinks, rhos = self.functions.at(x).kinks, dict[str, Array]()
         for name, size in sizes.items():
             dual_set, z, _ = kinks[name]
@@ -213,8 +210,28 @@ class Scales:
 
     @cached_property
     def first_constraints(self) -> Values:
-        """The size of each entry of each constraint near the start."""
-        return self.around(partial(self.slopes, penalty=None), self.space.pack(self.near))
+        """The size of each entry of each constraint near the start.
+
+        Where its slope is far steeper a long step away, that here says little. Its value, or its
+        change over the step that doubles the slope, then counts instead.
+        """
+        x, sizes = self.space.pack(self.near), {}
+        outputs = self.functions.at(x).outputs
+        here, there = self._here_and_there(partial(self.slopes, penalty=None), x)
+        for name, slope in here.items():
+            own = np.maximum(abs(outputs[name]), _LONG_STEP * slope**2 / there[name])
+            bent = np.clip(own, _LEAST_SHARE * np.minimum(there[name], _STEEPEST * own), there[name])
+            sizes[name] = np.where(there[name] > _BENT * slope, bent, slope)
+        return sizes
+
+
+def _typical(changes: RealArray, value: float) -> float:
+    """Their root mean square, unless a few steep entries make that larger than the value itself."""
+    mean = float(np.linalg.norm(changes)) / math.sqrt(changes.size)
+    if not mean > value:
+        return mean
+    felt = changes[changes > _UNFELT * mean]
+    return min(mean, max(value, np.partition(felt, felt.size // 4)[felt.size // 4])) if felt.size else mean
 
 
 def _pieces(here: Mapping[str, Kink], there: Mapping[str, Kink], weights: Values) -> float:

@@ -137,6 +137,9 @@ class CirclesDescent:
         vector = vector - ((basis @ vector) * (1 - 1 / (1 + length * squares))) @ basis
         return length * vector
 
+    def breakpoint(self, here: Iterate, direction: RealArray) -> float:
+        return np.inf
+
     def update(self, before: Iterate, here: Iterate, step: RealArray) -> None:
         self.curvature.add(_free(here, step), _free(here, here.gradient - before.gradient))
 

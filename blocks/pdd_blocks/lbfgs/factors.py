@@ -116,6 +116,13 @@ class Simplices:
         self.project((free, shares), gradient)
         return free, shares
 
+    def narrowed(self, face: Any, x: Array, direction: Array) -> Any:
+        """The face that also holds the zeros which the direction would make negative, or None."""
+        if not (blocked := (x <= _ON_BOUNDARY * self.where.total) & (direction < 0)).any():
+            return None
+        free = face[0] & ~blocked
+        return free, 1 / np.maximum(_add(free, self.axes, keepdims=True), 1)
+
     def project(self, face: Any, vectors: Array) -> None:
         vectors -= _add(vectors * face[0], self.axes, keepdims=True) * face[1]
         vectors *= face[0]

@@ -52,6 +52,9 @@ class Descent(Protocol):
     def direction(self, here: Iterate) -> tuple[RealArray, float]:
         """The quasi-Newton direction, and the most of it that a step may take."""
 
+    def breakpoint(self, here: Iterate, direction: RealArray) -> float:
+        """The share of the direction beyond which clipping at a bound is likely to spoil it."""
+
     def update(self, before: Iterate, here: Iterate, step: RealArray) -> None: ...
 
     def reset(self) -> bool:

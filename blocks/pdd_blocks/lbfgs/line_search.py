@@ -26,7 +26,7 @@ def line_search(
     """
     manifold, (direction, longest) = descent.manifold, descent.direction(here)
     low, share, high, best = 0.0, min(1.0, longest), math.inf, None
-    for _ in range(_MOST_TRIALS):
+    for trial in range(_MOST_TRIALS):
         x, step = manifold.retract(here, direction, share)
         slope, value, went_down = kernels.dot(here.gradient, step), math.nan, False
         if not slope:
@@ -47,7 +47,11 @@ def line_search(
                 return there, step
         low, high, best = (share, high, (there, step)) if went_down else (low, share, best)
         if best is None:
-            share *= _contraction(slope, value - here.value - slope)
+            shorter = share * _contraction(slope, value - here.value - slope)
+            bound = descent.breakpoint(here, direction)
+            if bound < share and (trial or shorter < bound):
+                shorter = longest = bound
+            share = shorter
         elif high < _NARROWEST_BRACKET * low:
             break
         else:

@@ -6,7 +6,7 @@ import numpy as np
 
 from pdd import Array, RealArray
 from pdd.arrays import all_finite
-from pdd_blocks.lbfgs.factors import Factor, factor_of
+from pdd_blocks.lbfgs.factors import Factor, Simplices, factor_of
 from pdd_blocks.lbfgs.iterate import Iterate
 from pdd_blocks.lbfgs.space import Sets, Space, projected
 from pdd_blocks.phases.handlers import Masked
@@ -79,6 +79,42 @@ class Product:
         if self.bounds is not None:
             np.minimum(np.maximum(x, self.bounds[0], out=x), self.bounds[1], out=x)
         return x, x - here.x
+
+    def narrowed(self, here: Iterate, direction: RealArray) -> Iterate | None:
+        """On the face that also holds the entries which the direction would push through a bound.
+
+        None if there are none.
+        """
+        (held, faces), view, narrower = here.face, self.space.view, False
+        if held is not None:
+            blocked = (direction != 0) & np.where(direction < 0, here.x <= self._near[0], here.x >= self._near[1])
+            held, narrower = held | blocked, blocked.any()
+        faces = list(faces)
+        for n, (name, factor) in enumerate(self.factors.items()):
+            if isinstance(factor, Simplices) and (face := factor.narrowed(faces[n], view(name, here.x), view(name, direction))):
+                faces[n], narrower = face, True
+        if not narrower:
+            return None
+        moved = here._replace(face=Face(held, faces))
+        return moved._replace(gradient=self.project(moved, here.gradient.copy()))
+
+    def outward(self, x: RealArray) -> RealArray:
+        """A direction that pushes every entry which is at a bound through it."""
+        return np.where(x >= self._near[1], 1.0, -1.0)
+
+    def lands(self, before: RealArray, after: RealArray) -> bool:
+        """Whether a step has brought an entry to a bound."""
+        if self.bounds is None:
+            return False
+        was, now = ((x <= self._near[0]) | (x >= self._near[1]) for x in (before, after))
+        return bool((now & ~was).any())
+
+    def first_bound(self, here: Iterate, direction: RealArray) -> float:
+        """The share of the direction at which an entry first reaches a bound."""
+        if self.bounds is None:
+            return np.inf
+        shares = (np.where(direction < 0, self.bounds[0], self.bounds[1]) - here.x) / direction
+        return float(shares.min(initial=np.inf, where=shares > _AT_BOUND)) * (1 + _AT_BOUND)
 
     def nearest(self, x: RealArray) -> RealArray:
         """The projection on the sets."""

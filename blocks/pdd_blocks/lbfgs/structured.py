@@ -22,14 +22,15 @@ import os
 P=lambda k,d: float(os.environ.get(k,d))
 
 _FIRST_REACH = 0.1  # of an entry's size: the step that is tried before any curvature is known
-_FLATTEST = P("FLAT",1e8)  # times the first guess, for a function that is linear
+_FLATTEST = P("FLAT",1e3)  # times the first guess, for a function that is linear
 _MOST_NUMBERS = 100_000  # in the history, whose passes should take no longer than a gradient
 _LONGEST_HISTORY = int(P("HIST",100))
 _RECENT = int(P("RECENT",20))  # pairs, which give the diagonal
 _LARGEST_JACOBIAN = 2_000_000  # numbers
 _OWN_TIME = 100.0  # microseconds that a step takes besides its gradient
 # R is found again once steps have taken this many times as long as that will.
-_AFTER_A_CHANGE, _OTHERWISE = P("AC",0.5), P("OW",3.0)
+_AFTER_A_CHANGE, _OTHERWISE = P("AC",0.1), P("OW",3.0)
+_MOST_NARROWINGS=int(P("NAR",4))
 _THREADED = 10_000  # numbers in R, from which BLAS would start threads that only slow it
 
 
@@ -72,6 +73,7 @@ class StructuredDescent:
         self._history, self._pairs = History(dimension, self._size), np.empty((2, 0, dimension))
         self._new: list[tuple[RealArray, RealArray]] = []
         self._structured, self._time, self._due = False, 0.0, 0.0
+        self._landed = False
         self._active: list[bytes] | None = None
         self._local: Local | None = None
         self._rows, self._diagonal = np.empty((0, dimension)), np.empty(0)
@@ -100,10 +102,20 @@ class StructuredDescent:
 
     def direction(self, here: Iterate) -> tuple[RealArray, float]:
         manifold, history = self.manifold, self._history
-        if not self._refreshed(here) and history.count and not len(self._rows):
+        if self._landed and (narrow := manifold.narrowed(here, manifold.outward(here.x))):
+            # Releasing bounds while steps still run into others would only zigzag between them.
+            here = narrow if narrow.gradient.any() else here
+        if not (fresh := self._refreshed(here)) and history.count and not len(self._rows):
             change = history.latest[1]
             self._first = inverse(self._diagonal / (change @ (self._diagonal * change)), self._rows)
         direction = manifold.project(here, history.times(-here.gradient, self._first))
+        # Clipping a step at a bound would take it off the constraints' linearisation.
+        narrow = here
+        for _ in range(_MOST_NARROWINGS if fresh and len(self._rows) else 0):
+            if (narrow := manifold.narrowed(narrow, direction)) is None or not narrow.gradient.any():
+                break
+            self._fit(narrow, manifold.project(narrow, self._rows))
+            self._active, direction = [], manifold.project(narrow, history.times(-narrow.gradient, self._first))
         # Short steps stay in the valley of the start: further out the Lagrangian may be unbounded.
         reach = (abs(direction) / manifold.sizes(here.x)).max()
         if not reach > 0:
@@ -111,6 +123,9 @@ class StructuredDescent:
         if not history.count and (reach > _FIRST_REACH or not self._change):
             return _FIRST_REACH / reach * direction, 1 / _FIRST_REACH
         return direction, 1 / reach
+
+    def breakpoint(self, here: Iterate, direction: RealArray) -> float:
+        return self.manifold.first_bound(here, direction) if len(self._rows) else math.inf
 
     def _refreshed(self, here: Iterate) -> bool:
         """Whether it was time to find R and the diagonal again, and to fit the pairs to them."""
@@ -141,12 +156,16 @@ class StructuredDescent:
             self._time = 0.0
         else:
             self._due += self._time / _OTHERWISE
-        self._active, self._rows = active, rows if np.isfinite(rows).all() else rows[:0]
-        with one_thread() if rows.size > _THREADED else nullcontext():
-            self._fit(here)
+        self._active = active
+        self._fit(here, rows if np.isfinite(rows).all() else rows[:0])
         return True
 
-    def _fit(self, here: Iterate) -> None:
+    def _fit(self, here: Iterate, rows: RealArray) -> None:
+        with one_thread() if rows.size > _THREADED else nullcontext():
+            self._rows = rows
+            self._fit_diagonal(here)
+
+    def _fit_diagonal(self, here: Iterate) -> None:
         steps, changes = self.manifold.project(here, self._all_pairs().copy())
         spans, rows = self.manifold.space.spans.values(), self._rows
         squares = self.manifold.sizes(here.x) ** 2
@@ -176,6 +195,7 @@ class StructuredDescent:
             penalties = old.at.gradient(new.multipliers, new.at) - old.at.gradient(old.multipliers)
             vectors[2] = vectors[1] - penalties
         self.manifold.project(here, vectors)
+        self._landed = bool(len(self._rows)) and self.manifold.lands(before.x, here.x)
         self._history.add(vectors[0], vectors[1])
         if math.isfinite(vectors[-1] @ vectors[-1]):
             self._new.append((vectors[0], vectors[-1]))
@@ -183,7 +203,7 @@ class StructuredDescent:
             self._all_pairs()
 
     def reset(self) -> bool:
-        learnt, self._active = self._history.clear(), None
+        learnt, self._active, self._landed = self._history.clear() or self._landed, None, False
         self._pairs, self._new = self._pairs[:, :0], []
         return learnt
 
