@@ -22,9 +22,9 @@ from pdd_blocks.lbfgs.space import Values, projected
 import os
 P=lambda k,d: float(os.environ.get(k,d))
 
-_FOLLOWING_STEPS = int(P("FS",30))
+_FOLLOWING_STEPS = int(P("FS",60))
 # Following is given up once so many steps have closed less than this share of the gap.
-_WINDOW, _HOPELESS = int(P("WIN",3)), P("HOPE",0.05)
+_WINDOW, _HOPELESS = int(P("WIN",5)), P("HOPE",0.03)
 _CLOSE_BOUND = 0.01  # times rho, for steps that know the penalty's curvature
 _MOST_CHANGES = 20_000  # that chains are made of
 _LARGEST_JACOBIAN = 20_000_000  # numbers

@@ -27,6 +27,9 @@ _MOST_ITERATIONS = 25
 _TIGHTER = 0.01  # With the duals known, a weak penalty only lets the point stray.
 # An entry below the first share of its start has been switched off, and gets the second one back.
 _OFF, _REVIVED = 1e-2, P("REV",0.3)
+_SLACK = 1e-2  # relative
+# Hardening takes so many iterations for each discrete entry, within these limits.
+_HARDENING, _LEAST_HARDENING, _MOST_HARDENING = 2.5, 20, 100
 _DEBUG=P("DD",0)
 
 
@@ -90,14 +93,24 @@ class _FormulaSearch(Search[Point]):
         try:
             if self._near.rigid_violation(values) > self._near.rigid_violation(point.values) + self.feasible:
                 return point
-            scaling = self._scaling(self._revived(values), None, point.penalty)
+            known = point.penalty and self._without_slack(point.penalty, values)
+            scaling = self._scaling(self._revived(values), None, known)
             if (followed := self._near.followed(point, scaling)) is None:
                 return point
         except OUTSIDE_DOMAIN:
             return point
         bar = math.inf if point.violation else point.objective - _ROUGH * abs(point.objective)
-        found = self._run_from(self._moved(point, followed), self._pieces(followed, None), bar)
+        found = self._run_from(attrs.evolve(self.point(followed), penalty=known), self._pieces(followed, None), bar)
         return attrs.evolve(found, refined_to=0.0) if found.objective < bar else point
+
+    def _without_slack(self, penalty: Penalty, values: Values) -> Penalty:
+        """With no dual on an inequality that a move has made slack, which would keep it binding."""
+        outputs, sizes = self._functions.at(self._space.pack(values)).outputs, self._whole.scales.first_constraints
+        duals = {
+            name: np.where(outputs[name] < -_SLACK * sizes[name], 0.0, penalty.duals[name])
+            for name in self._functions.below_zero
+        }
+        return attrs.evolve(penalty, duals={**penalty.duals, **duals})
 
     def _revived(self, values: Values) -> Values:
         """A beam or a bandwidth that was switched off has no slope, or too steep a one, to return."""
@@ -157,7 +170,9 @@ def searched(
             search = _FormulaSearch(whole, within, state, values, runs)
             point = search.polish(search.point(search.start))
         else:
-            point = _FormulaSearch(whole, within, state, _unrounded(formula, values), runs).solve()
+            point = _FormulaSearch(whole, within, state, _unrounded(formula, values), runs).solve(
+                int(np.clip(_HARDENING * sum(values[name].size for name in whole.grids), _LEAST_HARDENING, _MOST_HARDENING))
+            )
     return type(state)(**point.values), point.penalty or penalty
 
 

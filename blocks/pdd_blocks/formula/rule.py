@@ -45,7 +45,7 @@ class Balance(InformedRule):
     def update(
         self, penalty: Penalty, residuals: Mapping[str, Array], rows: Sequence[Row], reading: Any
     ) -> Penalty:
-        penalty = penalty.ascend(residuals)
+        before, penalty = penalty, penalty.ascend(residuals)
         if not isinstance(reading, KktReading):
             stays = len(rows) > 1 and rows[-1].violation > self.shrink * rows[-2].violation
             return penalty.tighten(self.shrink) if stays else penalty
@@ -69,6 +69,10 @@ class Balance(InformedRule):
                 if any(entries.any() for entries in growing.values()):
                     factor *= _ESCALATION
                     factors |= {n: factors[n] * np.where(growing[n], _ESCALATION, 1) for n in sizes}
+        # Far from the blocks' minimum, under too tight a penalty, a dual step is mostly error.
+        lost = reading.lag > _EASES and reading.optimality > 1
+        if lost or any(np.any(own > _STALE) for own in factors.values()):
+            penalty = before
         changed = {
             name: penalty.weights.get(name, 1.0) * (factor / own)
             for name, own in factors.items()

@@ -24,7 +24,7 @@ P=lambda k,d: float(os.environ.get(k,d))
 _FIRST_REACH = 0.1  # of an entry's size: the step that is tried before any curvature is known
 _FLATTEST = P("FLAT",1e3)  # times the first guess, for a function that is linear
 _MOST_NUMBERS = 100_000  # in the history, whose passes should take no longer than a gradient
-_LONGEST_HISTORY = int(P("HIST",100))
+_LONGEST_HISTORY = int(P("HIST",70))
 _RECENT = int(P("RECENT",20))  # pairs, which give the diagonal
 _LARGEST_JACOBIAN = 2_000_000  # numbers
 _OWN_TIME = 100.0  # microseconds that a step takes besides its gradient
@@ -130,13 +130,14 @@ class StructuredDescent:
     def _refreshed(self, here: Iterate) -> bool:
         """Whether it was time to find R and the diagonal again, and to fit the pairs to them."""
         lagrangian, active, costs = self._lagrangian, self.manifold.active(here), None
+        nf=len(active)
         if lagrangian:
             self._local = local = lagrangian.local(here.x)
             costs, masks, ties = local.at.costs, lagrangian.active(here.x), local.at.ties(lagrangian.penalty)
             if self._structured:
                 active += [mask.tobytes() for mask in (*masks.values(), *ties.values())]
         self._time += _OWN_TIME + (costs.gradient if costs else 0.0)
-        waited = (_OTHERWISE if active == self._active else _AFTER_A_CHANGE) * self._due
+        waited = (_OTHERWISE if active == self._active else _AFTER_A_CHANGE if active[:nf]!=(self._active or [])[:nf] else P("AC2",0.5)) * self._due
         if self._active is not None and self._time < waited:
             return False
         rows, dimension = np.empty((0, here.x.size)), here.x.size

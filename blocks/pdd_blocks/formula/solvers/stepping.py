@@ -21,6 +21,7 @@ from pdd_blocks.lbfgs.structured import Curvature, StructuredDescent
 FAR = 1e15  # times the start's size: an iterate beyond it has run away
 
 _STEPS, _STEPS_A_DUAL_STEP = 1000, int(P("STEPS",200))
+_FIRST_STEPS = int(P("FIRST",50))  # after which the scales, measured at a poor start, are looked at again
 # The next dual step or block moves the minimum, so the error need only fall by such a factor.
 _BEFORE_A_DUAL_STEP, _BEFORE_ANOTHER_BLOCK = P("RED",1e-2), 1e-2
 _COARSEST, _TIGHTER = P("COARSE",1e-2), P("TIGHTER",0.4)
@@ -94,6 +95,8 @@ class QuasiNewton:
             FAR * max(manifold.units.max(), 1.0),
         )
         steps, noise = _STEPS_A_DUAL_STEP if reduction else _STEPS, ROUNDING * change
+        if alone and known is None and lagrangian.functions.names:
+            steps = _FIRST_STEPS
         for _ in range(_MOST_LEAPS):
             end = descend(lagrangian, descent, x, steps=steps, enough=enough, noise=noise, reused=True)
             if _DEBUG: print(f"   inner steps {enough.n} err {enough.error:.2g} goal {enough._goal:.2g} L {end.value:.9g} rows {len(descent._rows)} F {change:.3g}", {k:f"{np.mean(lagrangian.penalty.rho_of(k)):.2g}" for k in lagrangian.penalty.duals})
