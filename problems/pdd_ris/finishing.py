@@ -4,14 +4,20 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from attrs import evolve
 
 from pdd import Array, Penalty
 from pdd_blocks import Move, Point, Search
 from pdd_ris import rate
 from pdd_ris.blocks import Shares, State, sum_rate
+from pdd_ris.selection import neighbours, selected_shares
 from pdd_ris.system import System
 
 _LEAST_GAIN = 1e-7
+# Enough for each user to enter and to leave. The rate rises with every exchange.
+_EXCHANGES_PER_USER = 2
+# Enough to tell whether an exchange leads higher. With one user too many, an ascent only crawls.
+_TRIAL_STEPS = 50
 
 
 def is_coarse(system: System) -> bool:
@@ -22,15 +28,62 @@ def is_coarse(system: System) -> bool:
 
 def finish(system: System, state: State) -> State:
     """A state with x = channels(phases), whose rate is no lower than that of these phases."""
+    start = _reselected(system, evolve(state, x=system.channels(state.phases)))
+    if is_coarse(system):
+        return _ascended(system, start)
+    free = _with_best_users(system.relaxed, start)
+    found = _ascended(system, free)
+    return _ascended(system, start) if _beats(system, start, found) else found
+
+
+def _beats(system: System, one: State, other: State) -> bool:
+    ours, theirs = (sum_rate(system, state.x, state.shares) for state in (one, other))
+    return ours > theirs * (1 + _LEAST_GAIN)
+
+
+def _is_served(system: System, state: State) -> Array:
+    """Whether each user has a rate that counts. If nobody has any, all do."""
+    rates = rate.user_rates(system.reach * state.x, state.shares) * system.weights
+    return np.asarray(rates >= _LEAST_GAIN * rates.max())
+
+
+def _reselected(system: System, state: State) -> State:
+    """The same surface, with other users served if that raises the rate.
+
+    The free copy has full rank, so the blocks may serve more users than the surface can separate.
+    """
+    other = evolve(state, shares=selected_shares(system.reach * state.x, system.weights))
+    return other if _beats(system, other, state) else state
+
+
+def _with_best_users(system: System, state: State) -> State:
+    """A local maximum at which the most promising admission and swap of a user gain nothing.
+
+    The surface suits those whom it serves, so another user shows its worth only after an ascent.
+    """
+    best = _ascended(system, state)
+    for _ in range(_EXCHANGES_PER_USER * len(system.weights)):
+        served = np.flatnonzero(_is_served(system, best)).tolist()
+        now = sum_rate(system, best.x, best.shares)
+        trials = (
+            _Surface(system, evolve(best, shares=shares)).tried()
+            for value, shares in neighbours(system.reach * best.x, system.weights, served)
+            if np.count_nonzero(shares) >= len(served) or value > now
+        )
+        if (better := next((one for one in trials if _beats(system, one, best)), None)) is None:
+            break
+        best = _ascended(system, better)
+    return best
+
+
+def _ascended(system: System, state: State) -> State:
+    """A local maximum of the exact rate."""
     if is_coarse(system):
         # The three blocks have done the hardening, and each of their iterates is polished.
         search: _Surface = _CoarseSurface(system, state)
-        found = search.polish(search.point(search.start))
-    else:
-        found = _Surface(system, state).solve()
-    phases, roots = found.values.values()
-    phases = system.entries.project(phases * system.entries.unit)
-    return State(phases, system.channels(phases), _shares(roots))
+        return search.state(search.polish(search.point(search.start)))
+    search = _Surface(system, state)
+    return search.state(search.solve())
 
 
 def _shares(roots: Array) -> Array:
@@ -45,11 +98,25 @@ class _Surface(Search[Point]):
 
     def __init__(self, system: System, state: State) -> None:
         self.system, self.unit = system, system.entries.unit
-        start = {"phases": state.phases / self.unit, "roots": np.sqrt(state.shares)}
+        # At a high SNR the rate curves so sharply in an idle user's root that the search would
+        # scale all steps by it, and take a slope for level. Coarse grids move shares otherwise.
+        self.sending = _is_served(system, state) | is_coarse(system)
+        start = {"phases": state.phases / self.unit, "roots": np.sqrt(state.shares) * self.sending}
         super().__init__(self.minus_rate, start, {"phases": system.entries.normalised})
 
+    def state(self, point: Point) -> State:
+        phases, roots = point.values.values()
+        phases = self.system.entries.project(phases * self.unit)
+        return State(phases, self.system.channels(phases), _shares(roots))
+
+    def tried(self) -> State:
+        """Where a short ascent from the start ends."""
+        start = self.point(self.start)
+        return self.state(self.refine(start, steps=_TRIAL_STEPS, tolerance=_LEAST_GAIN))
+
     def minus_rate(self, phases: Array, roots: Array) -> tuple[float, Any]:
-        system, shares = self.system, _shares(roots)
+        system, roots = self.system, roots * self.sending
+        shares = _shares(roots)
         x = system.channels(phases * self.unit)
 
         def gradient(_: Any) -> dict[str, Array]:

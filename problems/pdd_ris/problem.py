@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from pdd import Array, Cyclic, InputError, Problem, Set, Stage, Stop, UpdateBoth
 from pdd.inputs import generator, whole_number
-from pdd_blocks import Entries, Simplex
+from pdd_blocks import Simplex
 from pdd_blocks.inputs import Bits, from_decibels
 from pdd_ris.blocks import NEAR_REACH, Channels, Phases, Shares, State, sum_rate
 from pdd_ris.finishing import finish, is_coarse
@@ -31,8 +31,7 @@ def formulate(
 ) -> Problem[State]:
     """The problem that `configure` solves. Its objective is minus the weighted sum rate."""
     system = checked_system(to_surface, from_surface, direct, power, noise, weights, bits, handler)
-    entries = Entries(system.entries.any_phase, system.entries.shape)
-    free = _three_blocks(evolve(system, entries=entries))
+    free = _three_blocks(system.relaxed)
     soft = evolve(free, rule=UpdateBoth(0.99))
     # A user who has lost all power no longer pulls on the surface, so the surface moves first.
     held = evolve(soft, blocks={name: soft.blocks[name] for name in ("x", "phases")})

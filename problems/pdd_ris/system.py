@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
-from attrs import frozen
+from attrs import evolve, frozen
 
 from pdd import Array, ComplexArray, InputError, RealArray, Set
 from pdd_blocks import Entries, inputs
@@ -29,6 +29,11 @@ class System:
     @property
     def handler(self) -> Set:
         return self.entries.handler
+
+    @property
+    def relaxed(self) -> "System":
+        """The same with continuous phases."""
+        return evolve(self, entries=Entries(self.entries.any_phase, self.entries.shape))
 
     def channels(self, phases: Array) -> ComplexArray:
         """(user, tx) channels, divided by `reach`, for an (element, 1) column of phases."""

@@ -7,7 +7,15 @@ import pdd
 from draws import gaussian
 from pdd_blocks import Discrete, Masked
 from pdd_ris import configure, rate
-from problems.downlink import channels, exhaustive, rates, rounded
+from problems.downlink import (
+    best_zero_forcing,
+    channels,
+    exhaustive,
+    freed,
+    rates,
+    rounded,
+    zero_forcing,
+)
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -38,12 +46,13 @@ def test_beats_rounding_even_with_a_new_precoder(bits, gain):
     assert np.mean(ratios) >= gain
 
 
-def test_fine_grids_approach_continuous_phases():
+def test_fine_grids_approach_the_continuous_optimum_beside_them():
+    # One start may lead to another local optimum on each grid.
     paths = link(0, 3, 3, 16)
-    free, four, sixteen = (configure(*paths, bits=bits, starts=1) for bits in ("inf", 4, 16))
+    four, sixteen = (configure(*paths, bits=bits, starts=1) for bits in (4, 16))
     assert np.isin(four.phases, Discrete(4).roots).all()
-    assert four.sum_rate >= rounded(paths, free, 4) - 1e-6
-    assert sixteen.sum_rate == pytest.approx(free.sum_rate, rel=1e-7)
+    assert four.sum_rate >= rounded(paths, freed(paths, four), 4) - 1e-6
+    assert sixteen.sum_rate == pytest.approx(freed(paths, sixteen).sum_rate, rel=1e-7)
 
 
 @pytest.mark.parametrize("power", [1e-8, 1, 1e6])
@@ -56,7 +65,7 @@ def test_one_antenna_and_one_user_align_every_path(power):
 
 def test_no_small_change_helps_the_continuous_answer():
     paths, weights, rng = link(1, 3, 4, 12), np.array([1, 2, 1.5]), np.random.default_rng(0)
-    design = configure(*paths, power=100, weights=weights, starts=1)
+    design = configure(*paths, power=100, weights=weights, bits="inf", starts=1)
     phases = design.phases * np.exp(1e-4j * rng.normal(size=(200, 12)))
     v = design.precoder + 1e-4 * gaussian(rng, 200, 4, 3)
     v *= 10 / np.linalg.norm(v, axis=(1, 2), keepdims=True)
@@ -96,12 +105,34 @@ def test_the_downlink_gets_the_uplinks_rates_on_low_rank_channels(snr_db):
         assert downlink == pytest.approx(rate.user_rates(h, shares), rel=1e-5, abs=1e-5)
 
 
-def test_a_low_rank_link_at_a_huge_snr_stays_finite():
-    rng = np.random.default_rng(4)
-    to_surface = gaussian(rng, 12, 2) @ gaussian(rng, 2, 4)
-    design = configure(to_surface, gaussian(rng, 5, 12) / 48, power=1e10, starts=1)
+def low_rank_link(seed, rank, narrow="to_surface"):
+    """Five users and four antennas at about 100 dB, with one hop of this rank."""
+    rng = np.random.default_rng(seed)
+    paths = {"to_surface": gaussian(rng, 12, 4), "from_surface": gaussian(rng, 5, 12)}
+    rows, columns = paths[narrow].shape
+    paths[narrow] = gaussian(rng, rows, rank) @ gaussian(rng, rank, columns)
+    return paths["to_surface"], 2e3 * paths["from_surface"], np.zeros((5, 4))
+
+
+@pytest.mark.parametrize("narrow", ["to_surface", "from_surface"])
+@pytest.mark.parametrize(("rank", "bits"), [(1, None), (2, None), (3, None), (2, 5)])
+def test_a_low_rank_link_at_a_huge_snr_serves_as_many_users_as_its_rank(rank, bits, narrow):
+    paths = low_rank_link(rank, rank, narrow)
+    design = configure(*paths, bits=bits, starts=1)
     assert design.status == "converged"
-    assert np.count_nonzero(design.user_rates > 20) == 2
+    assert np.count_nonzero(design.user_rates > 20) == rank
+    # On its own surface, no exchange of one user for another lets zero forcing do better.
+    h, served = channels(paths, design.phases), design.user_rates > 20
+    for group in map(list, itertools.combinations(range(5), rank)):
+        if served[group].sum() >= rank - 1:
+            assert design.sum_rate >= zero_forcing(h[group]) * (1 - 1e-6)
+
+
+def test_a_low_rank_link_nears_the_best_zero_forcing_whatever_the_rounding():
+    to_surface, *others = paths = low_rank_link(4, 2)
+    best = best_zero_forcing(paths, 2)
+    for digits in (15, 13):
+        assert configure(to_surface * (1 + 10.0**-digits), *others, starts=2).sum_rate > 0.97 * best
 
 
 @pytest.mark.parametrize("bits", [None, 2])
