@@ -17,6 +17,7 @@ from pdd_precoding.methods.digital_starts import strongest_modes
 from pdd_precoding.model.system import System, by_user
 from pdd_precoding.pursuit.sides import Downlink, DualUplink, Pull
 from pdd_precoding.pursuit.variables import Analog, Values
+from pdd_precoding.uplink.kernel import PHASE_NOISE
 
 _LEAST_SPENT = -200.0
 
@@ -27,8 +28,11 @@ class Objective:
     def __init__(self, system: System, aim: Aim, digital: bool, downlink: bool = False) -> None:
         self.system, self.aim, self.analog = system, aim, Analog(system, digital)
         self.exact = Downlink(system)
-        dual = aim.by_rates and system.samples is None and not downlink
-        self.side = DualUplink(system) if dual else self.exact
+        self.side: Downlink | DualUplink = self.exact
+        # Phase noise understates the power, which is safe only where more rate is always better.
+        if aim.by_rates and not downlink:
+            sampled = system.samples is not None
+            self.side = Downlink(system, PHASE_NOISE) if sampled else DualUplink(system)
         # A user whom nothing reaches must not hold a fair goal at zero.
         served = system.weights * system.h.any((0, 2, 3)) * system.sent.any(1)
         self.weights = served if served.any() else system.weights

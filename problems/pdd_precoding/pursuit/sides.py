@@ -29,10 +29,14 @@ _NO_GRADIENT = np.empty(0)
 
 
 class Downlink:
-    """V_BB at any scale. It serves every aim, but its steps shorten as the SNR rises."""
+    """V_BB at any scale. It serves every aim, but its steps shorten as the SNR rises.
 
-    def __init__(self, system: System) -> None:
-        self._system = system
+    With `phase_noise`, V_BB itself costs a little power, as in the dual uplink. Otherwise steps may
+    merge two columns of V_RF and use their difference, until the precoder is lost in rounding.
+    """
+
+    def __init__(self, system: System, phase_noise: float = 0.0) -> None:
+        self._system, self._loading = system, phase_noise * system.tx
         self._h = (
             system.h if system.samples is None else system.samples.reshape(-1, *system.h.shape[1:])
         )
@@ -40,7 +44,8 @@ class Downlink:
 
     def __call__(self, v: Array, u: Array, v_bb: Array, spent: float) -> tuple[Figures, Pull]:
         shape = v_bb if v is ABSENT else v @ v_bb
-        size = squared_norm(shape) or 1.0
+        loading = 0.0 if v is ABSENT else self._loading
+        size = squared_norm(shape) + loading * squared_norm(v_bb) or 1.0
         gain = math.sqrt(self._system.budget * math.exp(spent) / size)
         x: Array = shape * gain
         nats, *known = kernel.rates_and_slopes(self._h, x, u)
@@ -53,7 +58,8 @@ class Downlink:
             if v is ABSENT:
                 return v, by_u, by_shape, along / 2
             by_v = by_shape @ herm(v_bb)
-            return by_v if len(v) > 1 else by_v.sum(0)[None], by_u, herm(v) @ by_shape, along / 2
+            by_v_bb = herm(v) @ by_shape - (along / size * loading) * v_bb
+            return by_v if len(v) > 1 else by_v.sum(0)[None], by_u, by_v_bb, along / 2
 
         return Figures(nats * self._bits, x, spent), pull
 
