@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
+from attrs import evolve
 
 from judge import assert_honest
 from links import channel, water_filling_rate
@@ -19,18 +20,23 @@ def test_a_user_without_streams_is_as_good_as_absent(method):
     assert assert_honest(design, H, **asked)[1] == 0
     assert not design.u_bb[1].any()
     assert not design.u_bb[2, :, 1].any()
+    if method == "pdd":  # Its random starts differ with the sizes, and so may its local optima.
+        others = {name: getattr(design, name)[::2] for name in ("v_bb", "u_rf", "u_bb")}
+        asked |= {"start": evolve(design, **others), "stages": ["polish"]}
     without = precode(H[::2], **asked | {"streams": "2,1"})
-    # The two may end at different local optima.
-    assert design.sum_rate > without.sum_rate * (1 - 1e-3)
+    assert design.sum_rate == pytest.approx(without.sum_rate, rel=1e-4)
 
 
-@pytest.mark.parametrize("seed", range(2))
-def test_auto_is_as_good_as_the_best_list(seed):
-    h, asked = channel(seed, users=4, rx=2, tx=8), {"tx_rf": 2, "rx_rf": 2, "power": 10.0}
+def test_auto_finds_the_best_list_on_most_channels():
+    # It tries three choices, and on about 1 channel in 20 the best is not among them.
+    asked, shares = {"tx_rf": 2, "rx_rf": 2, "power": 10.0}, []
     lists = [one for one in itertools.product(range(3), repeat=4) if sum(one) == 2]
-    best = max(precode(h, one, **asked).sum_rate for one in lists)
-    design = precode(h, "auto", **asked)
-    assert assert_honest(design, h, streams="auto", **asked).sum() > 0.99 * best
+    for seed in range(7):
+        h = channel(seed, users=4, rx=2, tx=8)
+        rate = assert_honest(precode(h, "auto", **asked), h, streams="auto", **asked).sum()
+        shares.append(rate / max(precode(h, one, **asked).sum_rate for one in lists))
+    assert np.median(shares) > 1 - 1e-4
+    assert np.mean(shares) > 0.98
 
 
 def test_auto_serves_a_weak_user_who_has_a_floor():

@@ -27,7 +27,7 @@ def fresh_start(job: Job) -> Candidate:
     job.fresh_starts += 1
     if system.chooses_streams:
         directions = strongest_modes(system)[0]
-        sent = chosen_streams(system, directions, None if first else rng)
+        sent = chosen_streams(system, directions, rng, job.fresh_starts - 1)
     else:
         directions, sent = (
             strongest_modes(system)[0] if first else scattered(system, rng),
