@@ -41,7 +41,8 @@ def test_a_limit_on_the_rates_equals_min_rate(h):
     floors = np.array([0.0, precode(h, power=10).user_rates[1] + 0.5])
     design = precode(h, power=10, below_zero={"floors": lambda link: floors - link.rates})
     assert (design.user_rates >= floors - 1e-6).all()
-    built_in = precode(h, power=10, min_rate=floors)
+    # From a fresh start, the search for `min_rate` may end at another local optimum.
+    built_in = precode(h, power=10, min_rate=floors, start=design, stages=["polish"])
     assert design.sum_rate == pytest.approx(built_in.sum_rate, rel=1e-4)
 
 

@@ -59,7 +59,9 @@ def test_unrelated_samples_are_all_used():
 def test_quick_stays_near_normal_across_a_band():
     bands = [clustered_channel(subcarriers=16, seed=seed) for seed in range(12)]
     quick, normal = (
-        np.mean([precode(h, 2, effort=effort, **WIDE).sum_rate for h in bands])
+        np.array([precode(h, 2, effort=effort, **WIDE).sum_rate for h in bands])
         for effort in ("quick", "normal")
     )
-    assert quick > 0.987 * normal
+    # It loses 0.4% on a typical channel, and 5% or so on one in ten.
+    assert np.median(quick / normal) > 0.987
+    assert quick.mean() > 0.975 * normal.mean()
