@@ -71,8 +71,10 @@ def test_a_limit_that_cannot_hold_is_infeasible():
     assert design.power == pytest.approx(1)
 
 
-def test_a_wideband_link_is_in_the_callers_units():
-    h = wide_channel(users=2, rx=2, tx=8)
+# On the second draw, unloaded steps merge two RF chains, and the rates are lost in rounding.
+@pytest.mark.parametrize("seed", [0, 3000])
+def test_a_wideband_link_is_in_the_callers_units(seed):
+    h = wide_channel(seed, users=2, rx=2, tx=8)
 
     def goal(link):
         assert link.x.shape == (3, 8, 2)
