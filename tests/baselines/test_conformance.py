@@ -109,11 +109,12 @@ def test_extra_rf_chains_do_no_harm(method, sizes, tx_rf):
 @pytest.mark.parametrize(("rx", "tx"), [(1, 1), (6, 2)])
 def test_as_many_rf_chains_as_antennas_nearly_reach_the_digital_rate(method, rx, tx):
     h = geometric_channel(users=1, rx=rx, tx=tx)
-    made = design(method, (1, rx, tx), h, rx_rf=rx)
-    digital = precode(h, tx, method="digital").sum_rate
+    # `pe-altmin` and `sohrabi-yu` assume equal powers, which suit only a high SNR.
+    made = design(method, (1, rx, tx), h, rx_rf=rx, power=1000)
+    digital = precode(h, tx, method="digital", power=1000).sum_rate
     if method == "hybrid-bd":  # It water-fills only as many DFT beams as it has transmit chains.
         gains = np.linalg.svdvals(made.u_rf[0, :, :tx].conj().T @ h[0]) ** 2 / rx
-        assert water_filling_rate(gains, 1) - 1e-9 <= made.sum_rate <= digital + 1e-6
+        assert water_filling_rate(gains, 1000) - 1e-9 <= made.sum_rate <= digital + 1e-6
     else:
         assert made.sum_rate == pytest.approx(digital, rel=1e-2)
 

@@ -145,9 +145,13 @@ def test_stopping_early_still_gives_a_feasible_design(method, bits):
 
 def test_later_stages_never_lower_the_rate():
     def until(last):
-        return precode(channel(), 2, bits=2, callback=lambda at: at.iteration == last).sum_rate
+        return precode(channel(), 2, bits=2, callback=lambda at: at.iteration == last)
 
-    assert until(2) <= until(10) <= until(10**6)
+    # Within a stage only the last iterate is scored, so a later stop may give less than an earlier.
+    *stopped, whole = map(until, (2, 10, 10**6))
+    for design in (*stopped, whole):
+        assert (np.diff([stage.sum_rate for stage in design.stages]) >= -1e-9).all()
+        assert design.stages[0].sum_rate - 1e-9 <= design.sum_rate <= whole.sum_rate
 
 
 @pytest.mark.parametrize("method", ["pdd", "digital"])
