@@ -20,8 +20,8 @@ from pdd_precoding.pursuit.variables import Analog, Values
 from pdd_precoding.uplink.kernel import PHASE_NOISE
 
 _LEAST_SPENT = -200.0
-# Phase noise understates the precoder, which is safe only where more rate is always better. Other
-# aims get this much: it keeps V_RF's columns apart, and moves a limit by less than its margin.
+# Phase noise understates the precoder, which is safe only where more rate is always better. A
+# caller's goal gets this much: it keeps V_RF's columns apart, and moves limits within their margin.
 _ROUNDING_NOISE = 1e-15
 
 
@@ -31,7 +31,8 @@ class Objective:
     def __init__(self, system: System, aim: Aim, digital: bool, downlink: bool = False) -> None:
         self.system, self.aim, self.analog = system, aim, Analog(system, digital)
         self.exact = Downlink(system)
-        self.side: Downlink | DualUplink = Downlink(system, _ROUNDING_NOISE)
+        noise = 0.0 if aim.goal.rises_with_rates else _ROUNDING_NOISE
+        self.side: Downlink | DualUplink = Downlink(system, noise)
         if aim.by_rates and not downlink:
             sampled = system.samples is not None
             self.side = Downlink(system, PHASE_NOISE) if sampled else DualUplink(system)
