@@ -17,13 +17,14 @@ def sinr_of(h, groups, beams, noise=1.0):
 
 @pytest.mark.parametrize(
     ("tx", "groups", "snr_db", "draws"),
-    [(8, [0, 0, 1, 1], 10, 4), (4, [0, 1, 0, 1, 0, 1], 25, 2), (6, [2, 0, 2, 1, 2, 1], -10, 2)],
+    [(8, [0, 0, 1, 1], 10, 8), (4, [0, 1, 0, 1, 0, 1], 25, 2), (6, [2, 0, 2, 1, 2, 1], -10, 2)],
 )
 def test_reaches_the_semidefinite_bound(tx, groups, snr_db, draws):
-    shares = []
+    # At a low SNR, two starts can both end at a local optimum, so it gets the default eight.
+    shares, starts = [], 2 if snr_db > 0 else 8
     for seed in range(draws):
         h = gaussian(np.random.default_rng(seed), len(groups), tx) * 10 ** (snr_db / 20) / 2**0.5
-        sinr = sinr_of(h, groups, beamform(h, groups).beams).min()
+        sinr = sinr_of(h, groups, beamform(h, groups, starts=starts).beams).min()
         shares.append(sinr / sdr_bound(h, groups, sinr))
     assert np.mean(shares) >= 0.99
     assert max(shares) <= 1.001
