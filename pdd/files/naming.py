@@ -9,6 +9,7 @@ from attrs import evolve
 
 from pdd.errors import InputError, unknown_name
 from pdd.files.cells import stacked
+from pdd.files.formats.spelling import natural
 from pdd.files.variables import COMPLEX, REAL, Variable, joined
 
 _PARTS = {"real": "imag", "Real": "Imag", "REAL": "IMAG", "re": "im", "Re": "Im", "RE": "IM"}
@@ -32,7 +33,7 @@ def named(variables: Sequence[Variable], name: str) -> Variable:
         if spelling in by_name:
             return by_name[spelling]
     if "*" in name and (matches := [found for found in by_name if fnmatchcase(found, name)]):
-        matches.sort(key=lambda found: re.sub(r"\d+", lambda run: run[0].zfill(20), found))
+        matches.sort(key=natural)
         (stack,) = stacked((len(matches),), lambda n: [evolve(by_name[matches[n]], name="")])
         return evolve(stack, name=f"{matches[0]}..{matches[-1]}")
     if name.count(",") == 1:

@@ -25,6 +25,23 @@ Picks = Sequence[Array]
 
 
 @frozen(eq=False)
+class Header:
+    """What a table's header made of its cells, if it names two parts or index columns.
+
+    Attributes:
+        written: the matrix of the entries' cells, as they stand in the file.
+        axes: the names of the index columns, if there is one row an entry.
+        nesting: those axes from the slowest to the fastest; None if the rows keep no such order.
+        repeats: the refusal of a table whose index columns give every entry several rows.
+    """
+
+    written: "Variable"
+    axes: tuple[str, ...] = ()
+    nesting: tuple[int, ...] | None = ()
+    repeats: str | None = None
+
+
+@frozen(eq=False)
 class Variable:
     """An array in a file.
 
@@ -32,6 +49,7 @@ class Variable:
         kind: REAL, COMPLEX, TEXT, or a few words on what it is instead.
         cells: how many of the first axes index a cell or struct array.
         matlab: whether its writer drops trailing axes of length one.
+        header: how a table's header was followed.
     """
 
     name: str
@@ -41,6 +59,7 @@ class Variable:
     cells: int = 0
     matlab: bool = False
     restack: Callable[[Sequence[int]], "Variable"] | None = field(default=None, repr=False)
+    header: Header | None = field(default=None, repr=False)
 
     def __attrs_post_init__(self) -> None:
         if len(self.shape) > MOST_AXES or min(self.shape, default=0) < 0:

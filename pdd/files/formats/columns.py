@@ -46,50 +46,60 @@ def columns_of_numbers(rows: list[Row], text_columns: set[int]) -> list[int]:
     return filled[usual]
 
 
-def data_of(
-    rows: list[Row], header: Row | None, numeric: list[int], text: set[int], decimal_comma: bool
-) -> tuple[Array, list[str]]:
-    """The values without their labels, and notes. `decimal_comma` says if one is possible."""
+def lines_of_columns(
+    rows: list[Row], header: Row | None, used: list[int], text: set[int], decimal_comma: bool
+) -> dict[int, Line]:
+    """These columns with their names and values. `decimal_comma` says if one is possible."""
     names = header.cells if header else []
     # A title is no header, but a header may name remarks that no row has.
-    fits = max([*numeric, *text]) < len(names) and all(
-        map(labels.LABEL_NAME.search, names[max([*numeric, *text]) + 1 :])
-    )
+    fits = max(used) < len(names) and all(map(labels.LABEL_NAME.search, names[max(used) + 1 :]))
 
     def column(n: int) -> Line:
-        cells = [row.cells[n] for row in rows] if n not in text else []
-        values = [number(cell.replace(",", ".") if decimal_comma else cell) for cell in cells]
+        cells = [row.cells[n] if n < len(row.cells) else "" for row in rows]
+        values = [None if n in text else _number(cell, decimal_comma) for cell in cells]
         array = np.array([math.nan if value is None else value for value in values], complex)
         return Line(f"column {n + 1}", names[n] if fits else None, cells, array)
 
-    columns = {n: column(n) for n in numeric}
+    return {n: column(n) for n in used}
+
+
+def lines_of_rows(
+    rows: list[Row], columns: list[int], values: Array, names: int | None
+) -> list[Line]:
+    """A table can lie the other way round, with its names in a column."""
+    return [
+        Line(
+            f"row {row.number}",
+            "".join(row.cells[names : names + 1]) if names is not None else None,
+            [row.cells[n] for n in columns],
+            own,
+        )
+        for row, own in zip(rows, values, strict=True)
+    ]
+
+
+def data_columns(rows: list[Row], lines: dict[int, Line], text: set[int]) -> dict[int, Line]:
+    """The columns of numbers without those that are labels or numbering."""
+    columns = {n: line for n, line in lines.items() if n not in text}
     series = labels.series_of(list(columns.values()))
-    notes = {n: f"{column(n)} skipped as text" for n in text}
-    for line in map(column, text):
+    for line in map(lines.__getitem__, sorted(text)):
         if labels.stem(line.name) in series:
             raise InputError(f"{line} is named like the columns of numbers, but holds text")
-    named = [n for n, line in columns.items() if labels.is_named_as_label(line, series)]
-    if len(named) < len(columns):
-        notes |= {n: f"{columns.pop(n)} skipped as labels" for n in named}
+    unnamed = {n: line for n, line in columns.items() if not labels.is_named_as_label(line, series)}
+    columns = unnamed or columns
     for n, line in list(columns.items()):
         others = (cell for other in columns.values() if other is not line for cell in other.cells)
         where = f"{line}, from row {rows[0].number}"
         if labels.stem(line.name) not in series and labels.is_numbering(where, line.cells, others):
-            notes[n] = f"{columns.pop(n)} skipped as numbering"
-    has_commas = decimal_comma and _has_decimal_commas(rows, list(columns))
-    values = np.stack([line.values for line in columns.values()], 1)
-    _require_numbers(rows, list(columns), values, decimal_comma)
-    labels.require_one_series(list(columns.values()), series)
-    labels.require_alike(list(columns.values()), series)
-    if values.imag.any():
-        _require_rows_alike(rows, list(columns), values, min(text, default=None))
-    remarks = [notes[n] for n in sorted(notes)] + ["decimal commas"] * has_commas
-    if labels.is_out_of_order(list(columns.values()), series):
-        remarks.append("columns kept in the file's order, which is not that of their names")
-    return values, remarks
+            del columns[n]
+    return columns
 
 
-def _has_decimal_commas(rows: list[Row], columns: list[int]) -> bool:
+def _number(cell: str, decimal_comma: bool) -> complex | None:
+    return number(cell.replace(",", ".") if decimal_comma else cell)
+
+
+def has_decimal_commas(rows: list[Row], columns: list[int]) -> bool:
     comma, point = (
         next((row.number for row in rows for n in columns if mark in row.cells[n]), None)
         for mark in ",."
@@ -102,28 +112,11 @@ def _has_decimal_commas(rows: list[Row], columns: list[int]) -> bool:
     return comma is not None
 
 
-def _require_numbers(rows: list[Row], columns: list[int], values: Array, comma: bool) -> None:
+def require_numbers(rows: list[Row], columns: list[int], values: Array, comma: bool) -> None:
     if not (finite := np.isfinite(values)).all():
         down, across = divmod(int(finite.argmin()), len(columns))
-        cell = rows[down].cells[columns[across]]
-        value = number(cell.replace(",", ".") if comma else cell)
+        cell = "".join(rows[down].cells[columns[across] :][:1])
+        value = _number(cell, comma)
         cause = "is not a number such as 1.5-2e-3i" if value is None else "is NaN or infinite"
         what = f"{cell[:40]!r} {cause}" if cell else "the cell is empty"
         raise InputError(f"row {rows[down].number}, column {columns[across] + 1}: {what}")
-
-
-def _require_rows_alike(
-    rows: list[Row], columns: list[int], values: Array, names: int | None
-) -> None:
-    """A table can lie the other way round, with its labels in a row. A row of zeros is data."""
-    lines = [
-        Line(
-            f"row {row.number}",
-            "".join(row.cells[names : names + 1]) if names is not None else None,
-            [row.cells[n] for n in columns],
-            own,
-        )
-        for row, own in zip(rows, values, strict=True)
-        if own.any()
-    ]
-    labels.require_alike(lines, labels.series_of(lines))

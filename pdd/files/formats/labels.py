@@ -12,11 +12,13 @@ from pdd.errors import InputError
 from pdd.files.formats.spelling import has_unit
 
 INDEX_NAME = re.compile(r"|unnamed: 0|(?:user|ue|rx|row|index)?[ _]?(?:id|index)?", re.I)
-LABEL_NAME = re.compile(
-    r"(?<![a-z])(?:id|idx|index|no|num|number|label|class|^[xyz]$|pos(?:ition)?|loc(?:ation)?"
-    r"|dist(?:ance)?|angle|snr|time(?:stamp)?|notes?|remarks?|comments?)(?![a-z])",
-    re.I,
+_REMARKS = (
+    r"label|class|^[xyz]$|pos(?:ition)?|loc(?:ation)?|dist(?:ance)?|angle|snr|notes?|remarks?"
+    r"|comments?"
 )
+_COUNTERS = "id|idx|index|no|num|number|time(?:stamp)?"
+REMARK_NAME = re.compile(rf"(?<![a-z])(?:{_REMARKS})(?![a-z])", re.I)
+LABEL_NAME = re.compile(rf"(?<![a-z])(?:{_REMARKS}|{_COUNTERS})(?![a-z])", re.I)
 _SURE_COUNT = 4
 """So many numbers of one kind, such as a run 0, 1, 2, ..., are no accident."""
 _OUT_OF_SCALE = 10
@@ -102,8 +104,8 @@ def require_one_series(columns: Sequence[Line], series: set[str]) -> None:
 def require_alike(lines: Sequence[Line], series: set[str]) -> None:
     """Refuse a line of real numbers that stands out from the rest, unless its name is theirs."""
     complexes = [line for line in lines if line.is_complex]
-    data = complexes or [line for line in lines if not _is_whole(line.values)]
-    if not data or all(_is_whole(line.values) for line in data):
+    data = complexes or [line for line in lines if not is_whole(line.values)]
+    if not data or all(is_whole(line.values) for line in data):
         return
     peak = np.max([abs(line.values) for line in data], 0)
     always_units = bool(complexes) and all(has_unit(cell) for line in data for cell in line.cells)
@@ -118,7 +120,7 @@ def require_alike(lines: Sequence[Line], series: set[str]) -> None:
             odd = n in (0, len(lines) - 1) or (always_units and len(sizes) > 1)
         else:
             large = bool(complexes) and (sizes / _OUT_OF_SCALE > peak).mean() >= 0.5
-            whole = _is_whole(line.values) and (sizes.max() > 1 or sizes.min() < sizes.max())
+            whole = is_whole(line.values) and (sizes.max() > 1 or sizes.min() < sizes.max())
             odd = (large or whole) and len(data) >= max(_SURE_COUNT, len(lines) / 2)
         if odd:
             kind = "real numbers among complex" if complexes else "whole numbers among other"
@@ -129,7 +131,7 @@ def require_alike(lines: Sequence[Line], series: set[str]) -> None:
             )
 
 
-def _is_whole(values: Array) -> bool:
+def is_whole(values: Array) -> bool:
     return bool((values == values.round()).all())
 
 

@@ -33,6 +33,11 @@ def has_unit(cell: str) -> bool:
     return cell.rstrip(") ").lower().endswith(("i", "j", "im"))
 
 
+def natural(name: str) -> str:
+    """A key that sorts h2 before h10."""
+    return re.sub(r"\d+", lambda run: run[0].zfill(20), name)
+
+
 def is_blank(cell: str) -> bool:
     """Whether a cell is empty, or says that its value is missing."""
     return bool(_NO_VALUE.fullmatch(cell))

@@ -1,41 +1,37 @@
-"""One matrix as CSV or plain text. What is skipped is reported; what is unclear, refused."""
+"""One array as CSV or plain text. What is skipped is reported; what is unclear, refused."""
 
 import csv
 import re
 from itertools import pairwise
 
 from pdd.errors import InputError
-from pdd.files.formats import labels
-from pdd.files.formats.columns import Row, columns_of_numbers, columns_of_text, data_of
-from pdd.files.formats.spelling import LIKE_A_VALUE, MISSING, REAL, has_unit, is_text
-from pdd.files.variables import Variable, in_memory
+from pdd.files.formats import headings, labels
+from pdd.files.formats.columns import Row, columns_of_numbers, columns_of_text
+from pdd.files.formats.entries import array_of
+from pdd.files.formats.lines import lines_of
+from pdd.files.formats.spelling import REAL, has_unit
+from pdd.files.variables import Variable
 
-_COMMENT = re.compile(rf"(?!{MISSING})(?:#|%|//|sep=.$)", re.I)
 _ONLY_NUMBERS = re.compile(r"""[-+.,;|()\[\]"'*\seEiIjJm]*\d[-+.,;|()\[\]"'*\s\deEiIjJm]*""")
 _QUOTED = re.compile('"([^"]*)"')
 _SPLIT = re.compile(r"[-+]?\d+,\d+(?:e[-+]?\d+)?", re.I)
-_LOOK_ALIKES = str.maketrans("\u2212\u2013\u00a0\u202f\u2009", "--   ")
 _SEPARATORS = {";": "semicolons", "|": "bars", "\t": "tabs", ",": "commas", " ": "spaces"}
 
 
 def matrix(text: str) -> tuple[Variable, tuple[str, ...]]:
-    """The matrix, and notes on how it was read."""
-    lines = {
-        number: line
-        for number, line in enumerate(text.translate(_LOOK_ALIKES).rstrip("\x1a").split("\n"), 1)
-        if line.strip(' \t,;|"[]') and not _COMMENT.match(line.lstrip(' "'))
-    }
+    """The array, and notes on how it was read."""
+    lines, comment, notes = lines_of(text)
     separator = _separator(list(lines.values()))
     rows = [Row(number, _cells(number, line, separator)) for number, line in lines.items()]
-    headings = 0
-    while headings < len(rows) and _is_heading(rows[headings], len(rows[-1].cells)):
-        headings += 1
-    if headings == len(rows):
+    count = headings.count_headings(rows)
+    above, totals = rows[:count], [row for row in rows[count:] if headings.is_total(row)]
+    if not (rows := [row for row in rows[count:] if not headings.is_total(row)]):
         raise InputError("it has no rows of numbers")
-    headings += _numbers_the_columns(rows[headings:])
-    notes = [f"separated by {_SEPARATORS[separator]}"]
-    notes += [f"row {row.number} skipped as a heading" for row in rows[:headings]]
-    rows, header = rows[headings:], rows[headings - 1] if headings else None
+    notes += [f"separated by {_SEPARATORS[separator]}"]
+    notes += [f"row {row.number} skipped as a heading" for row in above]
+    notes += [f"row {row.number} skipped as a total" for row in totals]
+    comments = [Row(number, _split(line, separator)) for number, line in comment.items()]
+    header = headings.header_of(above, comments, rows[0])
     text_columns = columns_of_text(rows) if len(rows) > 1 or header else set()
     if header and separator != " ":
         written = lines[rows[0].number].count(separator) + 1
@@ -45,8 +41,8 @@ def matrix(text: str) -> tuple[Variable, tuple[str, ...]]:
     numeric = columns_of_numbers(rows, text_columns)
     if not text.rstrip(" \x1a").endswith("\n"):
         _require_whole_end(rows, numeric)
-    values, remarks = data_of(rows, header, numeric, text_columns, separator in ";|\t")
-    return in_memory("", values if values.imag.any() else values.real), (*notes, *remarks)
+    variable, remarks = array_of(rows, header, numeric, text_columns, separator in ";|\t")
+    return variable, (*notes, *remarks)
 
 
 def _separator(lines: list[str]) -> str:
@@ -66,10 +62,11 @@ def _bare(quoted: re.Match[str]) -> str:
     return "".join(mark for mark in quoted[1] if mark not in _SEPARATORS) or "0"
 
 
-def _cells(number: int, line: str, separator: str) -> list[str]:
+def _split(line: str, separator: str) -> list[str]:
     line = line.rstrip(" \t;]").lstrip(" [")
     if separator == " ":
         line = re.sub(r"\([^()]*\)", lambda match: match[0].replace(" ", ""), line)
+        line = re.sub(r"(?<=\w) +(?=[(\[][a-zA-Z°]+(?:[)\]]|$))", "", line)  # mag0 (dB)
         cells = re.sub(r"(?<=[\d.]) +([+-]) +", r"\1", line).split()
     elif '"' in line:
         cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
@@ -78,6 +75,11 @@ def _cells(number: int, line: str, separator: str) -> list[str]:
     cells = [cell.strip(" \t\"'") for cell in cells]
     while cells and not cells[-1]:
         cells.pop()
+    return cells
+
+
+def _cells(number: int, line: str, separator: str) -> list[str]:
+    cells = _split(line, separator)
     if re.fullmatch(rf"{REAL} *\*", line.strip(), re.I):
         raise InputError(
             f"row {number}: {line.strip()!r} is the scale of a MATLAB display, which keeps few "
@@ -90,37 +92,6 @@ def _cells(number: int, line: str, separator: str) -> list[str]:
                 "separate the columns with commas"
             )
     return cells
-
-
-def _is_heading(row: Row, width: int) -> bool:
-    """A row of values with a slip in it must not pass for one, or a user would vanish."""
-    cells = [cell for cell in row.cells if cell]
-    values = [cell for cell in cells if LIKE_A_VALUE.match(cell)]
-    if not values:
-        return True
-    if any(re.search(r"\d[ij]\b", cell) for cell in values):
-        return False
-    if sum(bool(re.fullmatch(r"[-+]?\d*[.,]\d+(e[-+]?\d+)?", cell, re.I)) for cell in values) > 3:
-        return False  # However long its remark is.
-    words = re.findall(r"[^\W\d_]{3,}", re.sub(MISSING, "", " ".join(cells), flags=re.I))
-    if len(row.cells) == width:
-        return len(words) > len(values)
-    return bool(words) and (len(cells) == 1 or len(values) <= len(words))
-
-
-def _numbers_the_columns(rows: list[Row]) -> bool:
-    """Whether the first row is the 0, 1, 2, ... that pandas writes as a header."""
-    first, second = rows[0].cells, rows[1].cells if len(rows) > 1 else [""]
-    has_corner = len(first) > 1 and second[0]
-    if has_corner and labels.INDEX_NAME.fullmatch(first[0]) and labels.is_count(first[1:]):
-        return True
-    numbered = [n for n, cell in enumerate(first) if not is_text(cell)]
-    cells = [first[n] for n in numbered]
-    # Names beside the numbers, as in 0,1,2,distance.
-    if len(first) > len(cells) > 1 and labels.is_count(cells) and any(map(has_unit, second)):
-        return True
-    others = (row.cells[n] for row in rows[1:] for n in numbered[1:] if n < len(row.cells))
-    return labels.is_numbering(f"row {rows[0].number}", cells, others)
 
 
 def _require_header_fits(header: Row, row: Row, written: int, text: set[int]) -> None:

@@ -43,6 +43,13 @@ def stream_settings(
     )
 
 
+def digital_chains(streams: Any, users: int, rx: int, tx: int, rx_rf: Any) -> tuple[int, Any]:
+    """The RF chains of a fully digital link. Only its antennas limit the streams."""
+    if isinstance(streams, str) and streams == "auto":
+        return tx, rx if rx_rf is None else rx_rf
+    return min(stream_settings(streams, users, None, rx_rf)[1], tx), rx_rf
+
+
 def end_settings(
     side: str,
     rf: int,

@@ -103,7 +103,9 @@ def precode(
     padded, antennas = evened(h, axes)
     if len(drops := with_samples(padded, axes)) != 1:
         raise InputError(f"h has {len(drops)} drops: precode takes one, and precode_drops many")
-    _, samples, tones, users, _, tx = drops.shape
+    _, samples, tones, users, rx, tx = drops.shape
+    if method == "digital" and tx_rf is None:
+        tx_rf, rx_rf = arguments.digital_chains(streams, users, rx, tx, rx_rf)
     stream_settings, tx_rf, rx_rf = arguments.stream_settings(streams, users, tx_rf, rx_rf)
     if effort not in EFFORTS:
         raise unknown_name("effort", effort, EFFORTS)

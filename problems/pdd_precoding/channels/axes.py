@@ -12,6 +12,7 @@ from attrs import frozen
 from pdd import Array, InputError
 from pdd.inputs import unknown_name
 
+MOST_ANTENNAS = 16_384
 ROLES = ("drop", "sample", "subcarrier", "user", "rx", "tx")
 _NAMES = (*ROLES, "reim", "_")
 _REPEATABLE = ("rx", "tx", "_")

@@ -1,6 +1,7 @@
 """`pdd inspect`."""
 
 import math
+import shlex
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,13 +10,13 @@ import click
 import numpy as np
 
 from pdd import Array
-from pdd.files import format_indices, open_arrays, parse_indices
+from pdd.files import Variable, format_indices, open_arrays, parse_indices
 from pdd_precoding.commands import display, summary
 from pdd_precoding.commands.options import file_options, json_option, split_options
 from pdd_precoding.files import channels
 from pdd_precoding.files.choosing import Request, choose
 from pdd_precoding.files.designs import read_designs
-from pdd_precoding.files.layouts import likely_axes
+from pdd_precoding.files.suggestions import likely_orders
 from pdd_precoding.model.design import Design
 
 _MOST_ROWS = 32
@@ -51,7 +52,7 @@ def inspect_command(file: str, as_json: bool, **options: Any) -> None:
                     "name": found.name,
                     "shape": found.shape,
                     "kind": found.kind + ", in cells" * bool(found.cells),
-                    "likely_axes": likely_axes(found) if found.name in offered else [],
+                    **_suggestions(found, found.name in offered, len(candidates) > 1),
                 }
                 for found in variables
             ],
@@ -78,6 +79,16 @@ def inspect_command(file: str, as_json: bool, **options: Any) -> None:
         display.print_json(report)
     else:
         _print(file, report)
+
+
+def _suggestions(variable: Variable, offered: bool, has_rivals: bool) -> dict[str, list[str]]:
+    """The orders that need no choice of users, and all of them with the options that they need."""
+    orders = likely_orders(variable) if offered else []
+    chooser = f" --variable {shlex.quote(variable.name)}" * has_rivals
+    return {
+        "likely_axes": [order.axes for order in orders if order.users is None],
+        "likely_options": [f"--axes {order}{chooser}" for order in orders],
+    }
 
 
 def _show_designs(
@@ -124,16 +135,17 @@ def _print(file: str, report: dict[str, Any]) -> None:
             found["name"] or "(no name)",
             found["shape"],
             found["kind"],
-            " or ".join(found["likely_axes"]),
+            " or ".join(one.removeprefix("--axes ") for one in found["likely_options"]),
         )
         for found in report["variables"]
     ]
     display.print_table(heads, rows, text=heads)
     if "users" not in report:
-        if not any(found["likely_axes"] for found in report["variables"]):
+        if not any(found["likely_options"] for found in report["variables"]):
             click.echo(
                 "\nNothing here looks like complex channels. If it lists paths (angles, delays, "
-                "positions), let the tool that made it compute the channels first."
+                "positions), let the tool that made it compute the channels first. If a table "
+                "has real and imaginary parts, name them in a header: re0, im0, re1, ..."
             )
         click.echo("\nGive --axes or --layout to see each user's gain and rank.")
         return

@@ -108,11 +108,11 @@ def precode_command(
         channels, streams = load_channels(file, **reading), settings.pop("streams", 1)
     if not as_json:
         click.echo(channels.description)
-    if isinstance(streams, int) and len(channels.users) > channels.h.shape[-1]:
+    users, tx = len(channels.users), channels.h.shape[-1]
+    if isinstance(streams, int) and users > tx and settings["method"] != "digital":
         raise InputError(
-            f"{len(channels.users)} users are more than {channels.h.shape[-1]} transmit antennas "
-            "can serve: check --axes, or choose some with --users (see `pdd inspect`) "
-            "or --streams auto"
+            f"{users} users are more than {tx} transmit antennas can serve: check --axes, or "
+            f"choose some with --users (see `pdd inspect`) or --streams auto --tx-rf {tx}"
         )
     began = time.perf_counter()
     with progress_bar("Designing", len(channels.drops)) as step:

@@ -12,13 +12,19 @@ from attrs import field, frozen
 from pdd import Array, ComplexArray, InputError
 from pdd.files import ArrayFile, PathLike, Selection, format_indices, open_arrays, parse_indices
 from pdd.inputs import unknown_name
-from pdd_precoding.channels.axes import ROLES, Axis, require_finite, spelled, with_samples
+from pdd_precoding.channels.axes import (
+    MOST_ANTENNAS,
+    ROLES,
+    Axis,
+    require_finite,
+    spelled,
+    with_samples,
+)
 from pdd_precoding.channels.scaling import NORMALIZATIONS, normalize_in_place
 from pdd_precoding.files.cells import read_cells
 from pdd_precoding.files.choosing import Fit, Request, choose
 from pdd_precoding.files.layouts import doubt
 
-MOST_ANTENNAS = 16_384
 IF_LARGE = "choose part of it with --drops, --users or subcarrier=0"
 
 

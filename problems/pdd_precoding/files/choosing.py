@@ -10,7 +10,9 @@ from attrs import field, frozen
 from pdd import InputError
 from pdd.files import ArrayFile, Selection, Variable, format_variables, parse_indices
 from pdd_precoding.channels.axes import Axes, Axis, misfit, parse
-from pdd_precoding.files.layouts import layout_orders, likely_axes, objection
+from pdd_precoding.files import headers
+from pdd_precoding.files.layouts import layout_orders, objection
+from pdd_precoding.files.suggestions import likely_orders
 
 
 class Fit(NamedTuple):
@@ -59,6 +61,39 @@ def choose(contents: ArrayFile, request: Request) -> Fit:
         raise InputError(f"no array of numbers to read, only: {held}")
     if axes is None and layout is None:
         raise InputError(_ask_for_axes(options))
+    if options[0].header is not None:
+        return _from_table(options[0], contents, request)
+    return _only_fit(options, contents, request)
+
+
+def _from_table(table: Variable, contents: ArrayFile, request: Request) -> Fit:
+    """As its header says. --shape and reim may spell out the same reading of its cells instead."""
+    assert table.header is not None
+    spelled_out = request.shape is not None or "reim" in (request.axes or "")
+    refusal = None
+    if spelled_out or len(table.header.axes) == 1:
+        with suppress(InputError):
+            fit = _only_fit([table.header.written], contents, request)
+            if headers.agrees(table, fit.variable, fit.axes, request.column_major):
+                return fit
+            asked = "--shape" if request.shape is not None else f"axes={request.axes!r}"
+            refusal = f"{asked} contradicts the header, by which the table is {table}"
+    if table.header.repeats and request.shape is None:
+        raise InputError(table.header.repeats)
+    table = headers.without_constants(table, len(parse(request.axes)) if request.axes else 0)
+    try:
+        fit = _only_fit([table], contents, request)
+    except InputError:
+        if refusal is None or not spelled_out:
+            raise
+        raise InputError(f"{refusal}: leave out --shape and reim{_advice(table)}") from None
+    if reason := headers.objection(table, fit.axes):
+        raise InputError(reason + _advice(table))
+    return fit
+
+
+def _only_fit(options: list[Variable], contents: ArrayFile, request: Request) -> Fit:
+    axes, layout = request.axes, request.layout
     if request.shape is not None:
         if len(options) > 1:
             held = format_variables(options)
@@ -67,7 +102,7 @@ def choose(contents: ArrayFile, request: Request) -> Fit:
     tried = [_fitted(option, request) for option in options]
     fits = [fit for fit in tried if isinstance(fit, Fit)]
     if not fits and len(options) == 1:
-        likely = f"; {_suggestion(options[0])}" if likely_axes(options[0]) else ""
+        likely = _advice(options[0])
         if len(options[0].shape) == 2 and "user" in (axes or "") and "rx" in (axes or ""):
             likely += "; if its rows are several users' antennas, add --shape USERS,RX,TX"
         raise InputError(f"{options[0].label} has shape {options[0].shape}, but {tried[0]}{likely}")
@@ -90,18 +125,17 @@ def choose(contents: ArrayFile, request: Request) -> Fit:
     return best[0]
 
 
-def _suggestion(variable: Variable) -> str:
-    first, *others = likely_axes(variable)
-    return f"the likely order is --axes {first}" + "".join(f", or {axes}" for axes in others)
+def _advice(variable: Variable, lead: str = "; ") -> str:
+    orders = ", or ".join(map(str, likely_orders(variable)))
+    return f"{lead}the likely order is --axes {orders}" if orders else ""
 
 
 def _ask_for_axes(options: list[Variable]) -> str:
-    largest = max(options, key=lambda one: (bool(likely_axes(one)), math.prod(one.shape)))
+    largest = max(options, key=lambda one: (bool(likely_orders(one)), math.prod(one.shape)))
     others = [option for option in options if option is not largest]
     return (
         f"say which axis is which with --axes or --layout: {largest.label} has shape "
-        f"{largest.shape}"
-        + (f", and {_suggestion(largest)}" if likely_axes(largest) else "")
+        f"{largest.shape}{_advice(largest, ', and ')}"
         + (f". The file also has {format_variables(others)}" if others else "")
     )
 

@@ -1,7 +1,4 @@
-"""The axis orders of other tools, and the orders that an unknown shape suggests."""
-
-import re
-from itertools import product
+"""The axis orders of other tools."""
 
 from pdd.files import ArrayFile, Variable
 from pdd.inputs import unknown_name
@@ -17,14 +14,6 @@ LAYOUTS = {
 }
 """Each tool's orders; the first that fits is taken. `_=0` is the first time step or symbol."""
 
-_NUMPY_ORDERS = (
-    "tx", "user,tx", "rx,tx", "tx,user", "user,rx,tx", "drop,user,tx", "rx,tx,user",
-    "drop,user,rx,tx", "user,rx,tx,subcarrier", "rx,tx,user,drop",
-    "drop,subcarrier,user,rx,tx", "drop,user,rx,tx,subcarrier",
-)  # fmt: skip
-_MATLAB_ORDERS = ("rx,tx,user", "rx,tx,drop", "rx,tx,user,drop", "rx,tx,subcarrier,user")
-_NAMED_AS_CHANNELS = re.compile(r"h|channel", re.I)
-_NAMED_AS_PATHS = re.compile(r"pos|loc|angle|aoa|aod|doa|dod|delay|toa|tau|power|phase", re.I)
 _DELAYS_BESIDE = {"a": "tau", "coeff": "delay"}
 """Sionna's and QuaDRiGa's names for the gains of paths, and for their delays."""
 
@@ -76,28 +65,3 @@ def doubt(layout: str | None, variable: Variable) -> str | None:
             "response, of which only the first path was read: save the frequency response"
         )
     return None
-
-
-def likely_axes(variable: Variable) -> list[str]:
-    """Common orders that suit the shape, the likeliest first. They are only ever suggested."""
-    shape, whole = variable.shape, [""] * len(variable.shape)
-    if not variable.is_complex and 2 in shape and len(shape) > 2:
-        whole[-1 if shape[-1] == 2 else shape.index(2)] = "reim"
-    leaf = variable.name.rpartition(".")[2]
-    # Real arrays are positions, angles or delays. But MATLAB saves a blocked user as real zeros.
-    in_two_parts = "reim" in whole and not variable.cells and not _NAMED_AS_PATHS.search(leaf)
-    if not (variable.is_complex or in_two_parts or _NAMED_AS_CHANNELS.fullmatch(leaf)):
-        return []
-    squeezed = ["_" if size == 1 else name for size, name in zip(shape, whole, strict=True)]
-    orders = (_MATLAB_ORDERS if variable.matlab else ()) + _NUMPY_ORDERS
-    servable: list[str] = []
-    crowded: list[str] = []
-    for names, order in product((whole, squeezed), orders):
-        roles = order.split(",")
-        if len(roles) != names.count("") or (variable.cells and roles[0] not in ("drop", "user")):
-            continue
-        axes = [name or roles.pop(0) for name in names]
-        size = {"rx": 1, "user": 1} | dict(zip(axes, shape, strict=True))
-        if size["tx"] >= max(size["rx"], 2):
-            (servable if size["user"] <= size["tx"] else crowded).append(",".join(axes))
-    return list(dict.fromkeys(servable or crowded))[:3]

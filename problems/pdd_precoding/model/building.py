@@ -87,7 +87,10 @@ def _stream_counts(settings: Settings, users: int, rx: int, tx: int) -> tuple[in
         if auto
         else np.array(settings.user_streams or [streams] * users)
     )
-    total, advice = 1 if auto else int(counts.sum()), "; streams='auto' chooses whom to serve"
+    # WMMSE leaves streams out by itself.
+    chooses = auto or (settings.method == "digital" and counts.sum() > tx)
+    total = 1 if chooses else int(counts.sum())
+    advice = f"; streams='auto' with tx_rf={min(tx_rf, tx)} chooses whom to serve"
     if (over := counts > antennas).any():
         raise InputError(
             f"streams={counts[over][0]}: must be at most the {antennas[over][0]} antennas of a user"
