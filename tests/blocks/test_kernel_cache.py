@@ -118,7 +118,7 @@ def test_with_nowhere_to_write_it_names_the_setting(toy, monkeypatch, caplog):
         raise PermissionError(errno.EACCES, "Permission denied")
 
     monkeypatch.setattr(caching.os, "makedirs", refuse)
-    monkeypatch.setattr("pdd_blocks.kernels.compile._Compilations.told", False)
+    monkeypatch.setattr("pdd_blocks.kernels.internals._Compilations.told", False)
     with caplog.at_level("INFO", "pdd"):
         assert run() == (111, False)
     assert "Compiling" in caplog.text

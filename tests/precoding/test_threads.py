@@ -1,6 +1,8 @@
 """A wide band in parts: the same figures as in one piece, whatever the number of threads."""
 
 import multiprocessing
+import subprocess
+import sys
 import threading
 
 import numba
@@ -32,11 +34,36 @@ def test_parts_cover_every_item_once_and_in_order(count, entries):
     assert np.concatenate(runs).tolist() == list(range(count))
 
 
-@pytest.mark.parametrize(("limit", "alone"), [("1", True), ("0", True), ("2", False), ("", False)])
+@pytest.mark.parametrize(
+    ("limit", "alone"),
+    [("1", True), ("0", True), ("1,4", True), (" 1 ", True), ("2,1", False), ("", False)],
+)
 def test_openmps_setting_limits_the_threads(monkeypatch, limit, alone):
     monkeypatch.setenv("OMP_NUM_THREADS", limit)
     used = set(Parts(6, 800).map(lambda at: threading.current_thread()))
     assert (used == {threading.current_thread()}) is alone
+
+
+LATE = """
+import threading
+import numba
+from pdd_blocks.kernels import threads
+from pdd_precoding import geometric_channel, precode_drops
+
+def late():
+    threading.main_thread().join()
+    print(threads.Parts(6, 10**9).map(lambda at: at.start))
+    h = [geometric_channel(users=2, rx=2, tx=4)] * 3
+    print(len(precode_drops(h, method="digital", jobs=2)))
+
+numba.config.NUMBA_NUM_THREADS = 3
+threading.Thread(target=late).start()
+"""
+
+
+def test_a_thread_that_outlives_the_main_one_works_alone():
+    run = subprocess.run([sys.executable, "-c", LATE], capture_output=True, text=True, timeout=200)
+    assert run.stdout == "[0, 1, 2, 3, 4, 5]\n3\n", run.stderr
 
 
 def test_an_error_in_another_thread_reaches_the_caller():

@@ -6,13 +6,22 @@ are LLVM's own vectors, which it translates for any processor. Matrices must be 
 
 from typing import Any
 
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.core.registry import cpu_target
+from llvmlite import binding, ir
+from numba import config, types
 from numba.extending import intrinsic, models, register_model
 
-_FEATURES = cpu_target.target_context.codegen().magic_tuple()[2].split(",")
+
+def _features() -> list[str]:
+    """Of the processor that numba compiles for. A wrong guess would only cost speed."""
+    if config.CPU_FEATURES is not None:
+        return str(config.CPU_FEATURES).split(",")
+    try:
+        return str(binding.get_host_cpu_features().flatten()).split(",")
+    except RuntimeError:
+        return []
+
+
+_FEATURES = _features()
 
 WIDTH = 4 if "+avx512f" in _FEATURES else 2 if "+avx" in _FEATURES else 1
 """Complex numbers to a register."""
@@ -95,8 +104,10 @@ def _total(typing: Any, real: Any, imaginary: Any) -> Any:
         x = folded(values[0], values[1], evens, [n + 1 for n in evens])
         while (half := x.type.count // 2) > 1:
             x = folded(x, x, list(range(half)), list(range(half, 2 * half)))
-        parts = [builder.extract_element(x, _INDEX(n)) for n in (0, 1)]
-        return cgutils.make_anonymous_struct(builder, parts)
+        number = ir.LiteralStructType([_VECTOR.element] * 2)(ir.Undefined)
+        for n in (0, 1):
+            number = builder.insert_value(number, builder.extract_element(x, _INDEX(n)), n)
+        return number
 
     return types.complex128(_LANES, _LANES), build
 
@@ -161,4 +172,5 @@ def _indices(order: list[int]) -> Any:
 def _call(builder: Any, name: str, result: Any, *values: Any) -> Any:
     kind = ir.FunctionType(result, [value.type for value in values])
     name = f"llvm.{name}.v{_PARTS}f64" + ".p0" * name.startswith("masked")
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), values)
+    declared = builder.module.globals.get(name) or ir.Function(builder.module, kind, name)
+    return builder.call(declared, values)

@@ -1,9 +1,10 @@
 """One large kernel call as several, in threads."""
 
 import os
+import threading
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from functools import cache
+from concurrent import futures
+from functools import cache, partial
 from itertools import pairwise
 from typing import TypeVar
 
@@ -36,8 +37,19 @@ class Parts:
             return [work(run) for run in self._runs[share]]
 
         own, *others = _runs(len(self), min(_threads(), len(self)))
-        waiting = [_pool(os.getpid()).submit(done, share) for share in others]
-        return done(own) + [result for future in waiting for result in future.result()]
+        waiting = [_started(partial(done, share)) for share in others]
+        return done(own) + [result for finish in waiting for result in finish()]
+
+
+def _started(task: Callable[[], T]) -> Callable[[], T]:
+    """What waits for the task's result, or does the task itself if no thread can take it."""
+    try:
+        # Once the main thread has ended, pools take no work, and cannot even be imported.
+        return _pool(os.getpid()).submit(task).result
+    except RuntimeError:
+        if threading.main_thread().is_alive():
+            raise
+        return task
 
 
 def _runs(count: int, runs: int) -> list[slice]:
@@ -47,11 +59,12 @@ def _runs(count: int, runs: int) -> list[slice]:
 def _threads() -> int:
     """The cores of this process, or fewer if OpenMP's setting says so, as it does in workers."""
     cores: int = numba.config.NUMBA_NUM_THREADS
-    limit = os.environ.get("OMP_NUM_THREADS", "")
+    # A list has a count for each level of nesting, the outermost first.
+    limit = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
     return min(cores, max(int(limit), 1)) if limit.isdecimal() else cores
 
 
 @cache
-def _pool(process: int) -> ThreadPoolExecutor:
+def _pool(process: int) -> futures.Executor:
     """A forked process needs its own, since it does not inherit the threads."""
-    return ThreadPoolExecutor(_MOST_PARTS, "pdd")
+    return futures.ThreadPoolExecutor(_MOST_PARTS, "pdd")

@@ -84,7 +84,9 @@ def _require_no_gaps(lines: Sequence[Line], row_numbers: Sequence[int]) -> None:
     for line in lines:
         known = np.isfinite(line.values)
         if known.any() and not known.all() and labels.is_whole(line.values[known]):
-            raise InputError(f"row {row_numbers[known.argmin()]}, {line}: the index is missing")
+            raise InputError(
+                f"row {row_numbers[int(known.argmin())]}, {line}: the index is missing"
+            )
 
 
 def _best_grid(indices: list[Index], rows: int) -> list[Index]:

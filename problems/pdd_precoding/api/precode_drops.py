@@ -1,5 +1,6 @@
 """`precode_drops`: independent drops on all cores."""
 
+import threading
 import time
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -61,7 +62,9 @@ def precode_drops(
         keep(_design(drop, start=first, **settings))
         left = len(drops) - len(designs)
         slow = len(designs) > 1 and (time.perf_counter() - began) * left > _WORTH_WORKERS_SECONDS
-        if left > 1 and (slow if workers is None else workers > 1):
+        # Once the main thread has ended, Python starts no more workers.
+        can_start = threading.main_thread().is_alive()
+        if can_start and left > 1 and (slow if workers is None else workers > 1):
             break
     else:
         return designs
