@@ -243,5 +243,5 @@ def test_bad_arguments_and_a_missing_cvxpy_are_named(monkeypatch):
     with pytest.raises(pdd.InputError, match="needs its problem"):
         Convex(FIT)(None, None)
     monkeypatch.setitem(sys.modules, "cvxpy", None)
-    with pytest.raises(pdd.InputError, match=r"pdd-opt\[cvxpy\]"):
+    with pytest.raises(pdd.InputError, match="pip install cvxpy"):
         Convex(FIT)

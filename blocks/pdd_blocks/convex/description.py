@@ -22,7 +22,7 @@ class Description:
 
     def __attrs_post_init__(self) -> None:
         if find_spec("cvxpy") is None:
-            raise InputError("Convex needs cvxpy: pip install 'pdd-opt[cvxpy]'")
+            raise InputError("Convex needs cvxpy: pip install cvxpy")
         if not callable(self.model):
             raise InputError(f"model={self.model!r}: must be a function that gives a cvxpy.Problem")
         _require_dict("data", self.data, callable, "a dict of functions")

@@ -12,6 +12,7 @@ from pdd.engine.problem import replaced
 from pdd.errors import unknown_name
 from pdd.prototyping.formula.function import parameters
 from pdd_blocks.convex.description import Description
+from pdd_blocks.convex.leaves import Leaf
 from pdd_blocks.sets.simple import L1, Ball, Box, Simplex
 
 
@@ -19,7 +20,7 @@ class Model:
     """Built once, from the shapes and types in `state`.
 
     Attributes:
-        variables, parameters: the leaves, by name.
+        variables: cvxpy's, by name.
         cost, constraints: the block's own, with those of its variables' sets.
         inequalities: the convex expressions that the user gave for the problem's, by name.
     """
@@ -34,8 +35,8 @@ class Model:
         self._known = [*fields, *description.data]
         for name in description.attributes.keys() - self._known:
             raise unknown_name("name in attributes", name, self._known)
-        self.variables = {name: self._leaf(cp.Variable, name, state) for name in names}
-        self.parameters: dict[str, Any] = {}
+        self._leaves = {name: self._leaf(cp.Variable, name, state) for name in names}
+        self.variables = {name: leaf.given for name, leaf in self._leaves.items()}
         own = self._call("the model", description.model, state)
         if not isinstance(own, cp.Problem):
             raise InputError(f"the model gives a {type(own).__name__}: it must be a cvxpy.Problem")
@@ -43,8 +44,7 @@ class Model:
         self.constraints = list(own.constraints)
         for name, x in self.variables.items():
             self._add_set(x, problem.sets.get(name))
-            if x.is_complex() and description.attributes.get(name, {}).get("PSD"):
-                self.constraints.append(x >> 0)
+            self.constraints += self._leaves[name].constraints
         self.inequalities = {
             name: self._call(f"below_zero[{name!r}]", function, state)
             for name, function in description.below_zero.items()
@@ -53,18 +53,20 @@ class Model:
 
     def read(self, state: Any) -> None:
         """Give every parameter its value at this state."""
-        for name, parameter in self.parameters.items():
+        for name, leaf in self._leaves.items():
+            if name in self.variables:
+                continue
             value = self._value(name, state)
             # A matrix is Hermitian or semidefinite only up to rounding, or to the start's nudge.
-            nearest = parameter.project(value) if value.shape == parameter.shape else np.inf
+            nearest = leaf.nearest(value) if value.shape == leaf.shape else np.array(np.inf)
             if not np.all(abs(nearest - value) <= 1e-2 * abs(value).max() + 1e-9):
                 raise InputError(f"{name} is {value}: it must keep its shape, type and attributes")
-            parameter.value = nearest
+            leaf.assign(nearest)
 
     def place(self, state: Any) -> Any:
         """Put the variables as near to the state as their attributes allow, and give that state."""
         for name, variable in self.variables.items():
-            variable.value = variable.project(self._value(name, state))
+            variable.value = self._leaves[name].nearest(self._value(name, state))
         return replaced(state, {name: x.value for name, x in self.variables.items()})
 
     def is_closed(self, expression: Any) -> bool:
@@ -75,10 +77,9 @@ class Model:
     def _call(self, label: str, function: Callable[..., Any], state: Any) -> Any:
         names = parameters(label, function, self._known)
         for name in names:
-            if name not in self.variables and name not in self.parameters:
-                self.parameters[name] = self._leaf(cp.Parameter, name, state)
-        leaves = self.variables | self.parameters
-        return function(**{name: leaves[name] for name in names})
+            if name not in self._leaves:
+                self._leaves[name] = self._leaf(cp.Parameter, name, state)
+        return function(**{name: self._leaves[name].given for name in names})
 
     def _value(self, name: str, state: Any) -> Any:
         data = self._description.data
@@ -87,16 +88,9 @@ class Model:
             raise InputError(f"{name} is {value}: cvxpy needs finite numbers")
         return value.astype(np.result_type(value, float))
 
-    def _leaf(self, kind: Any, name: str, state: Any) -> Any:
-        value = self._value(name, state)
-        given = dict(self._description.attributes.get(name, {}))
-        # cvxpy does not combine its attributes for complex and for structured matrices.
-        if np.iscomplexobj(value):
-            hermitian = given.pop("PSD", False) or given.get("hermitian")
-            given["hermitian" if hermitian else "complex"] = True
-        elif given.pop("hermitian", False) and not given.get("PSD"):
-            given["symmetric"] = True
-        return kind(value.shape, name=name, **given)
+    def _leaf(self, kind: Any, name: str, state: Any) -> Leaf:
+        attributes = self._description.attributes.get(name, {})
+        return Leaf(kind, name, self._value(name, state), attributes)
 
     def _add_set(self, x: Any, where: Any) -> None:
         """A set that is not one of these must follow from the model's own constraints."""
@@ -127,7 +121,7 @@ class Model:
             if not part.is_dcp():
                 raise InputError(
                     f"cvxpy cannot tell that this is convex: {part}. If it rests on the sign of a "
-                    "parameter, pass attributes={name: {'nonneg': True}}"
+                    "parameter, pass attributes={name: {'nonneg': True}}, or 'PSD' for a matrix"
                 )
 
 

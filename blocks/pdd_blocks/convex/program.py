@@ -10,34 +10,38 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from scipy import sparse
 
 from pdd import Penalty, RealArray
-from pdd_blocks.convex.affine import coordinates
+from pdd_blocks.convex.affine import Affine, coordinates
 from pdd_blocks.convex.description import Description
 from pdd_blocks.convex.model import Model, flat, real_coordinates
 
-AffineMaps = Mapping[str, tuple[RealArray, RealArray]]
+AffineMaps = Mapping[str, Affine]
 
-# The memory that cvxpy takes to compile grows with parameters times variables: 200 MB here.
-_MOST_PARAMETERS = 20_000
+# To compile once, cvxpy takes time and memory that grow with parameters times variables.
+_MOST_PAIRS = 4_000_000
+# With more than this share of its entries, a matrix compiles sooner as a whole.
+_DENSE = 0.2
 # Tight at first, since the answer's error can be the square root of the gap; then the usual ones.
 _TOLERANCES = {"CLARABEL": [{"tol_gap_abs": 1e-11, "tol_gap_rel": 1e-11, "tol_feas": 1e-10}, {}]}
 _SOLVED = (cp.OPTIMAL, cp.OPTIMAL_INACCURATE)
 
 
 class Program:
-    """For constraints with affine `maps` of these shapes, and the model's own inequalities."""
+    """For constraints with affine `maps` of these patterns, and the model's own inequalities."""
 
     def __init__(self, model: Model, maps: AffineMaps, below_zero: Collection[str]) -> None:
         point, cost = real_coordinates(model.variables), model.cost
         constraints = list(model.constraints)
         self._affine, self._convex = {}, {}
+        self.maps = maps
         for name, (matrix, offset) in maps.items():
-            slope, shift = self._affine[name] = (
-                cp.Parameter(matrix.shape),
-                cp.Parameter(len(offset)),
+            entries, shift = cp.Parameter(matrix.nnz), cp.Parameter(len(offset))
+            self._affine[name], residual = (
+                (entries, shift),
+                _product(matrix, entries, point) + shift,
             )
-            residual = slope @ point + shift
             cost = cost + cp.sum_squares(cp.pos(residual) if name in below_zero else residual)
         for name, g in model.inequalities.items():
             # A factor on g itself would multiply parameters, which cvxpy cannot compile once.
@@ -47,15 +51,38 @@ class Program:
             cost = cost + cp.sum_squares(excess)
         self.problem = cp.Problem(cp.Minimize(cost), constraints)
 
+    def suits(self, maps: AffineMaps) -> bool:
+        """Whether these maps have their entries where its own have."""
+        return maps.keys() == self.maps.keys() and all(
+            np.array_equal(getattr(maps[name].matrix, part), getattr(own.matrix, part))
+            for name, own in self.maps.items()
+            for part in ("indptr", "indices")
+        )
+
     def read(self, maps: AffineMaps, penalty: Penalty) -> None:
         """Give the added parameters their values."""
-        for name, (slope, shift) in self._affine.items():
+        self.maps = maps
+        for name, (entries, shift) in self._affine.items():
             (matrix, offset), (width, pull) = maps[name], _width_and_pull(penalty, name)
-            slope.value = matrix / width[:, None]
+            counts = np.diff(matrix.indptr)
+            entries.value = matrix.data / width.repeat(counts)
             # Entries that the block cannot move would only blunt the solver's relative tolerance.
-            shift.value = np.where(matrix.any(1), (offset + pull) / width, 0.0)
+            shift.value = np.where(counts > 0, (offset + pull) / width, 0.0)
         for name, (width, shift) in self._convex.items():
             width.value, shift.value = _width_and_pull(penalty, name)
+
+
+def _product(pattern: Any, entries: Any, point: Any) -> Any:
+    """The matrix with these entries in the places of a CSR `pattern`, times the point."""
+    (height, width), count = pattern.shape, pattern.nnz
+    ones, each = np.ones(count), np.arange(count + 1)
+    if count > _DENSE * height * width:
+        places = np.ravel_multi_index(pattern.tocoo().coords, pattern.shape)
+        spread = sparse.csc_matrix((ones, places, each), (height * width, count))
+        return cp.reshape(spread @ entries, pattern.shape, order="C") @ point
+    gather = sparse.csr_matrix((ones, pattern.indices, each), (count, width))
+    add = sparse.csr_matrix((ones, each[:-1], pattern.indptr), (height, count))
+    return add @ cp.multiply(entries, gather @ point)
 
 
 def _width_and_pull(penalty: Penalty, name: str) -> tuple[RealArray, RealArray]:
@@ -69,9 +96,14 @@ def _width_and_pull(penalty: Penalty, name: str) -> tuple[RealArray, RealArray]:
 def solve(problem: Any, description: Description, block: str) -> None:
     """Leave the answer in the problem's variables, or say why there is none."""
     solver = description.solver
-    large = sum(parameter.size for parameter in problem.parameters()) > _MOST_PARAMETERS
+    parameters, variables = problem.parameters(), problem.variables()
+    pairs = sum(one.size for one in parameters) * sum(one.size for one in variables)
     # A warm start would make the answer depend on earlier calls.
-    options = {"solver": solver, "warm_start": False, "ignore_dpp": large, **description.options}
+    options = {"solver": solver, "warm_start": False}
+    options["ignore_dpp"] = pairs > _MOST_PAIRS or not problem.is_dpp()
+    if any(one.ndim > 2 for one in parameters + variables):
+        options["canon_backend"] = cp.SCIPY_CANON_BACKEND  # The default knows only matrices.
+    options |= description.options
     for tolerances in _TOLERANCES.get(solver, [{}]):
         if (status := _status(problem, tolerances | options)) in _SOLVED:
             return

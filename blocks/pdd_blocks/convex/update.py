@@ -28,9 +28,9 @@ class ConvexUpdate:
             raise unknown_name("solver", description.solver, cp.installed_solvers())
         self._description, self._problem, self._name = description, problem, name
         self._names = variables_of(name)
-        # By the variables' shapes and types, and then by the constraints that they move.
+        # By the variables' shapes and types, and then each model's latest.
         self._models: dict[Any, Model] = {}
-        self._programs: dict[Any, Program] = {}
+        self._programs: dict[Model, Program] = {}
 
     def for_problem(self, problem: Problem[Any], name: str) -> "ConvexUpdate":
         """A copy of the problem keeps what was compiled, unless its functions differ."""
@@ -41,13 +41,14 @@ class ConvexUpdate:
         )
 
     def __call__(self, state: Any, penalty: Penalty) -> Any:
-        model, maps = self._model(state), self._maps(state, penalty)
-        key = (model, *((name, matrix.shape) for name, (matrix, _) in maps.items()))
-        if key not in self._programs:
-            self._programs[key] = Program(model, maps, self._problem.below_zero)
+        model = self._model(state)
+        program = self._programs.get(model)
+        maps = self._maps(state, penalty, program.maps if program else {})
+        if program is None or not program.suits(maps):
+            program = self._programs[model] = Program(model, maps, self._problem.below_zero)
         self._require_inequalities(model, state, tight=True)
-        self._programs[key].read(maps, penalty)
-        after = self._solved(self._programs[key].problem, model, state)
+        program.read(maps, penalty)
+        after = self._solved(program.problem, model, state)
         height = partial(self._problem.lagrangian, penalty=penalty)
         if not height(after) <= height(state):
             self._require_upper_bound(model, state, after)
@@ -73,7 +74,7 @@ class ConvexUpdate:
         self._models[key].read(state)
         return self._models[key]
 
-    def _maps(self, state: Any, penalty: Penalty) -> AffineMaps:
+    def _maps(self, state: Any, penalty: Penalty, last: AffineMaps) -> AffineMaps:
         """Of the constraints that the block can move, and that the user has not written out."""
         values, maps = self._values(state), {}
 
@@ -84,7 +85,8 @@ class ConvexUpdate:
         for name, function in {**self._problem.couplings, **self._problem.below_zero}.items():
             if name in self._description.below_zero:
                 continue
-            found = affine_map(partial(output, function, penalty.duals[name]), self._point(state))
+            flat = partial(output, function, penalty.duals[name])
+            found = affine_map(flat, self._point(state), last.get(name))
             if found is None:
                 advice = (
                     f"give it to Convex as a convex expression, below_zero={{{name!r}: function}}"
@@ -92,7 +94,7 @@ class ConvexUpdate:
                     else "split the block, or couple a copy of the variable"
                 )
                 raise InputError(f"constraint {name!r} is not affine in {self._name}: {advice}")
-            if found[0].any():
+            if found.matrix.nnz:
                 maps[name] = found
         return maps
 
