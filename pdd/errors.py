@@ -4,6 +4,7 @@ import difflib
 import math
 import numbers
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any
 
 # Built-in types come first, since abstract ones are slow to test.
@@ -57,7 +58,9 @@ def whole_number(name: str, value: object, least: int, most: int | None = None) 
 
 def positive_number(name: str, value: object, *, below: float = math.inf) -> float:
     """`value` as a float, refused by name unless 0 < value < below."""
-    if isinstance(value, _REAL) and not isinstance(value, bool) and 0 < float(value) < below:
-        return float(value)
+    if isinstance(value, _REAL) and not isinstance(value, bool):
+        with suppress(OverflowError):  # A whole number can be too large for a float.
+            if 0 < float(value) < below:
+                return float(value)
     rule = "positive and finite" if below == math.inf else f"between 0 and {below:g}"
     raise InputError(f"{name}={value!r}: must be {rule}")

@@ -172,9 +172,7 @@ def connect(scheduler: str, cleanup: ExitStack) -> Any:
     try:
         from distributed import Client
     except ImportError as error:
-        raise InputError(
-            "a scheduler needs Dask: install pdd-opt with its extra, cluster"
-        ) from error
+        raise InputError("a scheduler needs Dask: pip install 'dask[distributed]'") from error
     try:
         client = Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:

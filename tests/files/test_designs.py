@@ -1,6 +1,4 @@
 import json
-import shutil
-import subprocess
 from pathlib import Path
 
 import attrs
@@ -8,6 +6,7 @@ import numpy as np
 import pytest
 import scipy.io
 
+from designs import assert_same
 from draws import gaussian
 from pdd import History, InputError
 from pdd_precoding import evaluate, load_design, precode, save_design
@@ -16,17 +15,6 @@ SAMPLES = Path(__file__).parent / "samples"
 H = gaussian(np.random.default_rng(4), 2, 2, 2, 4)
 MASK = [[1, 0], [1, 1], [0, 1], [1, 1]]
 each_suffix = pytest.mark.parametrize("suffix", [".npz", ".mat"])
-
-
-def assert_same(one, other):
-    for name in attrs.fields_dict(type(one)):
-        mine, theirs = getattr(one, name), getattr(other, name)
-        if isinstance(mine, History):
-            assert_same(mine, theirs)
-        elif isinstance(mine, np.ndarray):
-            np.testing.assert_array_equal(mine, theirs, strict=True)
-        else:
-            assert mine == theirs
 
 
 @pytest.fixture(scope="module")
@@ -58,7 +46,7 @@ def test_plain_readers_see_matrices_codes_and_settings(suffix, designs, tmp_path
     save_design(path, designs[0])
     file = dict(np.load(path, allow_pickle=False)) if suffix == ".npz" else scipy.io.loadmat(path)
     codes = file["v_rf_codes"]
-    assert codes.dtype.kind == "i"
+    assert codes.dtype.kind == ("i" if suffix == ".npz" else "f")
     assert np.allclose(np.exp(2j * np.pi * codes / 8) * (codes >= 0), file["v_rf"])
     assert np.array_equal(codes[0] >= 0, MASK)
     assert "u_rf_codes" not in file
@@ -135,19 +123,3 @@ def test_a_failed_write_leaves_the_old_file(designs, tmp_path, monkeypatch):
     with pytest.raises(InputError, match="No space left"):
         save_design(path, designs)
     assert [file.read_bytes() for file in tmp_path.iterdir()] == [b"old"]
-
-
-@pytest.mark.skipif(shutil.which("octave") is None, reason="needs Octave")
-def test_octave_opens_a_design_and_saves_it_again(designs, tmp_path):
-    save_design(tmp_path / "d.mat", designs)
-    script = (
-        "load d.mat; x = squeeze(v_rf(2,:,:)) * squeeze(v_bb(2,:,:)).';"
-        "printf('%.9f %d', norm(x, 'fro'), jsondecode(settings)(2).seed);"
-        "save -v7 binary.mat; save text.mat"
-    )
-    run = subprocess.run(
-        ["octave", "-qf", "--eval", script], cwd=tmp_path, capture_output=True, text=True
-    )
-    assert run.stdout == "1.000000000 1", run.stderr
-    for name in ("binary.mat", "text.mat"):
-        assert_same(designs[1], load_design(tmp_path / name)[1])

@@ -12,9 +12,12 @@ from attrs import field, frozen
 
 from pdd import Array, ComplexArray, InputError, NotApplicable, Set
 from pdd.errors import whole_number
+from pdd_blocks.phases.dft import Dft
 from pdd_blocks.sets.choices import OneOf
 
 MOST_BITS = 16
+# The FFT cannot search beams whose phases are rounded, so they are a matrix: 256 MiB here.
+_MOST_ROUNDED_BEAMS = 4096
 
 
 @frozen
@@ -150,5 +153,13 @@ def build_subarray(shape: tuple[int, int], bits: int | None) -> Set:
 
 
 def build_dft(shape: tuple[int, int], bits: int | None) -> Set:
-    beams = np.exp(2j * np.pi * np.outer(range(shape[0]), range(shape[0])) / shape[0])
-    return OneOf(unit_modulus(bits).project(beams), axis=0)
+    size = shape[0]
+    if bits is None:
+        return Dft(size)
+    if size > _MOST_ROUNDED_BEAMS:
+        raise InputError(
+            f"the handler 'dft' with bits={bits} takes at most {_MOST_ROUNDED_BEAMS:,} antennas, "
+            f"not {size:,}: leave out the bits"
+        )
+    beams = np.exp(2j * np.pi * np.outer(range(size), range(size)) / size)
+    return OneOf(Discrete(bits).project(beams), axis=0)

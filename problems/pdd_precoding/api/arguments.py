@@ -106,7 +106,9 @@ def band_settings(
         carrier = positive_number("carrier", carrier)
         spacing = positive_number("bandwidth", bandwidth, below=2 * carrier) / tones
         frequencies = carrier + spacing * (np.arange(tones) - (tones - 1) / 2)
-    found: dict[str, Any] = {"delays": 0 if delays is None else whole_number("delays", delays, 0)}
+    # A line feeds at least one antenna.
+    lines = 0 if delays is None else whole_number("delays", delays, 0, tx)
+    found: dict[str, Any] = {"delays": lines}
     if frequencies is not None:
         if np.size(frequencies := _listed("frequencies", frequencies, float)) != tones:
             raise InputError(

@@ -13,6 +13,9 @@ from pdd import Array, InputError
 from pdd.inputs import unknown_name
 
 MOST_ANTENNAS = 16_384
+MOST_SAMPLES = 1_000_000
+MOST_ENTRIES = 2**27
+"""Of one drop's channels: 2 GiB, as for the part of a file that is read."""
 ROLES = ("drop", "sample", "subcarrier", "user", "rx", "tx")
 _NAMES = (*ROLES, "reim", "_")
 _REPEATABLE = ("rx", "tx", "_")
@@ -207,6 +210,16 @@ def each_drop(h: Any, axes: str) -> list[Drop]:
     return [Drop(one.reshape(shape), ",".join([*outer, *ROLES[3:]]), antennas) for one in drops]
 
 
+def _require_moderate(shape: tuple[int, ...], axes: Axes) -> None:
+    """Before anything is allocated: a broadcast array of any size takes no memory until then."""
+    sizes = [(axis.role, size) for axis, size in zip(axes, shape, strict=True)]
+    if (samples := dict(sizes).get("sample", 1)) > MOST_SAMPLES:
+        raise InputError(f"h has {samples:,} samples: the limit is {MOST_SAMPLES:,}")
+    entries = math.prod(size for role, size in sizes if role not in ("drop", "reim"))
+    if entries > MOST_ENTRIES:
+        raise InputError(f"h has {entries:,} entries in a drop: the limit is {MOST_ENTRIES:,}")
+
+
 def arrange(h: Any, axes: str) -> Array:
     """Finite channels as (drop, subcarrier, user, rx, tx). Samples count as further subcarriers."""
     drops = with_samples(h, axes)
@@ -232,6 +245,7 @@ def with_samples(h: Any, axes: str) -> Array:
         raise InputError(f"h has shape {array.shape}, but {reason}{hint}")
     if any(axis.pick is not None for axis in named):
         array = array[tuple(slice(None) if n is None else slice(n, n + 1) for _, n in named)]
+    _require_moderate(array.shape, named)
     require_finite("h", array, named)
     roles = [axis.role for axis in named]
     if Axis("reim") in named:

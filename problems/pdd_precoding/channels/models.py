@@ -18,10 +18,10 @@ from pdd import ComplexArray, InputError, RealArray
 from pdd.inputs import generator, positive_number, whole_number
 from pdd_blocks import herm
 from pdd_precoding.channels.antennas import Antennas, detours, places, responses, rows_and_columns
+from pdd_precoding.channels.axes import MOST_ENTRIES
 from pdd_precoding.channels.band import Band
 from pdd_precoding.channels.paths import Paths, Uncertainty, between
 
-_MOST_ENTRIES = 2**28
 _LIGHT = 299_792_458.0
 _SUBCARRIERS, _CLUSTERED_BANDWIDTH = 16, 100e6
 
@@ -244,9 +244,9 @@ def _arrays(
     m, n = math.prod(receiver), math.prod(sender)
     if (
         entries := users * (max(samples, 1) * subcarriers * m * n + paths * (m + n))
-    ) > _MOST_ENTRIES:
+    ) > MOST_ENTRIES:
         raise InputError(
             f"{users=}, {rx=}, {tx=}, {samples=}, {subcarriers} subcarriers and {paths} paths "
-            f"need {entries:,} complex numbers: the limit is {_MOST_ENTRIES:,}"
+            f"need {entries:,} complex numbers: the limit is {MOST_ENTRIES:,}"
         )
     return receiver, sender

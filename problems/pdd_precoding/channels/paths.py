@@ -3,6 +3,7 @@
 import math
 import numbers
 from collections.abc import Callable
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.random import Generator
 
 from pdd import Array, ComplexArray, InputError
 from pdd.inputs import whole_number
+from pdd_precoding.channels.axes import MOST_SAMPLES
 
 
 class Paths(NamedTuple):
@@ -30,7 +32,7 @@ class Uncertainty(NamedTuple):
     @classmethod
     def of(cls, samples: int, angle_error_deg: float, phase_error_deg: float) -> "Uncertainty":
         return cls(
-            whole_number("samples", samples, 0),
+            whole_number("samples", samples, 0, MOST_SAMPLES),
             math.radians(between("angle_error_deg", angle_error_deg, 180, "degrees")),
             math.radians(between("phase_error_deg", phase_error_deg, 360, "degrees")),
         )
@@ -42,7 +44,12 @@ class Uncertainty(NamedTuple):
         if not self.samples:
             return channel(estimate)
         # One after another, so that a sample does not depend on how many follow it.
-        return np.stack([channel(self._around(rng, estimate)) for _ in range(self.samples)])
+        first = channel(self._around(rng, estimate))
+        h = np.empty((self.samples, *first.shape), complex)
+        h[0] = first
+        for sample in h[1:]:
+            sample[...] = channel(self._around(rng, estimate))
+        return h
 
     def _around(self, rng: Generator, estimate: Paths) -> Paths:
         gains, azimuth, elevation = estimate
@@ -56,7 +63,7 @@ class Uncertainty(NamedTuple):
 def between(name: str, value: object, most: float, unit: str) -> float:
     """A number from 0 to `most`."""
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
-        number = float(value)
-        if 0 <= number <= most:
-            return number
+        with suppress(OverflowError):
+            if 0 <= float(value) <= most:
+                return float(value)
     raise InputError(f"{name}={value!r}: must be from 0 to {most} {unit}".rstrip())

@@ -6,11 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from pdd import Array, InputError
-from pdd_precoding.channels.axes import Axis
+from pdd_precoding.channels.axes import MOST_ENTRIES, Axis
 from pdd_precoding.files.choosing import Fit
-
-_MOST_ENTRIES = 2**27
-"""The readers' 2 GiB, which they cannot hold to when users are read one by one."""
 
 
 def read_cells(fit: Fit, picks: Sequence[Array | None]) -> tuple[Array, tuple[int, ...] | None]:
@@ -47,7 +44,7 @@ def _user_by_user(fit: Fit, picks: Sequence[Array | None]) -> tuple[Array, tuple
         size if some is None else len(some) for size, some in zip(whole.shape, picks, strict=True)
     ]
     shape[rx] = max(antennas)
-    if math.prod(shape) > _MOST_ENTRIES:
+    if math.prod(shape) > MOST_ENTRIES:
         raise InputError(
             f"{whole.label} would take over 2 GiB with {max(antennas)} antennas for every user: "
             "choose part of it with --drops or --users"

@@ -51,6 +51,9 @@ def save_design(path: PathLike, design: Design | Sequence[Design]) -> None:
             return
         from scipy.io import savemat
 
+        # MATLAB rounds whatever is computed from an integer type. Only a seed needs all 64 bits.
+        whole = [name for name in arrays if arrays[name].dtype.kind == "i" and name != "seed"]
+        arrays |= {name: arrays[name].astype(float) for name in whole}
         if max(values.nbytes for values in arrays.values()) >= _MOST_BYTES:
             raise InputError(f"cannot write {path}: a .mat variable holds under 2 GiB; use .npz")
         savemat(file, arrays, oned_as="column")
@@ -145,7 +148,7 @@ def read_designs(file: Mapping[str, Variable], drops: Selection) -> list[Design]
 
     (version,) = flat("format_version", 1)
     if version not in range(1, FORMAT_VERSION + 1):
-        advice = ": upgrade pdd-opt" if version > FORMAT_VERSION else ""
+        advice = ": upgrade pdd from its source" if version > FORMAT_VERSION else ""
         raise InputError(
             f"its format version is {version:g}, "
             f"and this release reads 1 to {FORMAT_VERSION}{advice}"

@@ -83,7 +83,7 @@ def _stream_counts(settings: Settings, users: int, rx: int, tx: int) -> tuple[in
     streams, tx_rf, rx_rf = settings.streams, settings.tx.rf, settings.rx.rf
     antennas, auto = np.array(settings.rx.antennas or [rx] * users), settings.user_streams == "auto"
     counts = (
-        np.minimum(streams, antennas)
+        np.minimum(min(streams, rx), antennas)
         if auto
         else np.array(settings.user_streams or [streams] * users)
     )

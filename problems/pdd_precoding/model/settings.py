@@ -142,9 +142,9 @@ def _codebook(handler: OneOf, end: End, side: str) -> OneOf:
         raise NotApplicable(
             f"{side}_handler: a codebook takes no other connection, nor users of different sizes"
         )
-    if (beams := handler.values.shape[1]) < end.rf:
+    if (beams := handler.shape[0]) < end.rf:
         raise InputError(f"{side}_handler has {beams} columns: {side}_rf={end.rf} needs that many")
-    return OneOf(handler.values + 0j, axis=-2)
+    return handler.as_columns()
 
 
 def delay_lines(settings: Settings, wired: Array) -> DelayLines | None:

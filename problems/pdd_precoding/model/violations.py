@@ -79,7 +79,7 @@ def check_analog(
     handler = handler_for(end, analog.shape[-2], side, chosen)
     if isinstance(handler, OneOf) and handler.axis is not None:
         gaps = abs(handler.project(analog) - analog).max(-2)
-        off = gaps > _TOLERANCE * abs(handler.values).max()
+        off = gaps > _TOLERANCE * handler.peak
         sentence = f"{name} has {off.sum()} of {off.size} columns that are not in the codebook"
         return [sentence] * bool(off.any()), []
     unwired = "not zero where there is no connection"

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.random import Generator
 
 from pdd import Array, ComplexArray
-from pdd_blocks import herm, least_squares
+from pdd_blocks import OneOf, herm, least_squares
 from pdd_blocks.compiled import dense, kernel, routine, small
 
 _POWER_STEPS = 2
@@ -76,19 +76,19 @@ def _deflate(rows: ComplexArray, basis: ComplexArray) -> None:
     small.add_product(shares, basis, rows)
 
 
-def pursued(target: Array, heard: Array, chains: int, codebook: Array) -> Array:
+def pursued(target: Array, heard: Array, chains: int, codebook: OneOf) -> Array:
     """Greedy columns of a codebook for the target, in the norm of I + heard heard^H."""
 
     def weighted(a: Array) -> Array:
         return np.vstack([a, herm(heard) @ a])
 
     chosen: list[int] = []
-    residual, lengths = target, np.linalg.norm(codebook, axis=0).clip(1e-290)
+    residual, lengths = target, np.sqrt(codebook.squared_norms).clip(1e-290)
     for _ in range(chains):
         pull = residual + heard @ (herm(heard) @ residual)
-        match = np.linalg.norm(herm(codebook) @ pull, axis=1) / lengths
+        match = np.linalg.norm(codebook.overlaps(pull.T), axis=0) / lengths
         match[chosen] = -1
         chosen.append(int(match.argmax()))
-        analog = codebook[:, chosen] + 0j
+        analog = codebook.taken(np.array(chosen)).T + 0j
         residual = target - analog @ least_squares(weighted(analog), weighted(target))
     return analog

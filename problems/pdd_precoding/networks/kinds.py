@@ -104,13 +104,9 @@ class Codebook(Network):
     entrywise = any_phase = hardens = False
 
     def __init__(self, handler: OneOf, shape: tuple[int, ...]) -> None:
-        self.handler, self.entries, self.columns = (
-            handler,
-            Entries(Continuous(), shape),
-            handler.values,
-        )
-        self.unit = float(abs(self.columns).max()) or 1.0
-        self.where = OneOf(self.columns / self.unit + 0j, axis=-2)
+        self.handler = self.columns = handler
+        self.entries, self.unit = Entries(Continuous(), shape), handler.peak or 1.0
+        self.where = handler.as_columns(self.unit)
 
     def loosened(self, analog: Array) -> tuple[Set, Set]:
         return (Subspace(False, analog),) * 2
