@@ -121,6 +121,13 @@ def test_a_slip_in_one_name_is_refused(names, slip, message, read):
         read(table)
 
 
+def test_a_header_of_another_length(read):
+    names, *rows = wide()
+    assert same(read([names, *([*row, "indoor"] for row in rows)]))
+    with pytest.raises(InputError, match="parts in 24 cells, but row 2 has 22"):
+        read([names, *(row[:-2] for row in rows)], "user,tx,reim", shape=(3, 11, 2))
+
+
 def test_other_places_for_the_names(read):
     names, *rows = wide()
     assert same(read([[f"# {names[0]}", *names[1:]], *rows]))  # numpy.savetxt
@@ -180,7 +187,7 @@ def test_index_columns_are_the_axes_in_their_order(order, read):
     names, axes = np.array([["ue", "rx_ant", "txIdx"], ["user", "rx", "tx"]])[:, order]
     channels = read(long(names, CUBE.transpose(order), shuffled=True), ",".join(axes))
     assert same(channels, CUBE)
-    assert "ue (1 to 3)" in channels.description
+    assert "ue (3 from 1 to 3)" in channels.description
 
 
 def test_labels_beside_the_index_columns(read):

@@ -1,5 +1,7 @@
 """From a table's columns to its array, as the header says: parts joined, and rows in place."""
 
+from itertools import pairwise
+
 import numpy as np
 from attrs import evolve
 
@@ -17,6 +19,8 @@ def array_of(
 ) -> tuple[Variable, list[str]]:
     """The entries without their labels, and notes. `decimal_comma` says if one is possible."""
     lines = columns.lines_of_columns(rows, header, sorted({*numeric, *text}), text, decimal_comma)
+    if header and lines[numeric[0]].name is None:
+        _require_nothing_said(header, rows[0])
     named, pairs = _named_entries(lines)
     is_long = len(named) == (2 if pairs else 1)
     beside = [line for n, line in lines.items() if n not in named]
@@ -41,6 +45,18 @@ def array_of(
     used = {line.place for line in [*data.values(), *(index.line for index in indices)]}
     skipped = [_skipped(line, n in text) for n, line in lines.items() if line.place not in used]
     return variable, skipped + ["decimal commas"] * has_commas + notes
+
+
+def _require_nothing_said(header: Row, first: Row) -> None:
+    """A header that fits no row is a title, unless alternate columns would then be misread."""
+    pairs = pairs_in(header.cells)
+    if pairs and len(pairs.places) > 1:
+        order = [n for pair in pairs.places for n in pair]
+        if pairs.polar or any(a > b for a, b in pairwise(order)):
+            raise InputError(
+                f"row {header.number} names the entries' parts in {len(header.cells)} cells, "
+                f"but row {first.number} has {len(first.cells)}: give each column one name"
+            )
 
 
 def _named_entries(lines: dict[int, Line]) -> tuple[dict[int, Line], Pairs | None]:

@@ -31,8 +31,11 @@ def header_of(headings: list[Row], comments: list[Row], first: Row) -> Row | Non
         both = zip_longest(wide[0].cells, wide[1].cells, fillvalue="")
         options.insert(0, Row(wide[1].number, [" ".join(names).strip() for names in both]))
     for at, names in options:
-        # R writes no name above its row names.
-        names = [""] * (len(names) < len(first.cells) and "." not in first.cells[0]) + names
+        # Remarks at a row's end may have no name, and R writes none above its row names.
+        if all(map(is_text, first.cells[len(names) :])):
+            names = names + [""] * (len(first.cells) - len(names))
+        elif "." not in first.cells[0]:
+            names = ["", *names]
         if len(names) >= len(first.cells) and pairs_in(names):
             return Row(at, names)
     return headings[-1] if headings else None

@@ -48,8 +48,9 @@ class Index(NamedTuple):
         return not np.isfinite(self.line.values).all()
 
     def __str__(self) -> str:
-        ends = " to ".join(dict.fromkeys([self.levels[0], self.levels[-1]]))
-        return f"{self.line.name} ({ends[:80]})"
+        first, last = self.levels[0][:40], self.levels[-1][:40]
+        span = f"{len(self.levels)} from {first} to {last}" if len(self.levels) > 1 else first
+        return f"{self.line.name} ({span})"
 
 
 def indices_among(lines: Sequence[Line], row_numbers: Sequence[int]) -> list[Index]:
@@ -57,7 +58,6 @@ def indices_among(lines: Sequence[Line], row_numbers: Sequence[int]) -> list[Ind
     rows = len(row_numbers)
     named = [line for line in lines if line.name and not labels.REMARK_NAME.search(line.name)]
     found = [Index.of(line) for line in named if not any(map(is_blank, set(line.cells)))]
-    found = [one for one in found if not one.line.is_complex]
     # Other numbers than whole ones can be an index too, such as frequencies, if they recur.
     varied = [
         one
@@ -69,9 +69,8 @@ def indices_among(lines: Sequence[Line], row_numbers: Sequence[int]) -> list[Ind
     if 2 * len(np.unique(_places(chosen, rows))) <= rows:
         # A column with a value for each row fits any table, so it comes last.
         own = [one for one in found if one.is_whole and len(one.levels) == rows]
-        chosen = [one for one in own if not _ROW_COUNTER.fullmatch(one.line.name or "")][
-            :1
-        ] or chosen
+        own = [one for one in own if not _ROW_COUNTER.fullmatch(one.line.name or "")]
+        chosen = own[:1] or chosen
     if len(np.unique(_places(chosen, rows))) < rows:
         _require_no_gaps(named, row_numbers)
     kept = {one.line.place for one in chosen}
