@@ -115,6 +115,7 @@ def test_a_file_holds_the_truth_as_its_first_sample():
         ({}, {"min_rate": "1,2,3"}, "min_rate"),
         ({}, {"below_zero": "f"}, "unknown key"),
         ({}, {"streams": "auto"}, "needs tx_rf"),
+        ({"users": 20}, {}, "20 users need 20 transmit antennas"),
         ({"model": "clustered"}, {"delays": 2}, "needs frequencies"),
         ({"model": "near-field"}, {"carrier": 28e9, "bandwidth": 1e9}, "other frequencies"),
         ({"truths": 3}, {}, "needs angle_error_deg or phase_error_deg"),

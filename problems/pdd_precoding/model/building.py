@@ -28,7 +28,7 @@ def system_for(
 ) -> System:
     """The system of finite (sample, subcarrier, user, rx, tx) channels."""
     _, tones, users, rx, tx = h.shape
-    counts = _stream_counts(settings, users, rx, tx)
+    counts = stream_counts(settings, users, rx, tx)
     weights = np.array(settings.weights) / max(settings.weights)
     samples = unit_channels(h.reshape(-1, users, rx, tx), settings.power, settings.noise).reshape(
         h.shape
@@ -78,7 +78,7 @@ def _typical(samples: Array) -> Array:
     )
 
 
-def _stream_counts(settings: Settings, users: int, rx: int, tx: int) -> tuple[int, ...]:
+def stream_counts(settings: Settings, users: int, rx: int, tx: int) -> tuple[int, ...]:
     """Each user's streams, or under "auto" the most. Those that cannot be carried are refused."""
     streams, tx_rf, rx_rf = settings.streams, settings.tx.rf, settings.rx.rf
     antennas, auto = np.array(settings.rx.antennas or [rx] * users), settings.user_streams == "auto"

@@ -6,15 +6,18 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
+from attrs import evolve
 
 import pdd
 from pdd import InputError
 from pdd.inputs import positive_number, unknown_name
 from pdd.studies import Experiment, Outcome, Trial, keywords, shown, solver_choices, solver_keys
+from pdd_precoding.api.arguments import stream_settings
 from pdd_precoding.api.precode import precode
 from pdd_precoding.formulation.problem import BLOCKS
 from pdd_precoding.methods.contract import EFFORTS
 from pdd_precoding.model.budget import judged_elsewhere, warn_if_weak
+from pdd_precoding.model.building import stream_counts
 from pdd_precoding.model.design import Design
 from pdd_precoding.studies.drops import KEYS, Drop, Drops
 from pdd_precoding.studies.metrics import metrics_of
@@ -97,7 +100,8 @@ class PrecodingExperiment(Experiment):
 
     def check(self, trial: Trial) -> None:
         """`precode` knows its own rules, so it is asked for the cheapest design there is."""
-        if (settings := shown(trial.settings)) in self._checked:
+        is_hybrid = trial.method != self.reference
+        if (settings := f"{is_hybrid} {shown(trial.settings)}") in self._checked:
             return
         self._checked.add(settings)
         arguments = _arguments(trial)
@@ -109,6 +113,10 @@ class PrecodingExperiment(Experiment):
         probe = {"method": "digital", "effort": "quick", "time_limit": 1e-9, "stages": None}
         drop = self._drops.source(trial)()
         link = _design(drop, arguments | probe).settings
+        if is_hybrid:  # Unlike the probe, it needs an RF chain for each stream.
+            users, rx, tx = drop.known.shape[-3:]
+            stream_settings(arguments.get("streams", 1), users, arguments.get("tx_rf"), None)
+            stream_counts(evolve(link, method=trial.method), users, rx, tx)
         _require_one_band(drop, link.frequencies)
         if (drops := self._drops.in_file(trial)) is not None:
             views: Any = [one.known[0] for one in drops]  # An array would copy the whole file.
