@@ -43,6 +43,13 @@ def stream_settings(
     )
 
 
+def digital_chains(streams: Any, users: int, rx: int, tx: int, rx_rf: Any) -> tuple[int, Any]:
+    """The RF chains of a fully digital link. Only its antennas limit the streams."""
+    if isinstance(streams, str) and streams == "auto":
+        return tx, rx if rx_rf is None else rx_rf
+    return min(stream_settings(streams, users, None, rx_rf)[1], tx), rx_rf
+
+
 def end_settings(
     side: str,
     rf: int,
@@ -99,7 +106,9 @@ def band_settings(
         carrier = positive_number("carrier", carrier)
         spacing = positive_number("bandwidth", bandwidth, below=2 * carrier) / tones
         frequencies = carrier + spacing * (np.arange(tones) - (tones - 1) / 2)
-    found: dict[str, Any] = {"delays": 0 if delays is None else whole_number("delays", delays, 0)}
+    # A line feeds at least one antenna.
+    lines = 0 if delays is None else whole_number("delays", delays, 0, tx)
+    found: dict[str, Any] = {"delays": lines}
     if frequencies is not None:
         if np.size(frequencies := _listed("frequencies", frequencies, float)) != tones:
             raise InputError(
