@@ -14,7 +14,7 @@ CASES = [
     ("delay lines", "subcarriers", {"subcarriers": 8}, {"delays": 4, **BAND}),
     ("delay lines", "tx", {"subcarriers": 8}, {"delays": 4, **BAND}),
     ("dynamic subarrays", "tx", {}, {"connection": "dynamic"}),
-    ("DFT codebook", "tx", {}, {"tx_handler": "dft"}),
+    ("DFT codebook", "tx", {"tx": 1024}, {"tx_handler": "dft"}),
 ]
 
 

@@ -44,6 +44,13 @@ def test_a_large_dft_codebook_is_never_a_matrix():
     assert peak < 10
 
 
+def test_a_design_with_the_dft_codebook_never_forms_it(monkeypatch):
+    monkeypatch.setattr(Dft, "values", property(lambda _: pytest.fail("the matrix was formed")))
+    h = np.exp(-2j * np.pi * np.outer([5, 200], range(256)) / 256)[:, None]
+    design = precode(h, tx_handler="dft", effort="quick")
+    assert design.sum_rate == pytest.approx(2 * np.log2(1 + 256 / 2))
+
+
 @pytest.mark.parametrize("part", [np.real, np.asarray], ids=["real", "complex"])
 def test_many_values_on_many_entries(part):
     values, x = part(gaussian(RNG, 100_000)), part(gaussian(RNG, 10_000))

@@ -126,16 +126,30 @@ class _Polygon:
 
 
 class _Vectors(Grid):
-    def __init__(self, where: OneOf, axis: int, inside: Array) -> None:
-        choices = where.vectors.astype(np.result_type(where.vectors, inside))
-        self.where, self._choices, self._axis = where, choices, axis
-        one_hot = np.isrealobj(choices) and np.array_equal(choices, np.eye(len(choices)))
-        self.relaxed = self.hull = Simplex(axis=axis) if one_hot else _around(choices)
+    where: OneOf
 
-    def changes(self, values: Array, gradient: Array) -> Iterator[Change]:
+    def __init__(self, where: OneOf, axis: int, inside: Array) -> None:
+        self.where, self._axis, (count, length) = where, axis, where.shape
+        if np.iscomplexobj(inside):
+            self.relaxed = self.hull = _around(np.array(where.peak + 0j))
+        elif count == length and np.array_equal(where.vectors, np.eye(count)):
+            self.relaxed = self.hull = Simplex(axis=axis)
+        else:
+            self.relaxed = self.hull = _around(where.vectors)
+
+    def steepest(
+        self, values: Array, gradient: Array, count: int
+    ) -> list[tuple[float, Array, Array]]:
+        """One vector becomes another choice. Only those on the shortlist are formed."""
         places: Array = np.arange(values.size).reshape(values.shape).swapaxes(self._axis, -1)
-        for at in places.reshape(-1, places.shape[-1]):
-            yield from ((at, new) for new in self._choices if (new != values.flat[at]).any())
+        places = places.reshape(-1, places.shape[-1])
+        own, pulls = values.ravel()[places], gradient.ravel()[places]
+        slopes = self.where.overlaps(pulls).real - (pulls.conj() * own).real.sum(-1, keepdims=True)
+        # Each vector's own choice is among these, and is no change.
+        order = np.argsort(slopes, axis=None, kind="stable")[: count + len(places)]
+        rows, choices = np.unravel_index(order, slopes.shape)
+        found = zip(slopes.flat[order], rows, self.where.taken(choices), strict=True)
+        return [(s, places[row], new) for s, row, new in found if (new != own[row]).any()][:count]
 
 
 class _Rows(Grid):
