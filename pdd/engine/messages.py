@@ -28,7 +28,9 @@ def details(problem: Problem[Any], answer: Any, status: Status, replaced: bool) 
         missed = judge.missed(answer, problem.stop.violation)
     elif missed is not None and peak(errors[missed]) <= problem.stop.violation:
         missed = None
-    frozen = status is Status.STALLED and isinstance(problem.rule, Switch | UpdateBoth | PenaltyOnly)
+    frozen = status is Status.STALLED and isinstance(
+        problem.rule, Switch | UpdateBoth | PenaltyOnly
+    )
     sentences = [
         "" if missed is None else _missed(missed, errors[missed]),
         _EARLIER * replaced,

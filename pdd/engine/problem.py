@@ -158,7 +158,9 @@ class Problem(Generic[S]):
         known = self.smoothing.measure(state, penalty)[1] if self.smoothing else {}
         return self._residuals(state, penalty, known)
 
-    def _residuals(self, state: S, penalty: Penalty, known: Mapping[str, Array]) -> dict[str, Array]:
+    def _residuals(
+        self, state: S, penalty: Penalty, known: Mapping[str, Array]
+    ) -> dict[str, Array]:
         values = {**known}
         for name, h in self.couplings.items():
             values[name] = known[name] if name in known else np.asarray(h(state))

@@ -27,7 +27,9 @@ class Sweeper(Generic[S]):
         watches: whether the rule or the stopping test needs to know how the blocks move.
     """
 
-    def __init__(self, problem: Problem[S], state: S, notes: dict[str, Any], constrained: bool) -> None:
+    def __init__(
+        self, problem: Problem[S], state: S, notes: dict[str, Any], constrained: bool
+    ) -> None:
         self.problem, self._notes = problem, notes
         self._variables = problem.variables
         require_fields(state, [*sorted(self._variables), *problem.sets])

@@ -12,8 +12,8 @@ from autograd.numpy.numpy_boxes import ArrayBox
 
 import pdd
 from draws import gaussian
-from pdd.prototyping.differences import disagreement, gaussian_like
 from pdd.derivatives import traced
+from pdd.prototyping.differences import disagreement, gaussian_like
 
 
 def gram(a):

@@ -25,7 +25,9 @@ class LinearModel:
     with a one for each entry that a move changes: no entry may change twice.
     """
 
-    def __init__(self, values: RealArray, equal: Array, effects: sparse.csc_array, touches: sparse.csc_array) -> None:
+    def __init__(
+        self, values: RealArray, equal: Array, effects: sparse.csc_array, touches: sparse.csc_array
+    ) -> None:
         self._values, self._equal, self._effects, self._touches = values, equal, effects, touches
 
     def _excess(self, values: RealArray, equal: Array) -> RealArray:
@@ -40,7 +42,9 @@ class LinearModel:
         """
         effects, clashes = self._effects, (self._touches.T @ self._touches).tocsr()
         rows, moves = effects.indices, effects.shape[1]
-        totals = sparse.csr_array((np.ones(effects.nnz), np.arange(effects.nnz), effects.indptr), (moves, effects.nnz))
+        totals = sparse.csr_array(
+            (np.ones(effects.nnz), np.arange(effects.nnz), effects.indptr), (moves, effects.nnz)
+        )
         chains, found = np.array(firsts, int)[:, None], dict[tuple[int, ...], None]()
         values = self._values + effects[:, chains[:, 0]].toarray().T
         weights, barred = np.ones_like(values), clashes[chains[:, 0]].toarray() > 0
@@ -51,7 +55,9 @@ class LinearModel:
             found |= dict.fromkeys(map(tuple, np.sort(chains[~going]).tolist()))
             if length == _LONGEST or not going.any():
                 break
-            chains, values, excess, barred = (one[going] for one in (chains, values, excess, barred))
+            chains, values, excess, barred = (
+                one[going] for one in (chains, values, excess, barred)
+            )
             weights = weights[going] * np.where(excess > 0, 2, 1)
             after = self._excess(values[:, rows] + effects.data, self._equal[rows])
             changes = (totals @ (weights[:, rows] * (after - excess[:, rows])).T).T

@@ -14,11 +14,11 @@ from pdd import Array, Cyclic, Penalty, Problem, Progress, RealArray, Set, Stop
 from pdd.engine.penalty import read_only
 from pdd_blocks.algebra import squared_norm
 from pdd_blocks.kernels import phases, quasi_newton
-from pdd_blocks.phases.handlers import Discrete
-from pdd_blocks.lbfgs.solver import descend
 from pdd_blocks.lbfgs.lagrangian import Lagrangian
 from pdd_blocks.lbfgs.refinement import Vector, on_the_engine
 from pdd_blocks.lbfgs.scaling import Scaling
+from pdd_blocks.lbfgs.solver import descend
+from pdd_blocks.phases.handlers import Discrete
 
 _COPIES = "free and allowed copies"
 # The penalty's curvature, relative to the function's, in the first and the last iteration.

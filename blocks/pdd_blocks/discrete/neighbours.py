@@ -19,12 +19,10 @@ from pdd_blocks.lbfgs.lagrangian import Lagrangian, count_rows, unit_weights
 from pdd_blocks.lbfgs.scaling import Scaling
 from pdd_blocks.lbfgs.solver import descend
 from pdd_blocks.lbfgs.space import Values, projected
-import os
-P=lambda k,d: float(os.environ.get(k,d))
 
-_FOLLOWING_STEPS = int(P("FS",60))
+_FOLLOWING_STEPS = 60
 # Following is given up once so many steps have closed less than this share of the gap.
-_WINDOW, _HOPELESS = int(P("WIN",5)), P("HOPE",0.03)
+_WINDOW, _HOPELESS = 5, 0.03
 _CLOSE_BOUND = 0.01  # times rho, for steps that know the penalty's curvature
 _MOST_CHANGES = 20_000  # that chains are made of
 _LARGEST_JACOBIAN = 20_000_000  # numbers
@@ -68,7 +66,9 @@ class Neighbours:
         try:
             at = self._functions.at(x)
             value = at.objective + sum(
-                np.vdot(y, at.outputs[name]).real for name, y in duals.items() if name not in self.rigid
+                np.vdot(y, at.outputs[name]).real
+                for name, y in duals.items()
+                if name not in self.rigid
             )
             violation = round(self._functions.violation(x, self.rigid), 9)
         except OUTSIDE_DOMAIN:
@@ -131,12 +131,18 @@ class Neighbours:
         for name, positions, entries, _ in moves:
             old = point.values[name].flat[positions]
             parts = old.itemsize // x.itemsize
-            places.append(self._space.spans[name].start + (parts * positions[:, None] + range(parts)).ravel())
+            places.append(
+                self._space.spans[name].start + (parts * positions[:, None] + range(parts)).ravel()
+            )
             steps.append((entries - old).astype(old.dtype).view(float))
         layout = np.concatenate(places), np.cumsum([0, *map(len, places)])
         change = sparse.csc_array((np.concatenate(steps), *layout), (x.size, len(moves)))
         touches = sparse.csc_array((np.ones(change.nnz), *layout), change.shape)
-        rows = [at.rows(name, unit_weights(mask, at.outputs[name])) for name, mask in every.items() if mask.size]
+        rows = [
+            at.rows(name, unit_weights(mask, at.outputs[name]))
+            for name, mask in every.items()
+            if mask.size
+        ]
         effects = sparse.csr_array(np.nan_to_num(np.concatenate(rows))) @ change
         values = [np.ravel(1.0 * at.outputs[name]).view(float) for name in every]
         equal = np.repeat([name in self._functions.equal for name in every], [*map(len, values)])

@@ -18,12 +18,12 @@ from pdd_blocks.discrete.hardening import hardening
 from pdd_blocks.discrete.moves import Move, improved
 from pdd_blocks.discrete.neighbours import Neighbours
 from pdd_blocks.discrete.point import P, Point
-from pdd_blocks.lbfgs.solver import descend
 from pdd_blocks.lbfgs.functions import Functions, GivenFunctions, Linearized
 from pdd_blocks.lbfgs.lagrangian import Lagrangian
 from pdd_blocks.lbfgs.refinement import refinement
-from pdd_blocks.lbfgs.space import Sets, Space, Values, projected
 from pdd_blocks.lbfgs.scaling import Jacobian, Scaling, sensitivity_at
+from pdd_blocks.lbfgs.solver import descend
+from pdd_blocks.lbfgs.space import Sets, Space, Values, projected
 
 
 class Search(Generic[P]):
@@ -119,7 +119,10 @@ class Search(Generic[P]):
         usual = cost if 0 < cost < math.inf and not rounded.violation else None
         usual = usual or self.sensitivity(free.values) / 2
         # A free copy roams furthest, and under too soft a penalty it runs away: try two.
-        hardened = (refine(self._rounded(self.harden(free, iterations, share * usual))) for share in (1.3, 2.2))
+        hardened = (
+            refine(self._rounded(self.harden(free, iterations, share * usual)))
+            for share in (1.3, 2.2)
+        )
         found = [best, rounded, *hardened]
         if hulls != self.relaxed:
             free = refine(self._within(free, hulls), hulls)
@@ -257,7 +260,9 @@ class Search(Generic[P]):
     def _scaling(self, values: Values, sets: Sets | None, known: Penalty | None) -> Scaling:
         sets, x = self._pieces(values, sets), self._space.pack(values)
         sensitivity = self.sensitivity(values)
-        return Scaling.measured(self._jacobian, sets, x, sensitivity, known, self.norms(values, sensitivity))
+        return Scaling.measured(
+            self._jacobian, sets, x, sensitivity, known, self.norms(values, sensitivity)
+        )
 
     def _within(self, point: P, sets: Sets) -> P:
         return self._moved(point, projected(point.values, sets))
@@ -267,7 +272,11 @@ class Search(Generic[P]):
 
     def _run(self, point: P, problem: Problem[Any], scaling: Scaling | None = None) -> P:
         result = self.runs.solve(problem, lambda state: self.shown(self._space.unpack(state.x)))
-        x = scaling.restored(result.state.x, result.duals) if scaling else result.state.x
+        x = (
+            scaling.restored(result.state.x, result._checkpoint.penalty.duals)
+            if scaling
+            else result.state.x
+        )
         return evolve(
             self.point(self._space.unpack(x)),
             penalty=result._checkpoint.penalty,

@@ -17,10 +17,10 @@ from pdd_blocks.formula.discrete import searched
 from pdd_blocks.formula.optimality import KktJudge
 from pdd_blocks.formula.parts import Part
 from pdd_blocks.formula.rule import Balance
-from pdd_blocks.formula.scaling import Scales, first_penalty, P
-from pdd_blocks.formula.units import refined_units
+from pdd_blocks.formula.scaling import Scales, first_penalty
 from pdd_blocks.formula.smoothing import FormulaSmoothing, bounded, closed_variables, unweighted
 from pdd_blocks.formula.subproblem import Subproblem
+from pdd_blocks.formula.units import refined_units
 from pdd_blocks.formula.warm import continued
 from pdd_blocks.lbfgs.space import Sets, Values
 
@@ -28,7 +28,7 @@ Blocks = Mapping[str, Block[Any] | str]
 
 _RELAXED_ITERATIONS = 20
 # Blocks that take turns freeze if the penalty starts tight, or tightens fast.
-_JOINT_SHRINK, _SHRINK_BY_BLOCKS, _LOOSER_BY_BLOCKS = P("SHRINK",0.2), 0.6, 10
+_JOINT_SHRINK, _SHRINK_BY_BLOCKS, _LOOSER_BY_BLOCKS = 0.2, 0.6, 10
 
 
 @np.errstate(all="ignore")
@@ -44,7 +44,10 @@ def assemble(
     formula = attrs.evolve(formula, units=units)
     scales = Scales(formula, nudged(formula, np.random.default_rng(0)))
     build = partial(_problem, scales, state, stop=stop)
-    problem, whole = build(formula.sets, _checked(formula, blocks)), Part(scales, formula.sets, [*units])
+    problem, whole = (
+        build(formula.sets, _checked(formula, blocks)),
+        Part(scales, formula.sets, [*units]),
+    )
     if earlier is not None:
         start = state(**formula.project(formula.start))
         problem = continued(problem, start, earlier.penalty, earlier.notes)

@@ -64,7 +64,9 @@ class Automatic:
         if getattr(self.general, "tolerance", tolerance) == tolerance:
             return self
         general = evolve(self.general, tolerance=tolerance)  # type: ignore[misc]
-        return evolve(self, general=general, solver=general if self.name == _GENERAL else self.solver)
+        return evolve(
+            self, general=general, solver=general if self.name == _GENERAL else self.solver
+        )
 
     def with_solver(self, name: str) -> Automatic:
         try:

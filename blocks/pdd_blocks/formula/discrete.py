@@ -9,35 +9,38 @@ import attrs
 import numpy as np
 
 from pdd import BlockError, InputError, Penalty, Problem, Runs, Status, Stop
+from pdd.prototyping.differences import OUTSIDE_DOMAIN
 from pdd.prototyping.formula.formula import Formula
+from pdd_blocks.discrete.moves import Move
 from pdd_blocks.discrete.point import Point
 from pdd_blocks.discrete.search import Search
 from pdd_blocks.formula.optimality import KktJudge
 from pdd_blocks.formula.parts import Part
-from pdd_blocks.formula.scaling import P
 from pdd_blocks.lbfgs.functions import Functions
 from pdd_blocks.lbfgs.manifolds import Product
 from pdd_blocks.lbfgs.scaling import Scaling
 from pdd_blocks.lbfgs.space import Sets, Values, projected
-from pdd_blocks.discrete.moves import Move
-from pdd.prototyping.differences import OUTSIDE_DOMAIN
 
-_ROUGH = P("ROUGH",1e-4)  # the tolerance that tells one choice from another
+_ROUGH = 1e-4  # the tolerance that tells one choice from another
 _MOST_ITERATIONS = 25
 _TIGHTER = 0.01  # With the duals known, a weak penalty only lets the point stray.
 # An entry below the first share of its start has been switched off, and gets the second one back.
-_OFF, _REVIVED = 1e-2, P("REV",0.3)
+_OFF, _REVIVED = 1e-2, 0.3
 _SLACK = 1e-2  # relative
 # Hardening takes so many iterations for each discrete entry, within these limits.
 _HARDENING, _LEAST_HARDENING, _MOST_HARDENING = 2.5, 20, 100
-_DEBUG=P("DD",0)
 
 
 class _FormulaSearch(Search[Point]):
     """Refines as `minimize` would: `within` gives its problem for other sets and another stop."""
 
     def __init__(
-        self, whole: Part, within: Callable[..., Problem[Any]], state: Any, values: Values, runs: Runs
+        self,
+        whole: Part,
+        within: Callable[..., Problem[Any]],
+        state: Any,
+        values: Values,
+        runs: Runs,
     ) -> None:
         self._whole, self._within_sets, self._state = whole, within, type(state)
         self._judge, self._problem = KktJudge(whole), within(whole.all_sets)
@@ -69,7 +72,14 @@ class _FormulaSearch(Search[Point]):
         scales, x = self._whole.scales, self._space.pack(values)
         manifold = Product(self._space, self._pieces(values, sets), scales.units(x))
         sensitivity = self.sensitivity(values)
-        return Scaling(self._functions, manifold, x, sensitivity, self._penalty(values, known), scales.first_objective)
+        return Scaling(
+            self._functions,
+            manifold,
+            x,
+            sensitivity,
+            self._penalty(values, known),
+            scales.first_objective,
+        )
 
     def _choice(self, values: Values) -> bytes:
         """What tells one discrete choice from another."""
@@ -80,7 +90,9 @@ class _FormulaSearch(Search[Point]):
         if sets is not None or point.refined_to < math.inf:
             return super().refine(point, sets, **options)
         if (choice := self._choice(point.values)) not in self._solved:
-            self._solved[choice] = super().refine(self._moved(point, self._revived(point.values)), **options)
+            self._solved[choice] = super().refine(
+                self._moved(point, self._revived(point.values)), **options
+            )
         return self._solved[choice].or_better(attrs.evolve(point, refined_to=0.0))
 
     def trial(self, point: Point, moves: Sequence[Move]) -> Point:
@@ -91,7 +103,10 @@ class _FormulaSearch(Search[Point]):
             return point
         self._tried.add(choice)
         try:
-            if self._near.rigid_violation(values) > self._near.rigid_violation(point.values) + self.feasible:
+            if (
+                self._near.rigid_violation(values)
+                > self._near.rigid_violation(point.values) + self.feasible
+            ):
                 return point
             known = point.penalty and self._without_slack(point.penalty, values)
             scaling = self._scaling(self._revived(values), None, known)
@@ -100,12 +115,17 @@ class _FormulaSearch(Search[Point]):
         except OUTSIDE_DOMAIN:
             return point
         bar = math.inf if point.violation else point.objective - _ROUGH * abs(point.objective)
-        found = self._run_from(attrs.evolve(self.point(followed), penalty=known), self._pieces(followed, None), bar)
+        found = self._run_from(
+            attrs.evolve(self.point(followed), penalty=known), self._pieces(followed, None), bar
+        )
         return attrs.evolve(found, refined_to=0.0) if found.objective < bar else point
 
     def _without_slack(self, penalty: Penalty, values: Values) -> Penalty:
         """With no dual on an inequality that a move has made slack, which would keep it binding."""
-        outputs, sizes = self._functions.at(self._space.pack(values)).outputs, self._whole.scales.first_constraints
+        outputs, sizes = (
+            self._functions.at(self._space.pack(values)).outputs,
+            self._whole.scales.first_constraints,
+        )
         duals = {
             name: np.where(outputs[name] < -_SLACK * sizes[name], 0.0, penalty.duals[name])
             for name in self._functions.below_zero
@@ -132,9 +152,10 @@ class _FormulaSearch(Search[Point]):
             violation=math.inf,
             optimality=_ROUGH,
             iterations=_MOST_ITERATIONS,
-            callback=lambda progress: progress.iteration > 1 and formula.sign * progress.objective > bar,
+            callback=lambda progress: (
+                progress.iteration > 1 and formula.sign * progress.objective > bar
+            ),
         )
-        t=time.process_time()
         try:
             penalty = self._penalty(point.values, point.penalty)
             penalty = penalty.tighten(_TIGHTER) if point.penalty else penalty
@@ -145,7 +166,6 @@ class _FormulaSearch(Search[Point]):
         except (BlockError, InputError):  # A relaxed or rounded point may be outside the domain.
             return point
         made = self.point(formula.values(result.state))
-        if _DEBUG: print("refined",[type(s).__name__ for s in sets.values()],result.status,result.iterations,made.objective,made.violation,f"{time.process_time()-t:.3f} at {time.process_time():.2f}")
         known = result._checkpoint.penalty if result.status is Status.CONVERGED else None
         return attrs.evolve(made, penalty=known, status=result.status)
 
@@ -171,7 +191,13 @@ def searched(
             point = search.polish(search.point(search.start))
         else:
             point = _FormulaSearch(whole, within, state, _unrounded(formula, values), runs).solve(
-                int(np.clip(_HARDENING * sum(values[name].size for name in whole.grids), _LEAST_HARDENING, _MOST_HARDENING))
+                int(
+                    np.clip(
+                        _HARDENING * sum(values[name].size for name in whole.grids),
+                        _LEAST_HARDENING,
+                        _MOST_HARDENING,
+                    )
+                )
             )
     return type(state)(**point.values), point.penalty or penalty
 
@@ -179,5 +205,7 @@ def searched(
 def _unrounded(formula: Formula, values: Values) -> Values:
     """The engine has rounded the start, and a relaxation can use it as it was given."""
     rounded = formula.project(formula.start)
-    same = all(np.allclose(values[n], x, 1e-2, 1e-2 * formula.units[n].max()) for n, x in rounded.items())
+    same = all(
+        np.allclose(values[n], x, 1e-2, 1e-2 * formula.units[n].max()) for n, x in rounded.items()
+    )
     return values | {n: x for n, x in formula.start.items() if same and (x != rounded[n]).any()}

@@ -58,7 +58,9 @@ class FormulaEvaluation(Evaluation):
         self.outputs = {name: parts[name].value for name in owner.names}
         self._gradients: dict[str, tuple[Array, RealArray]] = {}
 
-    def gradient(self, duals: Mapping[str, Array], later: FormulaEvaluation | None = None) -> RealArray:
+    def gradient(
+        self, duals: Mapping[str, Array], later: FormulaEvaluation | None = None
+    ) -> RealArray:
         total = self._gradient(OBJECTIVE, self._sign, later)
         for name in self.outputs:
             if name in duals and duals[name].any():
@@ -68,7 +70,9 @@ class FormulaEvaluation(Evaluation):
     def _gradient(self, name: str, weights: Array, later: FormulaEvaluation | None) -> RealArray:
         part = self.parts[name]
         if later is not None and part.has_kinks:
-            return self._space.pack(part.with_multipliers(later.parts[name]).vjp(weights, self._moving))
+            return self._space.pack(
+                part.with_multipliers(later.parts[name]).vjp(weights, self._moving)
+            )
         if (known := self._gradients.get(name)) is None or known[0] is not weights:
             known = weights, self._space.pack(part.vjp(weights, self._moving))
             self._gradients.setdefault(name, known)
@@ -86,7 +90,9 @@ class FormulaEvaluation(Evaluation):
     def costs(self) -> Costs:
         parts = self.parts.values()
         gradient = sum(
-            _OPERATION * len(part.tape) + _NUMBER * part.tape.work if isinstance(part, Trace) else _UNKNOWN
+            _OPERATION * len(part.tape) + _NUMBER * part.tape.work
+            if isinstance(part, Trace)
+            else _UNKNOWN
             for part in parts
         )
         return Costs(gradient, _NUMBER * max(part.row_cost for part in parts))
@@ -101,12 +107,13 @@ class FormulaEvaluation(Evaluation):
         return {name: owner for owner, part in self.parts.items() for name in part.kinks}
 
     def kink_residuals(self, penalty: Penalty) -> Values:
-        residuals = {}
-        for name in penalty.duals.keys() - self.outputs.keys():
-            y, kink = penalty.duals[name], self.kinks.get(name)
-            smoothed = kink is not None and np.shape(kink.gradient) == y.shape
-            residuals[name] = np.asarray(penalty.rho_of(name) * (kink.gradient - y) if smoothed else 0 * y)
-        return dict(sorted(residuals.items()))
+        return {
+            name: self.kinks[name].residual(y, penalty.rho_of(name))
+            if name in self.kinks
+            else 0 * y
+            for name, y in penalty.duals.items()
+            if name not in self.outputs
+        }
 
     def kink_weights(self, duals: Mapping[str, Array]) -> Values:
         """The derivative of the Lagrangian in each kink's value."""

@@ -16,7 +16,7 @@ from pdd.engine.problem import variables_of
 from pdd.prototyping.formula.formula import NUDGE
 from pdd_blocks.formula.parts import Part
 from pdd_blocks.formula.restoration import restored
-from pdd_blocks.formula.scaling import ObjectiveSize, gradient_units, P
+from pdd_blocks.formula.scaling import ObjectiveSize, gradient_units
 from pdd_blocks.formula.smoothing import closed_variables
 from pdd_blocks.lbfgs.lagrangian import Lagrangian
 from pdd_blocks.lbfgs.space import Values
@@ -101,7 +101,7 @@ class KktJudge(Judge[Any]):
         for name, h in residuals.items():
             errors[name] = max(errors[name], abs(np.vdot(duals[name], h).real) / unit)
         lag = dual_residual / max([_TINY, *dual_steps])
-        lag = max(lag, stationarity / (P("RATIO",30) * max([_TINY, *errors.values()])))
+        lag = max(lag, stationarity / (30 * max([_TINY, *errors.values()])))
         formula.forget()
         return KktReading(
             objective=objective,
@@ -118,15 +118,21 @@ class KktJudge(Judge[Any]):
     def _sizes(self, x: RealArray, penalty: Penalty | None) -> Values:
         scales = self.part.scales
         return {
-            name: np.where(slope > 0, slope, _FLAT * np.minimum(scales.first_constraints[name], 1.0))
+            name: np.where(
+                slope > 0, slope, _FLAT * np.minimum(scales.first_constraints[name], 1.0)
+            )
             + _TINY
             for name, slope in scales.slopes(x, penalty).items()
         }
 
     def _excess(self, outputs: Values) -> Values:
-        return outputs | {name: np.maximum(outputs[name], 0) for name in self.part.formula.below_zero}
+        return outputs | {
+            name: np.maximum(outputs[name], 0) for name in self.part.formula.below_zero
+        }
 
-    def _stationarity(self, lagrangian: Lagrangian, x: RealArray, values: Values, size: ObjectiveSize) -> tuple[float, float]:
+    def _stationarity(
+        self, lagrangian: Lagrangian, x: RealArray, values: Values, size: ObjectiveSize
+    ) -> tuple[float, float]:
         """The Lagrangian's gradient along the sets: relative, and times each entry's size."""
         at, _, duals = lagrangian.local(x)
         change, gradient = size.change, at.gradient(duals)
@@ -153,7 +159,9 @@ class KktJudge(Judge[Any]):
         names, output = variables_of(name), self.confined[name](state, penalty)
         before, block = self.part.formula.values(state), evolve(self.part, names=names)
         after = dict(zip(names, output if len(names) > 1 else [output], strict=True))
-        old, new = (block.augmented(before, penalty).value(block.space.pack(v)) for v in (before, after))
+        old, new = (
+            block.augmented(before, penalty).value(block.space.pack(v)) for v in (before, after)
+        )
         # A gain is the square of a slope. The last 1e-10 of it is the solver's error.
         return math.sqrt(max(abs(old - new) / (change or 1.0) - 1e-10, 0.0))
 
@@ -170,13 +178,17 @@ class KktJudge(Judge[Any]):
 
     def missed(self, state: Any, tolerance: float) -> str | None:
         shares = self.violations(self.part.formula.values(state))
-        return max(shares, key=shares.__getitem__) if max([0, *shares.values()]) > tolerance else None
+        return (
+            max(shares, key=shares.__getitem__) if max([0, *shares.values()]) > tolerance else None
+        )
 
     @np.errstate(all="ignore")
     def first_incumbent(self, start: Any) -> Incumbent | None:
         formula = self.part.formula
         values, given = formula.values(start), formula.project(formula.start)
-        reach = {name: 10 * NUDGE * np.maximum(abs(x), formula.units[name]) for name, x in given.items()}
+        reach = {
+            name: 10 * NUDGE * np.maximum(abs(x), formula.units[name]) for name, x in given.items()
+        }
         if all((abs(values[name] - x) <= reach[name]).all() for name, x in given.items()):
             values = given
         # A confined block's own constraints may not hold at the start.
@@ -187,7 +199,9 @@ class KktJudge(Judge[Any]):
     def beats(self, incumbent: Incumbent, reading: Reading) -> bool:
         assert isinstance(reading, KktReading)
         share = max(_SAME_OBJECTIVE, 10 * reading.optimality if reading.optimality < 1e-2 else 0)
-        return incumbent.bound < reading.objective - share * max(abs(reading.objective), 1e-3 * reading.change)
+        return incumbent.bound < reading.objective - share * max(
+            abs(reading.objective), 1e-3 * reading.change
+        )
 
     @np.errstate(all="ignore")
     def better(self, state: Any, incumbent: Incumbent, tolerance: float) -> Any:
@@ -196,7 +210,10 @@ class KktJudge(Judge[Any]):
         bound = formula.total(formula.values(incumbent.state))
         if self.missed(state, tolerance) is not None and not self.confined:
             values = restored(self.part, last, self._sizes(self.part.scales.space.pack(last), None))
-        if max([0, *self.violations(values).values()]) <= tolerance and formula.total(values) <= bound:
+        if (
+            max([0, *self.violations(values).values()]) <= tolerance
+            and formula.total(values) <= bound
+        ):
             return None if values is last else type(state)(**values)
         return incumbent.state
 
@@ -213,7 +230,9 @@ class KktJudge(Judge[Any]):
         if status not in (Status.STALLED, Status.ITERATION_LIMIT, Status.TIME_LIMIT):
             return ""
         for function in self.part.formula.functions:
-            if function.hides_kinks or any(reads & self.closed for reads in function.kinks.values()):
+            if function.hides_kinks or any(
+                reads & self.closed for reads in function.kinks.values()
+            ):
                 return (
                     f"If {function.label} has a kink, as of max, abs or a comparison, that is the "
                     "likely cause. Kinks are solved in automatic blocks, for functions that "

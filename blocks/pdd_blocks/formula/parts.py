@@ -45,7 +45,9 @@ class Part:
     @cached_property
     def grids(self) -> dict[str, Grid]:
         """Those of its sets that are in many pieces."""
-        found = {name: grid_of(one, one.project(self.near[name])) for name, one in self.sets.items()}
+        found = {
+            name: grid_of(one, one.project(self.near[name])) for name, one in self.sets.items()
+        }
         return {name: grid for name, grid in found.items() if grid}
 
     def functions(self, values: Values) -> FormulaFunctions:

@@ -25,7 +25,9 @@ def restored(part: Part, values: Values, sizes: Values) -> Values:
     duals = {name: 0 * np.asarray(one(values)) for name, one in formula.constraints.items()}
     penalty = Penalty(rho, duals, {name: size**-2.0 for name, size in sizes.items()})
     lagrangian = Lagrangian(FormulaFunctions(formula, part.space, values), penalty)
-    manifold = evolve(part, all_sets={n: s for n, s in part.all_sets.items() if n in sets}).manifold(values)
+    manifold = evolve(
+        part, all_sets={n: s for n, s in part.all_sets.items() if n in sets}
+    ).manifold(values)
     end = descend(
         lagrangian,
         StructuredDescent(manifold, 1.0, lagrangian),

@@ -14,18 +14,18 @@ from pdd.engine.penalty import peak
 from pdd.engine.policies import InformedRule
 from pdd.engine.result import Row
 from pdd_blocks.formula.optimality import KktReading
-from pdd_blocks.formula.scaling import P, suitable_rho
+from pdd_blocks.formula.scaling import suitable_rho
 from pdd_blocks.lbfgs.space import Values
 
-_WAITS, _EASES = P("WAIT",0.3), P("EASE",10)  # the lags beyond which the penalty does so
+_WAITS, _EASES = 0.3, 10  # the lags beyond which the penalty does so
 _LOOSEST = 1e6  # times the first rho
-_KINK_SHRINK = P("KS",0.3)
+_KINK_SHRINK = 0.3
 _ROUNDING = 1e-14  # a relative residual that no penalty removes
 _RELAPSE = 100.0  # times the violation before
-_STALE = P("STALE",100.0)  # the factor by which an entry's rho may be off, before its weight is changed
+_STALE = 100.0  # the factor by which an entry's rho may be off, before its weight is changed
 _VIOLATED = 1e-3  # relative
 # A dual that still grows by this share, after so many iterations, gets this factor on its rho.
-_GROWS, _SETTLING, _ESCALATION = 0.1, 3, P("ESC",1e-2)
+_GROWS, _SETTLING, _ESCALATION = 0.1, 3, 1e-2
 _LAGGING = 0.1  # of the worst entry's residual
 
 
@@ -55,14 +55,14 @@ class Balance(InformedRule):
         binds = any(penalty.duals[name].any() for name in sizes)
         if factor > 1 and not (binds and penalty.rho < _LOOSEST * self.first_rho):
             factor = 1.0
-        if P("DEBUG",0): print(f"it {len(rows)} kkt {reading.optimality:.1e} lag {reading.lag:.1e} gap {reading.gap:.1e} viol {reading.violation:.1e} factor {factor}", {k:f"{v:.1e}" for k,v in reading.errors.items()})
         factors: dict[str, Any] = {}
         for name in reading.errors.keys() - sizes.keys():
             own = [one.get(name, 0.0) for one in errors]
             factors[name] = min(_factor(own, reading.lag, max(self.shrink, _KINK_SHRINK)), 1.0)
         if self.may_weigh:
             factors |= {
-                name: factor * self._drift(penalty, name, residuals[name], reading) for name in sizes
+                name: factor * self._drift(penalty, name, residuals[name], reading)
+                for name in sizes
             }
             if factor < 1 and len(rows) > _SETTLING:
                 growing = _growing(penalty, residuals, sizes)
@@ -92,7 +92,9 @@ class Balance(InformedRule):
         slack = penalty.rho_of(name) / suitable_rho(size, reading.change)
         too_weak = (slack > _STALE) & (abs(residual) > _VIOLATED * size)
         intended = min(penalty.rho / self.first_rho, 1.0)
-        too_tight = (_STALE * slack < intended) & (penalty.duals[name] != 0) & (reading.lag > _WAITS)
+        too_tight = (
+            (_STALE * slack < intended) & (penalty.duals[name] != 0) & (reading.lag > _WAITS)
+        )
         return np.where(too_weak, 1 / slack, np.where(too_tight, intended / slack, 1.0))
 
 

@@ -10,28 +10,26 @@ import numpy as np
 
 from pdd import Array, Penalty, RealArray
 from pdd.engine.penalty import read_only
-from pdd.prototyping.formula.kinks import Kink, Simplex
+from pdd.prototyping.formula.kinks import Kink, Simplex, positive
 from pdd.prototyping.differences import OUTSIDE_DOMAIN, gaussian_like
 from pdd.prototyping.formula.formula import Formula
 from pdd_blocks.formula.functions import FormulaEvaluation, FormulaFunctions
 from pdd_blocks.lbfgs.lagrangian import unit_weights
 from pdd_blocks.lbfgs.space import Space, Values
-import os
-P=lambda k,d: float(os.environ.get(k,d))
 
-_STIFFNESS = P("STIFF",10.0)  # of the first penalty, relative to the objective
+_STIFFNESS = 10.0  # of the first penalty, relative to the objective
 _EVEN_ENOUGH = 10.0  # the ratio of sizes up to which constraints need no weights
 _PROBES = 6
 _CHEAP_JACOBIAN = 100_000  # numbers, which take no longer than the probes
 _DIFFERENCE = 1e-7  # of an entry's size, for a slope
 _LONG_STEP = 0.3  # of an entry's size, to see past a flat spot such as a start of zeros
-_FLAT_SPOT, _BENT, _LEAST_SHARE, _STEEPEST = 10, P("BENT",3), P("LS",1e-2), 1e12
+_FLAT_SPOT, _BENT, _LEAST_SHARE, _STEEPEST = 10, 3, 1e-2, 1e12
 _UNFELT = 1e-10  # of the mean change, which is rounding
 _LEAST_UNIT = 1e-3  # of the first one: what tends to zero still needs a size
 _MANY_ENTRIES = 8  # from which their median says something
 # A kink's first rho, over the size of its argument. A soft maximum is at first the mean of its
 # pieces, which leads off plateaus and into wide valleys. A norm mostly has no tie at all.
-_SOFT_MAXIMUM, _SOFT_NORM = P("SM",3.0), P("SN",0.1)
+_SOFT_MAXIMUM, _SOFT_NORM = 3.0, 0.1
 _MOST_HARDENINGS = 20
 
 
@@ -76,7 +74,7 @@ class Scales:
         return np.maximum(abs(x), self.units(x))
 
     def objective(self, x: RealArray, penalty: Penalty | None) -> ObjectiveSize:
-        """By slope and curvature.""" 
+        """By slope and curvature."""
         penalty = penalty if self.formula.objective.kinks else None
         if self._latest[0] != x.tobytes() or self._latest[1] is not penalty:
             self._latest = x.tobytes(), penalty, self._objective(x, penalty)
@@ -131,13 +129,20 @@ class Scales:
         for name in names:
             dual_set, z, _ = at.kinks[name]
             rows, cost = partial(at.argument_rows, name), at.parts[at.owners[name]].row_cost
-            slopes = self._slopes(np.asarray(z), rows, partial(self._argument, at, name, penalty), x, sizes, cost)
-            found[name] = np.sqrt(np.mean(slopes**2, dual_set.axes, keepdims=True))
+            slopes = self._slopes(
+                np.asarray(z), rows, partial(self._argument, at, name, penalty), x, sizes, cost
+            )
+            found[name] = dual_set.size(slopes)
         return found
 
-    def _argument(self, at: FormulaEvaluation, name: str, penalty: Penalty | None, x: RealArray) -> Array:
+    def _argument(
+        self, at: FormulaEvaluation, name: str, penalty: Penalty | None, x: RealArray
+    ) -> Array:
         function = next(one for one in self.formula.functions if name in one.kinks)
-        moved, own = function.afresh(self.space.unpack(x), penalty).kinks.get(name), at.kinks[name].argument
+        moved, own = (
+            function.afresh(self.space.unpack(x), penalty).kinks.get(name),
+            at.kinks[name].argument,
+        )
         return moved.argument if moved and np.shape(moved.argument) == np.shape(own) else own
 
     def _slopes(
@@ -165,7 +170,9 @@ class Scales:
                 squares += np.nan_to_num(abs(change) ** 2) / (_PROBES * _DIFFERENCE**2)
         return np.asarray(np.sqrt(np.where(np.isfinite(squares), squares, 0.0)))
 
-    def _here_and_there(self, measure: Callable[[RealArray], Values], x: RealArray) -> tuple[Values, Values]:
+    def _here_and_there(
+        self, measure: Callable[[RealArray], Values], x: RealArray
+    ) -> tuple[Values, Values]:
         """Some sizes at x, and the same a long step away."""
         here = measure(x)
         moved = self.space.unpack(x + _LONG_STEP * self.sizes(x) * np.sign(self._directions[1]))
@@ -173,40 +180,52 @@ class Scales:
             there = measure(self.space.pack(self.formula.project(moved))) if here else {}
         except (*OUTSIDE_DOMAIN, KeyError):
             return here, here
-        return here, {n: there[n] if there[n].shape == size.shape else size for n, size in here.items()}
+        return here, {
+            n: there[n] if there[n].shape == size.shape else size for n, size in here.items()
+        }
 
     def first_multipliers(self, x: RealArray, names: list[str]) -> Penalty:
         """The duals of these kinks at x, and their weights under a rho of one."""
         if not names:
             return Penalty(1.0, {})
         here, there = self._here_and_there(lambda point: self.kinks(point, names), x)
-        sizes = {n: np.where(there[n] > _FLAT_SPOT * size, there[n], size) for n, size in here.items()}
+        sizes = {
+            n: np.where(there[n] > _FLAT_SPOT * size, there[n], size) for n, size in here.items()
+        }
         kinks, rhos = self.functions.at(x).kinks, dict[str, Array]()
         for name, size in sizes.items():
             dual_set, z, _ = kinks[name]
             pieces = np.size(z) / size.size
-            share = _SOFT_MAXIMUM * math.sqrt(pieces) if isinstance(dual_set, Simplex) else _SOFT_NORM
-            rhos[name] = share * np.where(size > 0, size, size.max() or 1.0)
+            share = (
+                _SOFT_MAXIMUM * math.sqrt(pieces) if isinstance(dual_set, Simplex) else _SOFT_NORM
+            )
+            rhos[name] = share * positive(size)
         for _ in range(_MOST_HARDENINGS):
-            # One dual step leaves out the pieces that are far from a tie.
             duals = {
-                name: read_only(np.array(dual_set.smoothed(z, dual_set.centre(z), rhos[name])[1]))
+                name: read_only(dual_set.first_dual(z, rhos[name]))
                 for name, (dual_set, z, _) in kinks.items()
                 if name in rhos
             }
             penalty = Penalty(1.0, duals, {name: 1 / rho for name, rho in rhos.items()})
             at = self.functions.at(x, penalty)
             ones = {name: np.ones(output.shape) for name, output in at.outputs.items()}
-            if all(np.isfinite(one).all() for one in (at.objective, at.gradient(ones), *at.outputs.values())):
+            if all(
+                np.isfinite(one).all()
+                for one in (at.objective, at.gradient(ones), *at.outputs.values())
+            ):
                 break
-            rhos = {name: 0.1 * rho for name, rho in rhos.items()}  # It left another function's domain.
+            rhos = {
+                name: 0.1 * rho for name, rho in rhos.items()
+            }  # It left another function's domain.
         return penalty
 
     @cached_property
     def first_objective(self) -> float:
         """The objective's size near the start. On a plateau, it is that of the pieces around."""
         x = self.space.pack(self.near)
-        return self.objective(x, self.first_multipliers(x, list(self.formula.objective.kinks))).change
+        return self.objective(
+            x, self.first_multipliers(x, list(self.formula.objective.kinks))
+        ).change
 
     @cached_property
     def first_constraints(self) -> Values:
@@ -220,7 +239,9 @@ class Scales:
         here, there = self._here_and_there(partial(self.slopes, penalty=None), x)
         for name, slope in here.items():
             own = np.maximum(abs(outputs[name]), _LONG_STEP * slope**2 / there[name])
-            bent = np.clip(own, _LEAST_SHARE * np.minimum(there[name], _STEEPEST * own), there[name])
+            bent = np.clip(
+                own, _LEAST_SHARE * np.minimum(there[name], _STEEPEST * own), there[name]
+            )
             sizes[name] = np.where(there[name] > _BENT * slope, bent, slope)
         return sizes
 
@@ -231,7 +252,11 @@ def _typical(changes: RealArray, value: float) -> float:
     if not mean > value:
         return mean
     felt = changes[changes > _UNFELT * mean]
-    return min(mean, max(value, np.partition(felt, felt.size // 4)[felt.size // 4])) if felt.size else mean
+    return (
+        min(mean, max(value, np.partition(felt, felt.size // 4)[felt.size // 4]))
+        if felt.size
+        else mean
+    )
 
 
 def _pieces(here: Mapping[str, Kink], there: Mapping[str, Kink], weights: Values) -> float:
@@ -239,7 +264,11 @@ def _pieces(here: Mapping[str, Kink], there: Mapping[str, Kink], weights: Values
     total = 0.0
     for name, (dual_set, z, u) in here.items():
         if name in there and np.shape(moved := there[name].argument) == np.shape(z):
-            shares = u if isinstance(dual_set, Simplex) else dual_set.tied(u) * (np.size(weights[name]) / np.size(z))
+            shares = (
+                u
+                if isinstance(dual_set, Simplex)
+                else dual_set.tied(u) * (np.size(weights[name]) / np.size(z))
+            )
             total += np.nansum(shares * abs(weights[name] * (moved - z)) ** 2)
     return math.sqrt(total)
 

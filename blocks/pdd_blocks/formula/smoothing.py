@@ -8,14 +8,12 @@ from typing import Any
 import numpy as np
 from attrs import evolve, frozen
 
-from pdd import Array, Penalty, Problem, RealArray
+from pdd import Penalty, Problem
 from pdd.engine.diagnosis import ran_away
-from pdd.engine.penalty import read_only
 from pdd.engine.problem import variables_of
 from pdd.prototyping.formula.formula import Formula
-from pdd.prototyping.formula.kinks import Simplex
 from pdd_blocks.formula.derived import Automatic
-from pdd_blocks.formula.scaling import Scales, P
+from pdd_blocks.formula.scaling import Scales
 from pdd_blocks.formula.solvers.stepping import FAR
 from pdd_blocks.lbfgs.space import Values
 
@@ -71,7 +69,9 @@ class FormulaSmoothing:
     @np.errstate(all="ignore")
     def measure(self, state: Any, penalty: Penalty) -> tuple[float, Values]:
         formula = self.scales.formula
-        at = self.scales.functions.at(self.scales.space.pack(values := formula.values(state)), penalty)
+        at = self.scales.functions.at(
+            self.scales.space.pack(values := formula.values(state)), penalty
+        )
         return bounded(formula, values, at.objective, self.first_value), (
             at.outputs | at.kink_residuals(penalty)
         )
@@ -79,7 +79,9 @@ class FormulaSmoothing:
 
 def bounded(formula: Formula, values: Values, objective: float, first: float) -> float:
     """Minus infinity once the iterate runs away, which the value of -log(x) would never show."""
-    far = any(abs(values[name]).max() > FAR * max(unit.max(), 1) for name, unit in formula.units.items())
+    far = any(
+        abs(values[name]).max() > FAR * max(unit.max(), 1) for name, unit in formula.units.items()
+    )
     return -math.inf if far or ran_away(objective, first) else objective
 
 

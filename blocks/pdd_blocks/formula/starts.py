@@ -14,12 +14,11 @@ from pdd.engine.restarts import rank
 from pdd.prototyping.differences import defined, gaussian_like, independent
 from pdd.prototyping.formula.formula import Formula
 from pdd_blocks.formula.optimality import KktJudge
-from pdd_blocks.formula.scaling import P
 from pdd_blocks.lbfgs.space import Values
 from pdd_blocks.sets.choices import Binary, OneOf
 from pdd_blocks.sets.simple import Ball, Box, Simplex, Sphere
 
-_DRAWS = int(P("DRAWS",8))  # for each start, of which the lowest is taken: a value costs far less than a run
+_DRAWS = 8  # for each start, of which the lowest is taken: a value costs far less than a run
 _ROUGH = 1e-3  # the tolerance that tells one valley from another
 _CUT_SHORT = (Status.TIME_LIMIT, Status.STOPPED)
 
@@ -64,7 +63,8 @@ def _lowest_draw(problem: Problem[Any], kind: type, rng: Generator) -> Values:
         """The objective, with each violation priced at the ratio of their sizes."""
         at = scales.functions.at(scales.space.pack(values))
         excess = (
-            abs(np.maximum(h, 0) if name in formula.below_zero else h) / np.where(sizes[name] > 0, sizes[name], 1)
+            abs(np.maximum(h, 0) if name in formula.below_zero else h)
+            / np.where(sizes[name] > 0, sizes[name], 1)
             for name, h in at.outputs.items()
         )
         return at.objective + scales.first_objective * sum(float(one.sum()) for one in excess)
@@ -91,7 +91,9 @@ def _drawn(start: Array, unit: Array, where: Any, rng: Generator) -> Array:
     if isinstance(where, Ball | Sphere):
         # Budgets are mostly spent in full, and nearly all of a large ball is near its surface.
         lengths = np.sqrt((abs(noise) ** 2).sum(where.axis, keepdims=True))
-        depth = rng.random(lengths.shape) ** (lengths.size / (noise.size * (1 + np.iscomplexobj(noise))))
+        depth = rng.random(lengths.shape) ** (
+            lengths.size / (noise.size * (1 + np.iscomplexobj(noise)))
+        )
         return where.center + noise * (where.radius * depth / lengths)
     if isinstance(where, Simplex):
         shares = rng.exponential(size=start.shape)

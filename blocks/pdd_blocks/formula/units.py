@@ -37,7 +37,9 @@ def refined_units(formula: Formula, near: Values) -> Values:
             shortest[name] = np.fmin(shortest[name], reach if effect else np.nan)
     units = {}
     for name, unit in formula.units.items():
-        units[name] = np.where(longest[name] > _ROUNDED_ZERO * unit, np.minimum(longest[name], unit), unit)
+        units[name] = np.where(
+            longest[name] > _ROUNDED_ZERO * unit, np.minimum(longest[name], unit), unit
+        )
         larger = (_FAR_LARGER * unit < shortest[name]) & (shortest[name] < math.inf)
         if larger.any() and isinstance(formula.sets.get(name, Box()), Box):
             step = np.where(larger, _LINEAR * shortest[name], 0.0)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterable, Mapping
 from functools import partial
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,7 +20,10 @@ dict or as one real vector. If it has a method `on_vector`, that gives the value
 from the variables as one such vector, which is quicker.
 
 Where the objective and the constraints share their work, the constraints are None and the objective
-gives a third thing, their values by name. Its map then takes its own weight and theirs by name."""
+gives a third thing, their values by name. Its map then takes its own weight and theirs by name.
+
+An objective with kinks has two methods. `first_penalty(values)` gives their duals and weights, and
+`smoothed(values, penalty)` gives what a call does, with their residuals among the constraints."""
 
 
 class Costs(NamedTuple):
@@ -89,9 +93,9 @@ class Functions(ABC):
     def reads(self, name: str, x: RealArray) -> Collection[str]:
         """The variables that a constraint depends on."""
 
-    def first_multipliers(self, x: RealArray, known: Penalty | None) -> Penalty:
-        """The kinks' duals, and their weights under a rho of one, for a search from x."""
-        return Penalty(1.0, {})
+    def smoothed(self, x: RealArray) -> tuple[Functions, Values]:
+        """For a search from x: functions whose kinks suit a rho of one, and those kinks' duals."""
+        return self, {}
 
     def cost(self, values: Values) -> float:
         """The sum of the proximal terms."""
@@ -140,7 +144,11 @@ class GivenFunctions(Functions):
 
     def _by_name(self, x: RealArray) -> _Given:
         values = self.space.unpack(x)
-        value, gradient, *outputs = self._objective(**values)
+        return self._evaluation(x, values, *self._objective(**values))
+
+    def _evaluation(
+        self, x: RealArray, values: Values, value: Any, gradient: Any, *outputs: Values
+    ) -> _Given:
         value = value if type(value) is float else np.asarray(value).item()
         value = value + self.cost(values) if self._terms else value
         if outputs:
@@ -156,8 +164,38 @@ class GivenFunctions(Functions):
         at = self.at(x)
         return dict(at.vjps[name](np.ones_like(at.outputs[name])))
 
+    def smoothed(self, x: RealArray) -> tuple[Functions, Values]:
+        find = getattr(self._objective, "first_penalty", None)
+        if find is None or not (first := find(self.space.unpack(x))).duals:
+            return self, {}
+        return _SmoothedFunctions(self, first), dict(first.duals)
+
+
+class _SmoothedFunctions(GivenFunctions):
+    """A kink's rho and residual are multiples of its `first` rho, so that they have no units."""
+
+    def __init__(self, exact: GivenFunctions, first: Penalty) -> None:
+        vars(self).update(vars(exact), _last=None)
+        self._exact, self._first = exact, first
+        self._under: Penalty | None = None
+
+    def at(self, x: RealArray, penalty: Penalty | None = None) -> _Given:
+        if penalty is None:
+            return self._exact.at(x)
+        if (last := self._last) is None or last.x is not x or self._under is not penalty:
+            scales, values = self._first.weights, self.space.unpack(x)
+            own = Penalty(1.0, penalty.duals, {n: w / penalty.rho_of(n) for n, w in scales.items()})
+            last = self._evaluation(x, values, *self._objective.smoothed(values, own))  # type: ignore[attr-defined]
+            last.residuals = {
+                n: w * last.outputs.pop(n, 0 * penalty.duals[n]) for n, w in scales.items()
+            }
+            self._last, self._under = last, penalty
+        return last
+
 
 class _Given(Evaluation):
+    residuals: Mapping[str, Array] = MappingProxyType({})
+
     def __init__(
         self, space: Space, x: RealArray, objective: float, own: Any, outputs: Values, vjps: Any
     ) -> None:
@@ -171,6 +209,9 @@ class _Given(Evaluation):
             if dual.any():
                 total = total + self._space.pack(self.vjps[name](dual))
         return total
+
+    def kink_residuals(self, penalty: Penalty) -> Values:
+        return dict(self.residuals)
 
     def rows(self, name: str, weights: Array) -> RealArray:
         return np.array([self._space.pack(self.vjps[name](row[...])) for row in weights])

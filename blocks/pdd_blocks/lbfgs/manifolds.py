@@ -87,11 +87,15 @@ class Product:
         """
         (held, faces), view, narrower = here.face, self.space.view, False
         if held is not None:
-            blocked = (direction != 0) & np.where(direction < 0, here.x <= self._near[0], here.x >= self._near[1])
+            blocked = (direction != 0) & np.where(
+                direction < 0, here.x <= self._near[0], here.x >= self._near[1]
+            )
             held, narrower = held | blocked, blocked.any()
         faces = list(faces)
         for n, (name, factor) in enumerate(self.factors.items()):
-            if isinstance(factor, Simplices) and (face := factor.narrowed(faces[n], view(name, here.x), view(name, direction))):
+            if isinstance(factor, Simplices) and (
+                face := factor.narrowed(faces[n], view(name, here.x), view(name, direction))
+            ):
                 faces[n], narrower = face, True
         if not narrower:
             return None

@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping, Sequence
 from functools import partial
 from typing import Any, TypeVar
 
-from attrs import evolve, frozen
+from attrs import frozen
 
 from pdd import Array, Cyclic, Penalty, Problem, RealArray, Stop
 from pdd_blocks.lbfgs.functions import Functions

@@ -13,7 +13,7 @@ from pdd_blocks.algebra import squared_norm
 from pdd_blocks.lbfgs.circles import HISTORY_SIZE, Circles, CirclesDescent
 from pdd_blocks.lbfgs.functions import Functions
 from pdd_blocks.lbfgs.history import History
-from pdd_blocks.lbfgs.lagrangian import Lagrangian, count_rows
+from pdd_blocks.lbfgs.lagrangian import Lagrangian, count_rows, unit_weights
 from pdd_blocks.lbfgs.manifolds import Product
 from pdd_blocks.lbfgs.space import Sets, Space, Values
 from pdd_blocks.lbfgs.structured import StructuredDescent
@@ -24,7 +24,8 @@ _STIFFNESS = 10.0  # of the first penalty, relative to the function
 _FEW_ENTRIES, _TIGHTER = 20, 5
 _MOST_ROWS = 40
 _LONGER_HISTORY = 3  # times, under constraints
-_NEWTON_STEPS = 8
+_NEWTON_STEPS, _MOST_CUTS = 8, 100
+_SAME_PIECE = 0.999  # the cosine between two tangents, of which the later one is kept
 _MOST_RESTORED = 600
 _RESTORED = 1e-10
 
@@ -62,8 +63,7 @@ class Scaling(NamedTuple):
         for name, norm in norms.items():
             scale[space.spans[name]] = space.spread({name: norm})[space.spans[name]]
         scale /= math.sqrt(2 * sensitivity)
-        kinks = functions.first_multipliers(x, known)
-        duals, weights = dict(kinks.duals), dict(kinks.weights)
+        smoothed, duals, weights = *functions.smoothed(x), {}
         for name in functions.names:
             duals[name] = 0.0 * functions.at(x).outputs[name]
             probe = gaussian_like(duals[name], np.random.default_rng(0))
@@ -72,13 +72,15 @@ class Scaling(NamedTuple):
             weights[name] = np.asarray(
                 few * _STIFFNESS * squared_norm(probe) / (reach @ reach or 1.0)
             )
-            duals[name] = known.duals.get(name, duals[name]) if known else duals[name]
+        for name, dual in (known.duals if known else {}).items():
+            if name in duals and np.shape(dual) == np.shape(duals[name]):
+                duals[name] = dual
         # Separate constraints have a Jacobian that is worth knowing at every step.
         separate = functions.names and not functions.joint
         circles = None if separate else Circles.of(space, sets, x, scale)
         manifold = circles or Product(space, sets, _norms(space, x, rms=True))
         penalty, change = Penalty(1.0, duals, weights), 2 * sensitivity / x.size
-        return cls(functions, manifold, x, sensitivity, penalty, change, jacobian)
+        return cls(smoothed, manifold, x, sensitivity, penalty, change, jacobian)
 
     def knows_curvature(self) -> bool:
         """Whether its descents know that of the penalty."""
@@ -121,7 +123,9 @@ class Scaling(NamedTuple):
         if (found := self.jacobian(x, active, _MOST_ROWS)) is None:
             return None
         rho_of = lagrangian.penalty.rho_of
-        rhos = [np.broadcast_to(rho_of(name), active[name].shape).flat[at] for name, at, _ in found[0]]
+        rhos = [
+            np.broadcast_to(rho_of(name), active[name].shape).flat[at] for name, at, _ in found[0]
+        ]
         return np.asarray(found[2] / np.sqrt(rhos)[:, None])
 
     def restored(self, x: RealArray, duals: Mapping[str, Array]) -> RealArray:
@@ -130,6 +134,8 @@ class Scaling(NamedTuple):
         binding = {name: (duals[name] != 0) | (name in functions.equal) for name in functions.names}
         if not (binding and isinstance(self.manifold, Circles)):
             return x
+        if duals.keys() - functions.names:
+            return self._restored_by_cuts(self.manifold, x)
         for _ in range(_NEWTON_STEPS):
             outputs = functions.at(x).outputs
             binding = {name: was | (outputs[name].real > 0) for name, was in binding.items()}
@@ -141,6 +147,35 @@ class Scaling(NamedTuple):
             if error < _RESTORED:
                 break
             x = self.manifold.least_step(x, found[2], -found[1])
+        return best
+
+    def _restored_by_cuts(self, manifold: Circles, start: RealArray) -> RealArray:
+        """The same for constraints with kinks, whose gradient shows only one of the tied pieces.
+
+        So each step adds the tangents of what is violated to those of the steps before.
+        """
+        functions, x, best, least = self.functions, start, start, math.inf
+        rows, offsets = np.empty((0, x.size)), np.empty(0)
+        for _ in range(_MOST_CUTS):
+            at = functions.at(x)
+            if (error := functions.violation(x)) < least:
+                best, least = x, error
+            if not _RESTORED <= error < math.inf:
+                break
+            for name, output in at.outputs.items():
+                violated = np.asarray(output != 0 if name in functions.equal else output > 0)
+                if violated.any():
+                    new = at.rows(name, unit_weights(violated, output))
+                    values = (1.0 * output[violated]).view(float)
+                    lengths = np.outer(*(np.linalg.norm(one, axis=1) for one in (rows, new)))
+                    kept = (rows @ new.T < _SAME_PIECE * lengths).all(1)
+                    rows, offsets = (
+                        np.vstack([rows[kept], new]),
+                        np.r_[offsets[kept], values - new @ x],
+                    )
+            if len(rows) > _MOST_RESTORED or not np.isfinite(rows).all():
+                break
+            x = manifold.least_step(start, rows, -(offsets + rows @ start))
         return best
 
 

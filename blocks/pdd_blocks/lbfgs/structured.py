@@ -18,19 +18,17 @@ from pdd_blocks.lbfgs.iterate import Iterate
 from pdd_blocks.lbfgs.lagrangian import Lagrangian, Local, count_rows
 from pdd_blocks.lbfgs.manifolds import Product
 from pdd_blocks.lbfgs.preconditioner import inverse, stark
-import os
-P=lambda k,d: float(os.environ.get(k,d))
 
 _FIRST_REACH = 0.1  # of an entry's size: the step that is tried before any curvature is known
-_FLATTEST = P("FLAT",1e3)  # times the first guess, for a function that is linear
+_FLATTEST = 1e3  # times the first guess, for a function that is linear
 _MOST_NUMBERS = 100_000  # in the history, whose passes should take no longer than a gradient
-_LONGEST_HISTORY = int(P("HIST",70))
-_RECENT = int(P("RECENT",20))  # pairs, which give the diagonal
+_LONGEST_HISTORY = 70
+_RECENT = 20  # pairs, which give the diagonal
 _LARGEST_JACOBIAN = 2_000_000  # numbers
 _OWN_TIME = 100.0  # microseconds that a step takes besides its gradient
 # R is found again once steps have taken this many times as long as that will.
-_AFTER_A_CHANGE, _OTHERWISE = P("AC",0.1), P("OW",3.0)
-_MOST_NARROWINGS=int(P("NAR",4))
+_AFTER_A_CHANGE, _OTHERWISE = 0.1, 3.0
+_MOST_NARROWINGS = 4
 _THREADED = 10_000  # numbers in R, from which BLAS would start threads that only slow it
 
 
@@ -78,7 +76,10 @@ class StructuredDescent:
         self._local: Local | None = None
         self._rows, self._diagonal = np.empty((0, dimension)), np.empty(0)
         if known and known.pairs.shape[2] == dimension:
-            self._structured, self._time = known.penalty is None and bool(self._lagrangian), known.time
+            self._structured, self._time = (
+                known.penalty is None and bool(self._lagrangian),
+                known.time,
+            )
             if known.penalty is None or _same_curvature(known.penalty, self._penalty):
                 self._pairs = known.pairs
 
@@ -112,10 +113,15 @@ class StructuredDescent:
         # Clipping a step at a bound would take it off the constraints' linearisation.
         narrow = here
         for _ in range(_MOST_NARROWINGS if fresh and len(self._rows) else 0):
-            if (narrow := manifold.narrowed(narrow, direction)) is None or not narrow.gradient.any():
+            if (
+                narrow := manifold.narrowed(narrow, direction)
+            ) is None or not narrow.gradient.any():
                 break
             self._fit(narrow, manifold.project(narrow, self._rows))
-            self._active, direction = [], manifold.project(narrow, history.times(-narrow.gradient, self._first))
+            self._active, direction = (
+                [],
+                manifold.project(narrow, history.times(-narrow.gradient, self._first)),
+            )
         # Short steps stay in the valley of the start: further out the Lagrangian may be unbounded.
         reach = (abs(direction) / manifold.sizes(here.x)).max()
         if not reach > 0:
@@ -130,14 +136,24 @@ class StructuredDescent:
     def _refreshed(self, here: Iterate) -> bool:
         """Whether it was time to find R and the diagonal again, and to fit the pairs to them."""
         lagrangian, active, costs = self._lagrangian, self.manifold.active(here), None
-        nf=len(active)
+        nf = len(active)
         if lagrangian:
             self._local = local = lagrangian.local(here.x)
-            costs, masks, ties = local.at.costs, lagrangian.active(here.x), local.at.ties(lagrangian.penalty)
+            costs, masks, ties = (
+                local.at.costs,
+                lagrangian.active(here.x),
+                local.at.ties(lagrangian.penalty),
+            )
             if self._structured:
                 active += [mask.tobytes() for mask in (*masks.values(), *ties.values())]
         self._time += _OWN_TIME + (costs.gradient if costs else 0.0)
-        waited = (_OTHERWISE if active == self._active else _AFTER_A_CHANGE if active[:nf]!=(self._active or [])[:nf] else P("AC2",0.5)) * self._due
+        waited = (
+            _OTHERWISE
+            if active == self._active
+            else _AFTER_A_CHANGE
+            if active[:nf] != (self._active or [])[:nf]
+            else 0.5
+        ) * self._due
         if self._active is not None and self._time < waited:
             return False
         rows, dimension = np.empty((0, here.x.size)), here.x.size

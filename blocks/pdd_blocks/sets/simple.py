@@ -99,7 +99,9 @@ class Discs:
     radius: Array
 
     def project(self, values: Array, /) -> Array:
-        return np.asarray(values * (self.radius / np.maximum(abs(values), self.radius).clip(1e-300)))
+        return np.asarray(
+            values * (self.radius / np.maximum(abs(values), self.radius).clip(1e-300))
+        )
 
 
 @frozen

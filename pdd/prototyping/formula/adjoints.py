@@ -131,7 +131,9 @@ def _copied(operation: Operation, _: int) -> Adjoint:
 
 def reduced_axes(ndim: int, axis: Any = None) -> tuple[int, ...]:
     """NumPy's `axis` argument as sorted positions from zero."""
-    return tuple(range(ndim) if axis is None else sorted(np.mod(np.atleast_1d(axis), ndim).tolist()))
+    return tuple(
+        range(ndim) if axis is None else sorted(np.mod(np.atleast_1d(axis), ndim).tolist())
+    )
 
 
 def restoring(ndim: int, axes: tuple[int, ...]) -> tuple[Any, ...]:

@@ -41,6 +41,10 @@ class Function:
     # The latest point, the penalty if that matters, and what was found there.
     _latest: tuple[Any, Any, Any] = field(init=False, default=(None, None, None), repr=False)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Without the tape, whose closures cannot be pickled."""
+        return Function, (self.label, self.call, self.names, self.derivative, self.real, self.units)
+
     def __call__(self, values: Values) -> Array:
         """The value, from the function itself and never from a tape."""
         if self.derivative is not None:
@@ -79,7 +83,7 @@ class Function:
         """The same for a probe, which should not take the iterate's place in the memory."""
         arguments = _arguments(values, self.names)
         if self.derivative is None:
-            if (tape := self.tape) is None or tape.branches:
+            if (tape := self.tape) is None or not tape.fits(arguments):
                 self.tape = tape = Tape(record(self.call, arguments), self.label)
             trace = tape.run(arguments, penalty)
             trace.value = self._typed(trace.value)

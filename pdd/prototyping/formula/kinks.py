@@ -45,6 +45,14 @@ class DualSet(ABC):
         terms = (u.conj() * z - 0.5 * rho * (step.conj() * step)).real
         return _add(terms, self.axes) if self.axes else terms, u
 
+    def first_dual(self, z: Array, rho: Array) -> Array:
+        """One dual step from the `centre`, which leaves out the pieces that are far from a tie."""
+        return np.array(self.smoothed(z, self.centre(z), rho)[1])
+
+    def size(self, changes: Array) -> Array:
+        """For each value, with the axes kept: the usual one of its pieces' changes."""
+        return np.asarray(np.sqrt(np.mean(abs(changes) ** 2, self.axes, keepdims=True)))
+
     def centre(self, z: Array) -> Array:
         """The multiplier that favours no piece."""
         return np.zeros_like(z)
@@ -149,3 +157,13 @@ class Kink(NamedTuple):
     dual_set: DualSet
     argument: Array
     gradient: Array
+
+    def residual(self, dual: Array, rho: Array | float) -> Array:
+        """Of its coupling, if the gradient is that of its smoothing under this dual and rho."""
+        smoothed = np.shape(self.gradient) == dual.shape
+        return np.asarray(rho * (self.gradient - dual) if smoothed else 0 * dual)
+
+
+def positive(sizes: Array) -> Array:
+    """With the largest of them, or else one, in place of zeros."""
+    return np.where(sizes > 0, sizes, sizes.max() or 1.0)

@@ -186,9 +186,8 @@ def require_derivatives(formula: Formula, values: Values, rng: Generator, *, giv
                     "start where it is smooth"
                 )
             along = partial(function.weighed, values, weights, name)
-            if (
-                (library or (given and callable(function.derivative)))
-                and (wrong := disagreement(along, values[name], gradient[name], rng))
+            if (library or (given and callable(function.derivative))) and (
+                wrong := disagreement(along, values[name], gradient[name], rng)
             ):
                 source = f"{library}'s" if library else "the given"
                 hint = advice if library else "For a complex x it is d/dRe(x) + 1j d/dIm(x)."

@@ -74,7 +74,10 @@ class Call(Node):  # type: ignore[misc]
 
     def _boxed(self) -> list[Any]:
         boxes = {one: new_box(one.result, self._level, one) for one in self.parents.values()}
-        return [boxes[self.parents[at]] if at in self.parents else arg for at, arg in enumerate(self.args)]
+        return [
+            boxes[self.parents[at]] if at in self.parents else arg
+            for at, arg in enumerate(self.args)
+        ]
 
     def _rewritten(self, rewrite: Callable[..., Any]) -> Any:
         if self.kwargs:

@@ -40,6 +40,7 @@ class Tape:
         self.recorded, self.branches = np.asarray(recording.value), recording.branches
         self.kinks: dict[str, Operation] = {}
         self.variables = {name: place for place, name in enumerate(recording.variables)}
+        self._forms = [(one.result.shape, one.result.dtype) for one in recording.variables.values()]
         self._constants: list[Any] = [None] * len(self.variables)
         self._forward: list[tuple[Any, tuple[int, ...], int]] = []
         self._backward: list[tuple[int, int, Adjoint, bool, frozenset[str]]] = []
@@ -74,6 +75,10 @@ class Tape:
     def __len__(self) -> int:
         return len(self._forward)
 
+    def fits(self, arguments: Mapping[str, Any]) -> bool:
+        """Whether the function would make the same calls on these arguments."""
+        return not self.branches and self._forms == [(x.shape, x.dtype) for x in arguments.values()]
+
     def _place(self, constant: Any) -> int:
         self._constants.append(constant)
         return len(self._constants) - 1
@@ -83,7 +88,9 @@ class Tape:
         if step.primitive is kink:
             # The place after a kink's value has its gradient.
             gradient, index = self._place(None), restoring(np.ndim(step.args[0]), step.args[1].axes)
-            self._forward.append((partial(_kink, step.args[1], name), step.inputs[:1], -step.output))
+            self._forward.append(
+                (partial(_kink, step.args[1], name), step.inputs[:1], -step.output)
+            )
             rules: dict[int, Adjoint] = {0: lambda g, v: g[index] * v[gradient].conjugate()}
         else:
             self._forward.append((_direct(function, step), step.inputs, step.output))
@@ -199,7 +206,9 @@ def _kink(dual_set: DualSet, name: str | None, z: Any, penalty: Penalty | None) 
 def _direct(function: Any, step: Operation) -> Any:
     """The function with its keywords. A sum skips NumPy's wrapper, which takes longer than it."""
     if function is np.sum and np.ndim(step.args[0]):
-        return partial(np.add.reduce, **({"axis": None} if len(step.args) == 1 else {}) | step.kwargs)
+        return partial(
+            np.add.reduce, **({"axis": None} if len(step.args) == 1 else {}) | step.kwargs
+        )
     return partial(function, **step.kwargs) if step.kwargs else function
 
 
@@ -260,4 +269,6 @@ def _rounded_off(calls: Collection[Call]) -> set[Call]:
             and any(at not in sides.parents and not np.any(sides.args[at]) for at in (0, 1))
         )
 
-    return {call for call in calls if call.primitive is kink and at_zero(call) and only_powers(call)}
+    return {
+        call for call in calls if call.primitive is kink and at_zero(call) and only_powers(call)
+    }

@@ -24,6 +24,11 @@ class Goal:
     rises_with_rates = True
     has_level = is_fair = False
 
+    @property
+    def functions(self) -> list[Any]:
+        """The user's own among its parts."""
+        return []
+
     def cost(self, weights: Array, at: Figures) -> tuple[Any, Any]:
         """What the search lowers, as a `Term`."""
         return -float(weights @ at.rates), lambda share: {"rates": -share * weights}

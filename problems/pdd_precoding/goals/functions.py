@@ -5,13 +5,26 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from attrs import evolve, frozen
+from attrs import evolve, field, frozen
 
-from pdd import Array, InputError
+from pdd import Array, InputError, Penalty
 from pdd_precoding.goals.builtin import Goal
 from pdd_precoding.goals.link import Figures, Link, Slopes
 
 _ADVICE = "Write it with `autograd.numpy`, without float(), math or assignment into arrays."
+
+
+_SOFTNESS = 0.1  # a kink's first rho, over the size of its pieces
+
+
+class _OfParts:
+    """A function of the link, as one of its parts."""
+
+    def __init__(self, function: Callable[[Link], Any]) -> None:
+        self.__wrapped__ = function
+
+    def __call__(self, **parts: Any) -> Any:
+        return self.__wrapped__(Link(**parts))
 
 
 @frozen(eq=False)
@@ -23,16 +36,32 @@ class OfLink:
     power: float
     wideband: bool
     unit: float = 1.0
+    taped: Any = field()
+
+    @taped.default
+    def _taped(self) -> Any:
+        from pdd.derivatives import Taped
+
+        return Taped(_OfParts(self.function), ["rates", "x", "power"], self.label)
+
+    def _link(self, at: Figures) -> dict[str, Any]:
+        x = math.sqrt(self.power) * (at.x if self.wideband else at.x[0])
+        return {"rates": at.rates, "x": x, "power": self.power * math.exp(at.spent)}
+
+    def first_penalty(self, at: Figures) -> Penalty:
+        """The duals and weights of its kinks."""
+        return self.taped.first_penalty(self._link(at), _SOFTNESS)  # type: ignore[no-any-return]
+
+    def residuals(self, at: Figures) -> dict[str, Array]:
+        """Of its kinks' couplings."""
+        return self.taped(self._link(at), at.penalty)[2]  # type: ignore[no-any-return]
 
     def __call__(self, at: Figures) -> tuple[Array, Callable[[Any], Slopes]]:
-        from pdd.derivatives import traced
-
         root, spent = math.sqrt(self.power), self.power * math.exp(at.spent)
-        link = {"rates": at.rates.copy(), "x": root * (at.x if self.wideband else at.x[0])}
-        values, pull = traced(lambda **parts: self.function(Link(**parts)), link | {"power": spent})
+        values, vjp, _ = self.taped(self._link(at), at.penalty)
 
         def slopes(weights: Any) -> Slopes:
-            by = pull(np.broadcast_to(weights / self.unit, values.shape))
+            by = vjp(np.broadcast_to(weights / self.unit, values.shape))
             by_x = root * by["x"].reshape(at.x.shape)
             return {"rates": by["rates"].real, "x": by_x, "spent": spent * by["power"].real}
 
@@ -71,6 +100,7 @@ class OfLink:
         except Exception as error:
             cause = f"{type(error).__name__}: {error}"
             raise InputError(f"autograd cannot trace {self.label} ({cause}). {_ADVICE}") from error
+        self.taped.require_exact(self._link(at))
 
 
 @frozen(eq=False)
@@ -80,6 +110,10 @@ class FunctionGoal(Goal):
     term: OfLink
 
     spends_all = rises_with_rates = False
+
+    @property
+    def functions(self) -> list[Any]:
+        return [self.term]
 
     def cost(self, weights: Array, at: Figures) -> tuple[Any, Any]:
         value, slopes = self.term(at)

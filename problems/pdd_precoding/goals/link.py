@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from attrs import frozen
 
-from pdd import Array
+from pdd import Array, Penalty
 
 
 @frozen(eq=False)
@@ -27,12 +27,14 @@ class Figures(NamedTuple):
     """The same in the system's units, with the logarithm of the budget's share that is `spent`.
 
     `x` always has a subcarrier axis, or is None where it is not known. `level` is max-min's.
+    A user's function smooths the kinks that have a dual in the `penalty`.
     """
 
     rates: Array
     x: Any
     spent: float
     level: float = 0.0
+    penalty: Penalty | None = None
 
 
 Slopes = dict[str, Any]

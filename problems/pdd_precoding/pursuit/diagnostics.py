@@ -44,10 +44,13 @@ def diagnosed(
         point, solution = search.of(solution), evolve(solution, multipliers=None)
     outputs = search.objective(**point.values)[2]
     duals = {name: (solution.multipliers or {}).get(name, 0 * g) for name, g in outputs.items()}
-    if (residual := _residual(search, point, duals)) > _NEAR and outputs:
+    first = search.objective.first_penalty(point.values)
+    known = {name: y for name, y in (solution.multipliers or {}).items() if name in first.duals}
+    kinks = evolve(first, duals={**first.duals, **known})
+    if (residual := _residual(search, point, duals, kinks)) > _NEAR and outputs:
         # A design from a file has no multipliers, and a search that was cut short has poor ones.
-        fitted = _fitted_duals(search, point)
-        if (better := _residual(search, point, fitted)) < residual:
+        fitted = _fitted_duals(search, point, kinks)
+        if (better := _residual(search, point, fitted, kinks)) < residual:
             residual, duals = better, fitted
     point = evolve(point, penalty=Penalty(1.0, duals))
     gain = None
@@ -62,9 +65,12 @@ def diagnosed(
     return residual, gain, value
 
 
-def _residual(search: Pursuit, point: Candidate, duals: Values) -> float:
+def _residual(search: Pursuit, point: Candidate, duals: Values, kinks: Penalty) -> float:
     """The Lagrangian's gradient, with what is paid for slack limits, over the goal's size."""
-    _, gradient, outputs = search.objective(**point.values)
+    gradient, outputs = (
+        search.objective.smoothed(point.values, kinks)[1],
+        search.objective(**point.values)[2],
+    )
     slopes = _slopes(search, point.values, gradient(1.0, duals))
     for place, inward in _bounds(search, point.values):
         slopes[place] *= slopes[place] * inward < 0
@@ -94,11 +100,12 @@ def _bounds(search: Pursuit, values: Values) -> list[tuple[int, float]]:
     return [(place, inward) for place, inward in enumerate(sides) if inward]
 
 
-def _fitted_duals(search: Pursuit, point: Candidate) -> Values:
+def _fitted_duals(search: Pursuit, point: Candidate, kinks: Penalty) -> Values:
     """The multipliers, none negative, that leave the least residual."""
     from scipy.optimize import nnls
 
-    values, (_, gradient, outputs) = point.values, search.objective(**point.values)
+    values, outputs = point.values, search.objective(**point.values)[2]
+    gradient = search.objective.smoothed(values, kinks)[1]
     duals = {name: np.zeros(np.shape(g)) for name, g in outputs.items()}
     active = [(name, n) for name, g in outputs.items() for n in np.flatnonzero(g > _ACTIVE)]
     wanted, columns = -_slopes(search, values, gradient(1.0)), []

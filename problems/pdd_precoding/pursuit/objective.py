@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from attrs import evolve
 
-from pdd import Array
+from pdd import Array, Penalty
 from pdd_blocks import Box, squared_norm
 from pdd_blocks.compiled import dense
 from pdd_precoding.goals.aim import Aim
@@ -40,15 +40,30 @@ class Objective:
         served = system.weights * system.h.any((0, 2, 3)) * system.sent.any(1)
         self.weights = served if served.any() else system.weights
         self.constraints = aim.constraints(self.weights)
+        self._functions = [*aim.goal.functions, *aim.functions.values()]
         self.sets = {**self.analog.sets, "spent": Box(_LEAST_SPENT, 0)}
 
-    def figures(self, values: Values) -> tuple[Figures, Pull, Array]:
+    def figures(
+        self, values: Values, penalty: Penalty | None = None
+    ) -> tuple[Figures, Pull, Array]:
         v, u = self.analog.matrices(values)
         at, pull = self.side(v, u, dense(values["own"]), float(values["spent"]))
-        return at._replace(level=float(values.get("level", 0))), pull, v
+        return at._replace(level=float(values.get("level", 0)), penalty=penalty), pull, v
 
     def __call__(self, **values: Array) -> tuple[float, Any, Values]:
-        at, pull, v = self.figures(values)
+        return self.smoothed(values, None)
+
+    def first_penalty(self, values: Values) -> Penalty:
+        """The duals and weights of the kinks in the user's functions."""
+        duals, weights = dict[str, Array](), dict[str, Array]()
+        for function in self._functions:
+            own = function.first_penalty(self.figures(values)[0])
+            duals, weights = duals | own.duals, weights | own.weights
+        return Penalty(1.0, duals, weights)
+
+    def smoothed(self, values: Values, penalty: Penalty | None) -> tuple[float, Any, Values]:
+        """The cost, its gradient, and the constraints with the residuals of the kinks."""
+        at, pull, v = self.figures(values, penalty)
         cost, slopes = self.aim.goal.cost(self.weights, at)
         terms = {name: term(at) for name, term in self.constraints.items()}
 
@@ -59,7 +74,10 @@ class Objective:
             rest = {"own": by_own, "spent": by_spent + total["spent"], "level": total["level"]}
             return self.analog.pulled(values, v, by_v, by_u) | rest
 
-        return cost, gradient, {name: pair[0] for name, pair in terms.items()}
+        outputs = {name: pair[0] for name, pair in terms.items()}
+        for function in self._functions if penalty else ():
+            outputs |= function.residuals(at)
+        return cost, gradient, outputs
 
     def _summed(self, parts: list[Slopes]) -> Slopes:
         total: Slopes = {"rates": np.zeros(self.system.users), "spent": 0.0, "level": 0.0}

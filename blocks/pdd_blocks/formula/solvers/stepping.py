@@ -10,7 +10,7 @@ from pdd import Array, Penalty, RealArray
 from pdd.prototyping.differences import defined
 from pdd_blocks.discrete.search import Search
 from pdd_blocks.formula.parts import Part
-from pdd_blocks.formula.scaling import ObjectiveSize, gradient_units, P
+from pdd_blocks.formula.scaling import ObjectiveSize, gradient_units
 from pdd_blocks.lbfgs.factors import Probed
 from pdd_blocks.lbfgs.iterate import Iterate
 from pdd_blocks.lbfgs.lagrangian import Lagrangian
@@ -20,15 +20,14 @@ from pdd_blocks.lbfgs.structured import Curvature, StructuredDescent
 
 FAR = 1e15  # times the start's size: an iterate beyond it has run away
 
-_STEPS, _STEPS_A_DUAL_STEP = 1000, int(P("STEPS",200))
-_FIRST_STEPS = int(P("FIRST",50))  # after which the scales, measured at a poor start, are looked at again
+_STEPS, _STEPS_A_DUAL_STEP = 1000, 200
+_FIRST_STEPS = 50  # after which the scales, measured at a poor start, are looked at again
 # The next dual step or block moves the minimum, so the error need only fall by such a factor.
-_BEFORE_A_DUAL_STEP, _BEFORE_ANOTHER_BLOCK = P("RED",1e-2), 1e-2
-_COARSEST, _TIGHTER = P("COARSE",1e-2), P("TIGHTER",0.4)
+_BEFORE_A_DUAL_STEP, _BEFORE_ANOTHER_BLOCK = 1e-2, 1e-2
+_COARSEST, _TIGHTER = 1e-2, 0.4
 # Once the error is this share of the tolerance, so many further steps try for that share.
 _WITHIN, _FURTHER_STEPS, _FINEST = 0.3, 8, 1e-3
 _MOST_LEAPS = 20
-_DEBUG=P("DEBUG",0)
 
 
 class _Note(NamedTuple):
@@ -98,8 +97,9 @@ class QuasiNewton:
         if alone and known is None and lagrangian.functions.names:
             steps = _FIRST_STEPS
         for _ in range(_MOST_LEAPS):
-            end = descend(lagrangian, descent, x, steps=steps, enough=enough, noise=noise, reused=True)
-            if _DEBUG: print(f"   inner steps {enough.n} err {enough.error:.2g} goal {enough._goal:.2g} L {end.value:.9g} rows {len(descent._rows)} F {change:.3g}", {k:f"{np.mean(lagrangian.penalty.rho_of(k)):.2g}" for k in lagrangian.penalty.duals})
+            end = descend(
+                lagrangian, descent, x, steps=steps, enough=enough, noise=noise, reused=True
+            )
             if (x := self._leap(lagrangian, descent, end, change)) is end.x:
                 break
         return x, _Note(descent.curvature, enough.reached)
@@ -151,11 +151,9 @@ class _Enough:
         self._units, self._reduction, self._tolerance, self._far = units, reduction, tolerance, far
         self._goal, self._started, self._further = coarsest, False, _FURTHER_STEPS
         self.reached = math.inf
-        self.n=0
 
     def __call__(self, here: Iterate) -> bool:
         error, tolerance = abs(here.gradient / self._units).max(), self._tolerance
-        self.n+=1; self.error=error
         if not self._started:
             finest = min(_FINEST * tolerance, 1e-2 * error)
             self._goal, self._started = max(min(self._reduction * error, self._goal), finest), True
