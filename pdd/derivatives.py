@@ -52,7 +52,7 @@ class Taped:
         self._function.verified(arrays, abs(self._function(arrays)).max())
 
     def first_penalty(self, arguments: dict[str, Any], softness: float) -> Penalty:
-        """For its kinks: each rho is this share of how much the pieces change with the arguments."""
+        """For its kinks: each rho is this share of how much the arguments move the pieces."""
         arrays, rng, duals, weights = _arrays(arguments), np.random.default_rng(0), {}, {}
         kinks = self._function.linearized(arrays).kinks
         probes = [
@@ -66,7 +66,7 @@ class Taped:
             changes = [abs(one - z) for one in moved if np.shape(one) == np.shape(z)] or [0 * z]
             size = dual_set.size(np.nan_to_num(np.mean(changes, 0)) / _DIFFERENCE)
             rho = softness * positive(size)
-            duals[name], weights[name] = dual_set.first_dual(z, rho), 1 / rho
+            duals[name], weights[name] = kinks[name].first_dual(rho), 1 / rho
         return Penalty(1.0, duals, weights)
 
 

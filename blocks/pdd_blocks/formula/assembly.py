@@ -14,10 +14,11 @@ from pdd.errors import unknown_name
 from pdd.prototyping.formula.formula import Formula, nudged
 from pdd_blocks.formula.derived import Automatic
 from pdd_blocks.formula.discrete import searched
-from pdd_blocks.formula.optimality import KktJudge
+from pdd_blocks.formula.judge import KktJudge
 from pdd_blocks.formula.parts import Part
+from pdd_blocks.formula.penalties import first_penalty
 from pdd_blocks.formula.rule import Balance
-from pdd_blocks.formula.scaling import Scales, first_penalty
+from pdd_blocks.formula.scaling import Scales
 from pdd_blocks.formula.smoothing import FormulaSmoothing, bounded, closed_variables, unweighted
 from pdd_blocks.formula.subproblem import Subproblem
 from pdd_blocks.formula.units import refined_units

@@ -14,7 +14,7 @@ from pdd.prototyping.formula.formula import Formula
 from pdd_blocks.discrete.moves import Move
 from pdd_blocks.discrete.point import Point
 from pdd_blocks.discrete.search import Search
-from pdd_blocks.formula.optimality import KktJudge
+from pdd_blocks.formula.judge import KktJudge
 from pdd_blocks.formula.parts import Part
 from pdd_blocks.lbfgs.functions import Functions
 from pdd_blocks.lbfgs.manifolds import Product
@@ -53,7 +53,7 @@ class _FormulaSearch(Search[Point]):
 
     def point(self, values: Values) -> Point:
         objective = self._functions.at(self._space.pack(values)).objective
-        violation = max([0.0, *self._judge.violations(values).values()])
+        violation = self._judge.worst(values)[0]
         tolerance = _ROUGH if self._near.movable else 1e-9
         return Point(
             values=values,

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Collection, Mapping
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from pdd import Array, Penalty, RealArray
+from pdd.arrays import all_finite
 from pdd.prototyping.formula.formula import Formula
 from pdd.prototyping.formula.kinks import Kink
 from pdd.prototyping.formula.tape import Trace
@@ -48,13 +50,18 @@ class FormulaFunctions(Functions):
 
 
 class FormulaEvaluation(Evaluation):
-    """`parts` has the objective and each constraint, linearised."""
+    """`parts` has the objective and each constraint, linearised.
 
-    def __init__(self, owner: FormulaFunctions, x: RealArray, parts: dict, cost: float) -> None:  # type: ignore[type-arg]
+    `smooth_objective` leaves out the proximal terms.
+    """
+
+    def __init__(
+        self, owner: FormulaFunctions, x: RealArray, parts: dict[str, Any], cost: float
+    ) -> None:
         self.x, self.parts, self._space, self._moving = x, parts, owner.space, owner.moving
         own, sign = parts[OBJECTIVE].value, owner.formula.sign
-        self.objective, self._sign = sign * own.item() + cost, np.full(own.shape, sign)
-        self.cost = cost
+        self.smooth_objective, self._sign = sign * own.item(), np.full(own.shape, sign)
+        self.objective = self.smooth_objective + cost
         self.outputs = {name: parts[name].value for name in owner.names}
         self._gradients: dict[str, tuple[Array, RealArray]] = {}
 
@@ -77,6 +84,11 @@ class FormulaEvaluation(Evaluation):
             known = weights, self._space.pack(part.vjp(weights, self._moving))
             self._gradients.setdefault(name, known)
         return known[1]
+
+    def is_finite(self) -> bool:
+        """Whether every function and its gradient is."""
+        gradient = self.gradient({name: np.ones(h.shape) for name, h in self.outputs.items()})
+        return all(map(all_finite, [self.objective, gradient, *self.outputs.values()]))
 
     def rows(self, name: str, weights: Array) -> RealArray:
         return self._space.pack(self.parts[name].vjp(weights, self._moving), len(weights))
@@ -117,7 +129,7 @@ class FormulaEvaluation(Evaluation):
 
     def kink_weights(self, duals: Mapping[str, Array]) -> Values:
         """The derivative of the Lagrangian in each kink's value."""
-        found = {}
+        found: Values = {}
         for name, part in self.parts.items():
             if part.has_kinks:
                 found |= part.kink_weights(self._sign if name == OBJECTIVE else duals[name])

@@ -14,7 +14,7 @@ from pdd.engine.penalty import peak
 from pdd.engine.policies import InformedRule
 from pdd.engine.result import Row
 from pdd_blocks.formula.optimality import KktReading
-from pdd_blocks.formula.scaling import suitable_rho
+from pdd_blocks.formula.penalties import suitable_rho
 from pdd_blocks.lbfgs.space import Values
 
 _WAITS, _EASES = 0.3, 10  # the lags beyond which the penalty does so

@@ -62,7 +62,7 @@ class FormulaSmoothing:
         plain = unweighted(formula, self.closed) if self.plain else []
         weights = {name: one for name, one in penalty.weights.items() if name not in plain}
         names = [name for name, reads in self._kinks.items() if not reads & self.closed]
-        kinks = self.scales.first_multipliers(x, names)
+        kinks = self.scales.kink_penalty(x, names)
         weights |= {name: penalty.rho * one for name, one in kinks.weights.items()}
         return Penalty(penalty.rho, {**penalty.duals, **kinks.duals}, weights)
 

@@ -13,7 +13,7 @@ from pdd import Array, BlockError, InputError, Problem, Result, Status
 from pdd.engine.restarts import rank
 from pdd.prototyping.differences import defined, gaussian_like, independent
 from pdd.prototyping.formula.formula import Formula
-from pdd_blocks.formula.optimality import KktJudge
+from pdd_blocks.formula.judge import KktJudge
 from pdd_blocks.lbfgs.space import Values
 from pdd_blocks.sets.choices import Binary, OneOf
 from pdd_blocks.sets.simple import Ball, Box, Simplex, Sphere

@@ -83,7 +83,7 @@ class Product:
     def narrowed(self, here: Iterate, direction: RealArray) -> Iterate | None:
         """On the face that also holds the entries which the direction would push through a bound.
 
-        None if there are none.
+        None if there are none, or if no slope would be left.
         """
         (held, faces), view, narrower = here.face, self.space.view, False
         if held is not None:
@@ -100,7 +100,8 @@ class Product:
         if not narrower:
             return None
         moved = here._replace(face=Face(held, faces))
-        return moved._replace(gradient=self.project(moved, here.gradient.copy()))
+        gradient = self.project(moved, here.gradient.copy())
+        return moved._replace(gradient=gradient) if gradient.any() else None
 
     def outward(self, x: RealArray) -> RealArray:
         """A direction that pushes every entry which is at a bound through it."""

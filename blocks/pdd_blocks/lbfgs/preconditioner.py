@@ -8,6 +8,7 @@ from scipy.linalg import lapack
 from pdd import RealArray
 
 _MILD = 1.5  # the natural logarithm of a contrast in scale
+_RECENT = 20  # pairs, which give the diagonal
 _FEW_UNKNOWNS = 64  # up to which a Cholesky factor takes less time than a call from Python
 _MOST_CONDITION = 1e13  # that it survives
 
@@ -51,3 +52,12 @@ def stark(scales: RealArray, known: RealArray, spans: Iterable[slice]) -> RealAr
         mean = own.sum() / own.size
         own -= np.minimum(np.maximum(own - mean, -_MILD), _MILD)
     return np.exp(logs)
+
+
+def learnt(
+    steps: RealArray, changes: RealArray, first: RealArray, spans: Iterable[slice]
+) -> RealArray:
+    """The shape of D that the latest pairs suggest: the ratio of their sizes, entry by entry."""
+    squares, others = steps[-_RECENT:] ** 2, changes[-_RECENT:] ** 2
+    weights = 1 / np.sqrt((squares @ (1 / first)) * (others @ first) + 1e-300)
+    return stark(np.sqrt((weights @ squares) / (weights @ others)), first, spans)

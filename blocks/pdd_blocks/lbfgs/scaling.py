@@ -26,6 +26,7 @@ _MOST_ROWS = 40
 _LONGER_HISTORY = 3  # times, under constraints
 _NEWTON_STEPS, _MOST_CUTS = 8, 100
 _SAME_PIECE = 0.999  # the cosine between two tangents, of which the later one is kept
+_NEARLY = 1e-2  # of the first violation
 _MOST_RESTORED = 600
 _RESTORED = 1e-10
 
@@ -156,7 +157,8 @@ class Scaling(NamedTuple):
         """
         functions, x, best, least = self.functions, start, start, math.inf
         rows, offsets = np.empty((0, x.size)), np.empty(0)
-        for _ in range(_MOST_CUTS):
+        first = functions.violation(start)
+        for count in range(_MOST_CUTS):
             at = functions.at(x)
             if (error := functions.violation(x)) < least:
                 best, least = x, error
@@ -175,6 +177,8 @@ class Scaling(NamedTuple):
                     )
             if len(rows) > _MOST_RESTORED or not np.isfinite(rows).all():
                 break
+            # Steps from the start add no drift, and those from x converge.
+            start = x if count >= _MOST_CUTS // 2 or error < _NEARLY * first else start
             x = manifold.least_step(start, rows, -(offsets + rows @ start))
         return best
 

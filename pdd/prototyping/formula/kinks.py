@@ -45,10 +45,6 @@ class DualSet(ABC):
         terms = (u.conj() * z - 0.5 * rho * (step.conj() * step)).real
         return _add(terms, self.axes) if self.axes else terms, u
 
-    def first_dual(self, z: Array, rho: Array) -> Array:
-        """One dual step from the `centre`, which leaves out the pieces that are far from a tie."""
-        return np.array(self.smoothed(z, self.centre(z), rho)[1])
-
     def size(self, changes: Array) -> Array:
         """For each value, with the axes kept: the usual one of its pieces' changes."""
         return np.asarray(np.sqrt(np.mean(abs(changes) ** 2, self.axes, keepdims=True)))
@@ -157,6 +153,11 @@ class Kink(NamedTuple):
     dual_set: DualSet
     argument: Array
     gradient: Array
+
+    def first_dual(self, rho: Array) -> Array:
+        """One dual step from the centre, which leaves out the pieces that are far from a tie."""
+        dual_set, z, _ = self
+        return np.array(dual_set.smoothed(z, dual_set.centre(z), rho)[1])
 
     def residual(self, dual: Array, rho: Array | float) -> Array:
         """Of its coupling, if the gradient is that of its smoothing under this dual and rho."""

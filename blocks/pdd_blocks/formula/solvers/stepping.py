@@ -9,8 +9,8 @@ from attrs import frozen
 from pdd import Array, Penalty, RealArray
 from pdd.prototyping.differences import defined
 from pdd_blocks.discrete.search import Search
+from pdd_blocks.formula.objective_size import ObjectiveSize
 from pdd_blocks.formula.parts import Part
-from pdd_blocks.formula.scaling import ObjectiveSize, gradient_units
 from pdd_blocks.lbfgs.factors import Probed
 from pdd_blocks.lbfgs.iterate import Iterate
 from pdd_blocks.lbfgs.lagrangian import Lagrangian
@@ -87,7 +87,7 @@ class QuasiNewton:
         change = size.change
         descent = StructuredDescent(manifold, change or 1.0, lagrangian, known and known.curvature)
         enough = _Enough(
-            gradient_units(size, manifold.sizes(x)),
+            size.gradient_units(manifold.sizes(x)),
             reduction,
             min(_COARSEST, _TIGHTER * known.goal) if known and alone else _COARSEST,
             self.tolerance,
