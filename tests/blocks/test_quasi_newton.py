@@ -67,8 +67,9 @@ def test_the_history_equals_dense_bfgs():
             inverse = away @ inverse @ away.T + np.outer(s, s) / (s @ y)
         product = history.times(vector.copy(), lambda v: history.length * v)
         assert product == pytest.approx(inverse @ vector)
-        scaled = np.array([pair / np.sqrt(pair[0] @ pair[1]) for pair in np.array(pairs[-3:])])
-        assert history.pairs == pytest.approx(scaled.swapaxes(0, 1))
+        again = History(5, 3)
+        again.replace(*np.array([*pairs[-2:], (step, -step)]).swapaxes(0, 1))
+        assert again.latest == pytest.approx(history.latest)
 
 
 def test_it_steps_back_from_nan_and_keeps_unscaled_entries():

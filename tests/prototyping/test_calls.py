@@ -1,8 +1,9 @@
-"""How often `minimize` calls the objective, from a cold start and from an earlier result."""
+"""How often `minimize` evaluates the objective, from a cold start and from an earlier result."""
 
 import autograd.numpy as anp
 import numpy as np
 import pytest
+from autograd.extend import defvjp, primitive
 from numpy.random import default_rng
 
 import pdd
@@ -14,8 +15,11 @@ pytestmark = pytest.mark.filterwarnings("error")
 
 
 def counted(objective, start, **options):
+    """The result, and the objective's evaluations: a primitive runs on the tape too."""
     calls = []
-    result = pdd.minimize(lambda x: calls.append(1) or objective(x), start, **options)
+    noted = primitive(lambda x: calls.append(1) or x)
+    defvjp(noted, lambda *_: lambda weights: weights)
+    result = pdd.minimize(lambda x: objective(noted(x)), start, **options)
     assert result.status == "converged"
     return result, len(calls)
 

@@ -14,6 +14,7 @@ import pdd
 from draws import gaussian
 from pdd.derivatives import traced
 from pdd.prototyping.differences import disagreement, gaussian_like
+from pdd.prototyping.formula.function import Function
 
 
 def gram(a):
@@ -87,10 +88,21 @@ FORMULAS = {
     "copies": lambda a: [
         *(anp.tile(a, 2), anp.repeat(a, 2, axis=-1), anp.flip(a, -1), anp.roll(a, (1, 2), (0, 1))),
         *(anp.take(a, [0, 0, 2], -1), anp.delete(a, 1, -1), anp.broadcast_to(a, (2, *a.shape))),
-        anp.asarray(a),
+        *(anp.asarray(a), anp.asarray(a.real, dtype=float), anp.asarray(a, complex)),
     ],
     "sort": lambda a: [anp.sort(abs(a)), anp.sort(a.real, None)],
     "phases": lambda a, b: anp.exp(1j * anp.angle(a + 1j)) * b,
+    "kinks": lambda a, b: [
+        *(anp.clip(a.real, -0.3, abs(b)), anp.minimum(a.real, b.real[..., :1]), anp.ptp(a.real)),
+        *(anp.hypot(a.real, b.real), anp.sqrt(anp.sum(abs(a) ** 2, -1)), abs(a) ** 2 + a**2),
+        max(a.real.sum(), b.real.sum(), 0.5),
+    ],
+    "fourier": lambda a: [anp.fft.ifft(abs(anp.fft.fft(a))), anp.fft.fft(a, 6)],
+    "plain numpy": lambda a, b: [
+        np.linalg.norm(a - b),
+        np.dot(a, b.mT).imag,
+        np.concatenate([a, b]),
+    ],
     "constant": lambda a: 1.0,
 }
 
@@ -186,3 +198,17 @@ def test_the_check_does_not_look_along_a_start_from_seed_zero(draw):
     assert disagreement(power, start, gradient, np.random.default_rng(0))
     with pytest.raises(pdd.InputError, match="is wrong"):
         pdd.minimize(power, {"x": start}, gradient=right_only_along_the_start)
+
+
+@pytest.mark.parametrize("name", FORMULAS)
+def test_a_tape_gives_the_value_and_the_jacobian_at_another_point(name):
+    rng, formula = np.random.default_rng(2), FORMULAS[name]
+    names = list("ab")[: formula.__code__.co_argcount]
+    function = Function("it", formula, names)
+    for _ in range(2):
+        values = dict(zip(names, gaussian(rng, 2, 2, 3, 4), strict=False))
+        trace, (output, vjp) = function.linearized(values), traced(formula, values)
+    weights = np.array([gaussian_like(output, rng) for _ in range(3)])
+    assert trace.value == pytest.approx(output)
+    for key, rows in trace.vjp(weights).items():
+        assert rows == pytest.approx(np.array([vjp(row)[key] for row in weights]))

@@ -10,6 +10,7 @@ import pytest
 
 import pdd
 from draws import gaussian
+from pdd_blocks import Projection
 
 A, B = gaussian(np.random.default_rng(0), 2, 4), np.array([1, 1j])
 
@@ -79,7 +80,7 @@ def test_what_jax_cannot_trace_is_named(formula):
 
 def test_a_missing_jax_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "jax", None)
-    with pytest.raises(pdd.InputError, match=r"pdd-opt\[jax\]"):
+    with pytest.raises(pdd.InputError, match="pip install jax"):
         pdd.minimize(power, {"x": 1}, gradient="jax")
 
 
@@ -92,3 +93,18 @@ assert not {"cvxpy", "jax"} & sys.modules.keys()
 """
     run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert run.returncode == 0, run.stderr
+
+
+def test_the_mean_of_a_mask_is_not_single_precision_data():
+    mask = np.array([True, False, True, True])
+    result = pdd.minimize(lambda x: (x - jnp.mean(mask)) ** 2, {"x": 0}, gradient="jax")
+    assert (result.status, result.x["x"]) == ("converged", pytest.approx(0.75, abs=1e-6))
+
+
+def test_a_projection_in_jax_has_double_precision():
+    disc = Projection(lambda x: x / jnp.maximum(jnp.linalg.norm(x), 1))
+    result = pdd.minimize(
+        lambda x: power(x - A[0]), {"x": 0 * A[0]}, sets={"x": disc}, gradient="jax"
+    )
+    assert result.status == "converged"
+    assert result.x["x"] == pytest.approx(A[0] / np.linalg.norm(A[0]), abs=1e-6)

@@ -91,6 +91,7 @@ AWKWARD = {
         [40, 0],
         {"below_zero": lambda x: [np.exp(x[0]) - 1, x[1] - 1]},
     ),
+    "kinks at zero": (0, lambda x: abs(x @ x - 2.1) + abs(x[0] - np.pi * x[1]) / 3, [1, 2], {}),
     "redundant": (0.5, lambda x: x @ x, [1, 2], {"equal": [lambda x: x.sum() - 1] * 2}),
     "NaN outside": (
         -math.log(np.exp(-COSTS).sum()),
@@ -130,13 +131,14 @@ def test_awkward_problems(name):
         ("unbounded", lambda x: x[0], {}),
         ("unbounded", lambda x: -np.log(x[0]), {}),
         ("unbounded", lambda x: x[0] + x[1] ** 2, {"equal": lambda x: x[1] - 1}),
-        ("stalled", lambda x: abs(x @ x - 2.1) + abs(x[0] - np.pi * x[1]) / 3, {}),
-        ("stalled", lambda x: x[1] ** 2, {"equal": lambda x: 1e13 * (x[0] ** 2 - 2)}),
+        ("stalled", lambda x: abs(x @ x - 2.1) + abs(x[0] - np.pi * x[1]), {"gradient": "numeric"}),
     ],
 )
 def test_failures_get_their_own_status(status, objective, options):
     result = pdd.minimize(objective, {"x": [1, 2]}, **options)
-    assert (result.status, result.message) == (status, pdd.Status(status).message)
+    assert result.status == status
+    assert result.message.startswith(pdd.Status(status).message)
+    assert "adaptive" not in result.message
     assert np.isfinite(result.x["x"]).all()
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from attrs import frozen
 
 from pdd import Array, Penalty
-from pdd.engine.penalty import peak
+from pdd.engine.penalty import largest
 from pdd.engine.policies import InformedRule
 from pdd.engine.result import Row
 from pdd_blocks.formula.optimality import KktReading
@@ -26,7 +26,8 @@ _STALE = 100.0  # the factor by which an entry's rho may be off, before its weig
 _VIOLATED = 1e-3  # relative
 # A dual that still grows by this share, after so many iterations, gets this factor on its rho.
 _GROWS, _SETTLING, _ESCALATION = 0.1, 3, 1e-2
-_LAGGING = 0.1  # of the worst entry's residual
+_LAGGING = 0.03  # of the worst entry's residual
+_TIGHT = 1e-3  # of the first rho, from which only the entries that lag get a tighter penalty
 
 
 @frozen(eq=False)
@@ -65,10 +66,9 @@ class Balance(InformedRule):
                 for name in sizes
             }
             if factor < 1 and len(rows) > _SETTLING:
-                growing = _growing(penalty, residuals, sizes)
-                if any(entries.any() for entries in growing.values()):
-                    factor *= _ESCALATION
-                    factors |= {n: factors[n] * np.where(growing[n], _ESCALATION, 1) for n in sizes}
+                own = self._selective(penalty, residuals, sizes, factor)
+                factors |= {name: factors[name] * (one / factor) for name, one in own.items()}
+                factor = min(float(one.min(initial=factor)) for one in own.values())
         # Far from the blocks' minimum, under too tight a penalty, a dual step is mostly error.
         lost = reading.lag > _EASES and reading.optimality > 1
         if lost or any(np.any(own > _STALE) for own in factors.values()):
@@ -80,6 +80,25 @@ class Balance(InformedRule):
         }
         weights = {**penalty.weights, **changed} if changed else penalty.weights
         return Penalty(penalty.rho * factor, penalty.duals, weights)
+
+    def _selective(
+        self, penalty: Penalty, residuals: Mapping[str, Array], sizes: Values, factor: float
+    ) -> Values:
+        """Each entry's factor: a smaller one if it lags and its dual does not settle.
+
+        Where a constraint has no multiplier, as |w|^2 <= 0, the violation follows only a root of
+        rho. So tight a penalty on the others would leave only rounding errors in their duals.
+        """
+        shares = {name: abs(residuals[name]) / size for name, size in sizes.items()}
+        gains = {name: abs(residuals[name] * penalty.duals[name]) for name in sizes}
+        least_share, least_gain = (_LAGGING * largest(one) for one in (shares, gains))
+        usual, factors = factor if penalty.rho > _TIGHT * self.first_rho else 1.0, {}
+        for name in sizes:
+            lags = (shares[name] > least_share) | (gains[name] > least_gain)
+            growth = (residuals[name] / (penalty.rho_of(name) * penalty.duals[name])).real
+            grows = (growth > _GROWS) & (penalty.duals[name] != 0)
+            factors[name] = np.where(lags, factor * np.where(grows, _ESCALATION, 1.0), usual)
+        return factors
 
     def _drift(self, penalty: Penalty, name: str, residual: Array, reading: KktReading) -> Any:
         """The factor on the rho of entries whose size is far from what it was at the start.
@@ -108,19 +127,3 @@ def _factor(errors: Sequence[float], lag: float, shrink: float) -> float:
     if len(errors) < 2 or lag > _WAITS or errors[-1] <= max(shrink * errors[-2], _ROUNDING):
         return 1.0
     return shrink
-
-
-def _growing(penalty: Penalty, residuals: Mapping[str, Array], sizes: Values) -> Values:
-    """The lagging entries whose duals do not settle.
-
-    Where a constraint has no multiplier, as |w|^2 <= 0, the violation follows only a root of rho.
-    """
-    worst = max(peak(residuals[name] / size) for name, size in sizes.items())
-    return {
-        name: np.asarray(
-            (abs(residuals[name]) > _LAGGING * worst * size)
-            & ((residuals[name] / (penalty.rho_of(name) * penalty.duals[name])).real > _GROWS)
-            & (penalty.duals[name] != 0)
-        )
-        for name, size in sizes.items()
-    }

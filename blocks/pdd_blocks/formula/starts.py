@@ -20,6 +20,7 @@ from pdd_blocks.sets.simple import Ball, Box, Simplex, Sphere
 
 _DRAWS = 8  # for each start, of which the lowest is taken: a value costs far less than a run
 _ROUGH = 1e-3  # the tolerance that tells one valley from another
+_TOO_SMALL = 10.0
 _CUT_SHORT = (Status.TIME_LIMIT, Status.STOPPED)
 
 
@@ -41,7 +42,7 @@ def multistart(
         if last.status in _CUT_SHORT:
             break
         try:
-            start = kind(**_lowest_draw(problem, kind, rng))
+            start = kind(**_lowest_draw(problem, best.state, rng))
             rough.append(last := limited(start, violation=math.inf, optimality=tolerance))
         except (BlockError, InputError):  # The draw has led outside a function's domain.
             continue
@@ -54,7 +55,7 @@ def multistart(
 
 
 @np.errstate(all="ignore")
-def _lowest_draw(problem: Problem[Any], kind: type, rng: Generator) -> Values:
+def _lowest_draw(problem: Problem[Any], solved: Any, rng: Generator) -> Values:
     assert isinstance(problem.optimality, KktJudge)
     scales = problem.optimality.part.scales
     formula, sizes = scales.formula, scales.first_constraints
@@ -69,19 +70,27 @@ def _lowest_draw(problem: Problem[Any], kind: type, rng: Generator) -> Values:
         )
         return at.objective + scales.first_objective * sum(float(one.sum()) for one in excess)
 
-    draws = [drawn(formula, rng) for _ in range(_DRAWS)]
+    draws = [drawn(formula, formula.values(solved), rng) for _ in range(_DRAWS)]
     return draws[np.nan_to_num([defined(merit, one) for one in draws], nan=np.inf).argmin()]
 
 
-def drawn(formula: Formula, rng: Generator) -> Values:
-    """A random point of the sets, with variables of about the start's size where those allow any."""
-    start = formula.project(formula.start)
-    return formula.project(
-        {
-            name: np.asarray(_drawn(x, formula.units[name], formula.sets.get(name), rng))
-            for name, x in start.items()
-        }
-    )
+def drawn(formula: Formula, solved: Values, rng: Generator) -> Values:
+    """A random point of the sets.
+
+    Where those allow any size, a variable has that of its start, or of its `solved` value if that
+    shows the start to be far too small.
+    """
+    values = {}
+    for name, start in formula.project(formula.start).items():
+        like, unit = start, formula.units[name]
+        if (size := _rms(solved[name])) > _TOO_SMALL * max(_rms(start), _rms(unit)):
+            like, unit = solved[name], np.full(unit.shape, size)
+        values[name] = np.asarray(_drawn(like, unit, formula.sets.get(name), rng))
+    return formula.project(values)
+
+
+def _rms(values: Array) -> float:
+    return math.sqrt(np.mean(abs(values) ** 2))
 
 
 def _drawn(start: Array, unit: Array, where: Any, rng: Generator) -> Array:
@@ -108,7 +117,7 @@ def _drawn(start: Array, unit: Array, where: Any, rng: Generator) -> Array:
     # A start of positive numbers, such as powers or places, may be all that its functions allow.
     around = start if np.isrealobj(start) and rng.random() < 0.5 else 0.0
     size = np.maximum(unit, abs(start)) if start.any() else unit
-    spread = np.minimum(size, math.sqrt(np.mean(abs(start) ** 2)) or math.inf)
+    spread = np.minimum(size, _rms(start) or math.inf)
     return around + noise * spread / math.sqrt(1 + np.iscomplexobj(start))
 
 

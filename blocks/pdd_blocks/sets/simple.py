@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from pdd import Array, InputError
 from pdd.errors import positive_number
+from pdd.prototyping.precision import in_double_precision
 from pdd_blocks.sets.checks import fitted, numbers, real_only
 
 
@@ -156,7 +157,8 @@ class Projection:
 
     def project(self, values: Array, /) -> Array:
         # The copy lets the function work in place.
-        nearest = numbers("the projection", self.function(fitted(self, values).copy()), "biufc")
+        function = in_double_precision(self.function)
+        nearest = numbers("the projection", function(fitted(self, values).copy()), "biufc")
         if nearest.shape != np.shape(values):
             raise InputError(
                 f"the projection has shape {nearest.shape} but its variable {np.shape(values)}"

@@ -1,7 +1,7 @@
 """Derivatives from JAX, in double precision whatever JAX's own setting is."""
 
 from collections.abc import Callable
-from functools import partial, wraps
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from pdd.arrays import Array
 from pdd.errors import InputError
 from pdd.prototyping.formula.recording import joined
+from pdd.prototyping.precision import in_double_precision
 
 _SHORT_FLOATS = {"float16", "bfloat16", "float32", "complex64"}
 
@@ -19,19 +20,6 @@ def _jax() -> Any:
     except ImportError as error:
         raise InputError("derivatives from 'jax' need JAX: pip install jax") from error
     return jax
-
-
-def in_double_precision(function: Callable[..., Any]) -> Callable[..., Any]:
-    """The function with JAX's 64-bit types on, for its own thread and duration only."""
-    jax = _jax()
-    enable_x64 = (jax if hasattr(jax, "enable_x64") else jax.experimental).enable_x64
-
-    @wraps(function)
-    def call(*args: Any, **kwargs: Any) -> Any:
-        with enable_x64(True):
-            return function(*args, **kwargs)
-
-    return call
 
 
 class Compiled:
@@ -93,7 +81,11 @@ def _has_short_floats(program: Any) -> bool:
 
     def inexact(variable: Any) -> bool:
         """Whole numbers, such as the length that a mean divides by, have no rounding error."""
-        return isinstance(variable, Literal) and short(variable) and np.any(variable.val % 1)
+        return (
+            isinstance(variable, Literal)
+            and short(variable)
+            and variable.val != round(variable.val.real)
+        )
 
     return any(map(short, program.constvars)) or any(
         any(map(inexact, step.invars))

@@ -13,11 +13,12 @@ from numpy.random import Generator
 from pdd.arrays import Array
 from pdd.errors import InputError, unknown_name
 from pdd.prototyping.differences import disagreement, gaussian_like, independent
-from pdd.prototyping.formula.compiled import Compiled, in_double_precision
+from pdd.prototyping.formula.compiled import Compiled
 from pdd.prototyping.formula.formula import Formula, summed
 from pdd.prototyping.formula.function import Derivative, Function, parameters
 from pdd.prototyping.formula.linearization import Values
 from pdd.prototyping.formula.units import first_units
+from pdd.prototyping.precision import in_double_precision
 
 _UNTRACEABLE = (
     "Write it with the common functions of `autograd.numpy` in place of `numpy`, without float(), "
