@@ -14,26 +14,26 @@ def h(request):
 
 
 def test_the_least_rate_as_a_function_is_max_min(h):
-    design = precode(h, 1, snr_db=0, goal=lambda link: np.min(link.rates))
+    design = precode(h, 1, snr_db=10, goal=lambda link: np.min(link.rates))
     assert (design.status, design.goal_value) == (
         "converged",
         pytest.approx(min(design.user_rates)),
     )
-    assert design.goal_value >= 0.99 * precode(h, 1, snr_db=0, goal="max-min").goal_value
+    assert design.goal_value >= 0.99 * precode(h, 1, snr_db=10, goal="max-min").goal_value
 
 
 def test_a_floor_on_the_least_rate_is_min_rate(h):
-    floor = 0.95 * precode(h, 1, snr_db=0, goal="max-min").goal_value
-    design = precode(h, 1, snr_db=0, below_zero=lambda link: floor - min(link.rates))
+    floor = 0.95 * precode(h, 1, snr_db=10, goal="max-min").goal_value
+    design = precode(h, 1, snr_db=10, below_zero=lambda link: floor - min(link.rates))
     assert (design.status, min(design.user_rates) >= floor - 1e-5) == ("converged", True)
-    assert design.sum_rate >= 0.99 * precode(h, 1, snr_db=0, min_rate=floor).sum_rate
+    assert design.sum_rate >= 0.99 * precode(h, 1, snr_db=10, min_rate=floor).sum_rate
 
 
 def test_a_limit_on_the_strongest_antenna_is_antenna_power(h):
     def strongest(x):
         return np.max(np.sum(abs(x) ** 2, axis=1))
 
-    design = precode(h, 1, snr_db=0, below_zero=lambda link: strongest(link.x) - 0.1)
+    design = precode(h, 1, snr_db=10, below_zero=lambda link: strongest(link.x) - 0.1)
     assert design.status == "converged"
     assert strongest(np.hstack(list(design.v_rf @ design.v_bb))) <= 0.1 + 1e-5
-    assert design.sum_rate >= 0.99 * precode(h, 1, snr_db=0, antenna_power=0.1).sum_rate
+    assert design.sum_rate >= 0.99 * precode(h, 1, snr_db=10, antenna_power=0.1).sum_rate

@@ -166,6 +166,7 @@ def test_max_min_sinr_is_that_of_perron_and_frobenius():
     ("objective", "start", "options", "best"),
     [
         (lambda x: -np.maximum(1 - (x - 2) ** 2, 0), 0.5, {}, -1),
+        (lambda x: 1 + abs(x @ x - 2.1) + abs(x[0] - np.pi * x[1]) / 3, [1, 2], {}, 1),
         (lambda x: x @ x, [0.3, 0.1], {"equal": lambda x: np.max(x) - 1}, 1),
         (lambda x: x @ x, [0.3, 0.1], {"equal": lambda x: np.min(x) - 1}, 2),
         (lambda x: -np.sum(abs(x)), [0.1, -0.2], {"sets": {"x": Ball()}}, -(2**0.5)),

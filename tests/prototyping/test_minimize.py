@@ -91,7 +91,6 @@ AWKWARD = {
         [40, 0],
         {"below_zero": lambda x: [np.exp(x[0]) - 1, x[1] - 1]},
     ),
-    "kinks at zero": (0, lambda x: abs(x @ x - 2.1) + abs(x[0] - np.pi * x[1]) / 3, [1, 2], {}),
     "redundant": (0.5, lambda x: x @ x, [1, 2], {"equal": [lambda x: x.sum() - 1] * 2}),
     "NaN outside": (
         -math.log(np.exp(-COSTS).sum()),
@@ -131,7 +130,7 @@ def test_awkward_problems(name):
         ("unbounded", lambda x: x[0], {}),
         ("unbounded", lambda x: -np.log(x[0]), {}),
         ("unbounded", lambda x: x[0] + x[1] ** 2, {"equal": lambda x: x[1] - 1}),
-        ("stalled", lambda x: abs(x @ x - 2.1) + abs(x[0] - np.pi * x[1]), {"gradient": "numeric"}),
+        ("stalled", lambda x: 1 + np.sum(np.sign(x @ x - 2.1) * (x @ x - 2.1)) + x[0] / 9, {}),
     ],
 )
 def test_failures_get_their_own_status(status, objective, options):

@@ -22,6 +22,7 @@ _STIFFNESS = 10.0  # of the first penalty, relative to the function
 # Steps know the curvature of a joint constraint with this few entries, and can afford a penalty that
 # is so many times as tight. Each row costs a whole gradient, so a larger one is left to be learnt.
 _FEW_ENTRIES, _TIGHTER = 20, 5
+_TIGHTER_WITH_KINKS = 4  # since one entry of a constraint then stands for several pieces
 _MOST_ROWS = 40
 _LONGER_HISTORY = 3  # times, under constraints
 _NEWTON_STEPS, _MOST_CUTS = 8, 100
@@ -70,6 +71,7 @@ class Scaling(NamedTuple):
             probe = gaussian_like(duals[name], np.random.default_rng(0))
             reach = scale * functions.at(x).rows(name, probe[None])[0]
             few = _TIGHTER if functions.joint and probe.size <= _FEW_ENTRIES else 1
+            few *= 1 if smoothed is functions else _TIGHTER_WITH_KINKS
             weights[name] = np.asarray(
                 few * _STIFFNESS * squared_norm(probe) / (reach @ reach or 1.0)
             )

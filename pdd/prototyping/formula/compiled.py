@@ -81,11 +81,9 @@ def _has_short_floats(program: Any) -> bool:
 
     def inexact(variable: Any) -> bool:
         """Whole numbers, such as the length that a mean divides by, have no rounding error."""
-        return (
-            isinstance(variable, Literal)
-            and short(variable)
-            and variable.val != round(variable.val.real)
-        )
+        if not (isinstance(variable, Literal) and short(variable)):
+            return False
+        return bool(np.any(np.round(value := np.asarray(variable.val)) != value))
 
     return any(map(short, program.constvars)) or any(
         any(map(inexact, step.invars))
