@@ -73,11 +73,15 @@ def by_slsqp(objective, start, sets=None, below_zero=None):
     """The objective that it reaches, or NaN if it ends more than 1e-5 from feasible."""
     sets = sets or {}
     turning = [name for name, where in sets.items() if isinstance(where, Continuous)]
-    parts = {n: np.angle(x) if n in turning else np.array([x.real, x.imag]) for n, x in start.items()}
+    parts = {
+        n: np.angle(x) if n in turning else np.array([x.real, x.imag]) for n, x in start.items()
+    }
     first, unflatten = autograd.misc.flatten(parts)
 
     def values(x):
-        return {n: np.exp(1j * v) if n in turning else v[0] + 1j * v[1] for n, v in unflatten(x).items()}
+        return {
+            n: np.exp(1j * v) if n in turning else v[0] + 1j * v[1] for n, v in unflatten(x).items()
+        }
 
     def room(x):
         named = values(x)
@@ -133,7 +137,6 @@ def timed(solve, formula):
 
 def main():
 
-
     pdd.minimize(**chain(np.random.default_rng(0), 10))  # Loads the kernels.
     for case in (surface, least_power, max_min, sidelobes):
         rows = []
@@ -144,13 +147,17 @@ def main():
             rows.append([other / own, own, (theirs - ours.objective) / abs(ours.objective)])
         ratio, seconds, _ = np.median(rows, axis=0)
         worse = ", ".join(f"{row[2]:.2%}" for row in rows)
-        print(f"{case.__name__}: {seconds:.2f} s, {ratio:.1f} times as fast; SLSQP is worse by {worse}")
+        print(
+            f"{case.__name__}: {seconds:.2f} s, {ratio:.1f} times as fast; SLSQP is worse by {worse}"
+        )
     for case in (chain, tones, denoising):
         runs = [timed(pdd.minimize, case(np.random.default_rng(0), 10**n)) for n in range(2, 6)]
         assert all(result.status == "converged" for result, _ in runs), runs
         seconds = np.array([seconds for _, seconds in runs])
         ratios = ", ".join(f"{ratio:.1f}" for ratio in seconds[1:] / seconds[:-1])
-        print(f"{case.__name__}: {seconds[0]:.2f} s at 100; each tenfold size takes {ratios} times as long")
+        print(
+            f"{case.__name__}: {seconds[0]:.2f} s at 100; each tenfold size takes {ratios} times as long"
+        )
 
 
 if __name__ == "__main__":

@@ -6,16 +6,19 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from pdd import RealArray
 from pdd.prototyping.differences import OUTSIDE_DOMAIN
 from pdd_blocks.algebra import squared_norm
+from pdd_blocks.discrete.chains import LinearModel
 from pdd_blocks.discrete.grids import Grid
 from pdd_blocks.discrete.moves import Move
 from pdd_blocks.discrete.point import Point
 from pdd_blocks.lbfgs.functions import Functions
 from pdd_blocks.lbfgs.iterate import Iterate
-from pdd_blocks.lbfgs.lagrangian import Lagrangian, count_rows, unit_weights
+from pdd_blocks.lbfgs.jacobians import count_rows, unit_weights
+from pdd_blocks.lbfgs.lagrangian import Lagrangian
 from pdd_blocks.lbfgs.scaling import Scaling
 from pdd_blocks.lbfgs.solver import descend
 from pdd_blocks.lbfgs.space import Values, projected
@@ -123,10 +126,6 @@ class Neighbours:
         pairs = self._steepest(point, _MOST_CHANGES)
         if not (pairs and 0 < count_rows(every, at.outputs) * x.size <= _LARGEST_JACOBIAN):
             return np.empty(0), [], None
-        from scipy import sparse
-
-        from pdd_blocks.discrete.chains import LinearModel
-
         moves, places, steps = [move for _, move in pairs], [], []
         for name, positions, entries, _ in moves:
             old = point.values[name].flat[positions]

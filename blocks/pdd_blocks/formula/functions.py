@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from pdd.prototyping.formula.formula import Formula
 from pdd.prototyping.formula.kinks import Kink
 from pdd.prototyping.formula.tape import Trace
 from pdd_blocks.lbfgs.functions import Costs, Evaluation, Functions
-from pdd_blocks.lbfgs.lagrangian import unit_weights
+from pdd_blocks.lbfgs.jacobians import RowBlock
 from pdd_blocks.lbfgs.space import Space, Values
 
 OBJECTIVE = "the objective"
@@ -142,14 +142,17 @@ class FormulaEvaluation(Evaluation):
             if name in penalty.duals and penalty.duals[name].shape == np.shape(kink.gradient)
         }
 
-    def kink_rows(self, duals: Mapping[str, Array], penalty: Penalty) -> list[RealArray]:
-        ties, stacks = self.ties(penalty), []
+    def kink_rows(self, duals: Mapping[str, Array], penalty: Penalty) -> list[RowBlock]:
+        ties, blocks = self.ties(penalty), []
         weights = self.kink_weights(duals) if any(mask.any() for mask in ties.values()) else {}
+
+        def rows(name: str, directions: Array) -> RealArray:
+            dual_set, _, u = self.kinks[name]
+            scale = np.sqrt(np.maximum(weights[name], 0) / penalty.rho_of(name))
+            return self.argument_rows(name, scale * dual_set.tangent(u, directions))
+
         for name, weight in weights.items():
             # Where a larger kink lowers the Lagrangian, ties bend it down and push the point away.
             if name in ties and (mask := np.asarray(ties[name] & (weight > 0))).any():
-                dual_set, argument, u = self.kinks[name]
-                directions = dual_set.tangent(u, unit_weights(mask, argument))
-                scale = np.sqrt(np.maximum(weight, 0) / penalty.rho_of(name))
-                stacks.append(self.argument_rows(name, directions * scale))
-        return stacks
+                blocks.append(RowBlock(mask, self.kinks[name].argument, partial(rows, name)))
+        return blocks

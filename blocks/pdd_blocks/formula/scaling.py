@@ -13,7 +13,7 @@ from pdd.prototyping.formula.formula import Formula
 from pdd.prototyping.formula.kinks import Simplex, positive
 from pdd_blocks.formula.functions import FormulaFunctions
 from pdd_blocks.formula.objective_size import ObjectiveSize, objective_size
-from pdd_blocks.lbfgs.lagrangian import unit_weights
+from pdd_blocks.lbfgs.jacobians import unit_weights
 from pdd_blocks.lbfgs.space import Space, Values
 
 _PROBES = 6

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pdd import Array, InputError, Penalty, RealArray
+from pdd_blocks.lbfgs.jacobians import RowBlock
 from pdd_blocks.lbfgs.space import Sets, Space, Values
 
 Linearized = Callable[..., tuple[Any, ...]]
@@ -68,8 +69,8 @@ class Evaluation(ABC):
         """For each kink, the entries of its argument that are tied."""
         return {}
 
-    def kink_rows(self, duals: Mapping[str, Array], penalty: Penalty) -> list[RealArray]:
-        """Stacks of rows R for which the sum of R^T R is the curvature that ties cause."""
+    def kink_rows(self, duals: Mapping[str, Array], penalty: Penalty) -> list[RowBlock]:
+        """Rows R for which R^T R is the curvature that ties cause."""
         return []
 
 

@@ -1,12 +1,14 @@
 """The augmented Lagrangian that steps descend, and the part of its curvature that is known."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from pdd import Array, Penalty, RealArray
 from pdd_blocks.lbfgs.functions import Evaluation, Functions
+from pdd_blocks.lbfgs.jacobians import RowBlock
 from pdd_blocks.lbfgs.space import Values
 
 
@@ -62,31 +64,16 @@ class Lagrangian:
         multipliers, equal = self.local(x).multipliers, self.functions.equal
         return {name: np.asarray((y != 0) | (name in equal)) for name, y in multipliers.items()}
 
-    def gauss_newton(self, x: RealArray, active: Mapping[str, Array]) -> RealArray:
+    def gauss_newton(self, x: RealArray, active: Mapping[str, Array]) -> list[RowBlock]:
         """Rows R for which R^T R is the curvature of the penalty on these entries, and of ties."""
         at, _, multipliers = self.local(x)
-        stacks = [
-            at.rows(name, unit_weights(mask, at.outputs[name]) / np.sqrt(self._rhos[name]))
-            for name, mask in active.items()
+
+        def rows(name: str, weights: Array) -> RealArray:
+            return at.rows(name, weights / np.sqrt(self._rhos[name]))
+
+        own = [
+            RowBlock(mask, at.outputs[n], partial(rows, n))
+            for n, mask in active.items()
             if mask.any()
         ]
-        stacks += at.kink_rows(multipliers, self.penalty)
-        return np.concatenate(stacks) if stacks else np.empty((0, x.size))
-
-
-def unit_weights(mask: Array, like: Array) -> Array:
-    """A stack of arrays that each pick one chosen entry, or one part of it if `like` is complex."""
-    entries = np.flatnonzero(mask)
-    weights = np.zeros((len(entries), mask.size))
-    weights[np.arange(len(entries)), entries] = 1
-    weights = weights.reshape(len(entries), *mask.shape)
-    if not np.iscomplexobj(like):
-        return weights
-    return np.stack([weights, 1j * weights], 1).reshape(2 * len(entries), *mask.shape)
-
-
-def count_rows(masks: Mapping[str, Array], like: Mapping[str, Array]) -> int:
-    """How many real rows a Jacobian of the chosen entries has."""
-    return sum(
-        np.count_nonzero(mask) * (1 + np.iscomplexobj(like[name])) for name, mask in masks.items()
-    )
+        return own + at.kink_rows(multipliers, self.penalty)

@@ -1,8 +1,10 @@
 """The inverse Hessian that L-BFGS starts from: (D^-1 + R^T R)^-1, for a diagonal D and rows R."""
 
 from collections.abc import Callable, Iterable
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import lapack
 
 from pdd import RealArray
@@ -11,12 +13,15 @@ _MILD = 1.5  # the natural logarithm of a contrast in scale
 _RECENT = 20  # pairs, which give the diagonal
 _FEW_UNKNOWNS = 64  # up to which a Cholesky factor takes less time than a call from Python
 _MOST_CONDITION = 1e13  # that it survives
+_MOST_SPARSE_CONDITION = 1e8  # since the normal equations square it
 
 
-def inverse(diagonal: RealArray, rows: RealArray) -> Callable[[RealArray], RealArray]:
-    """The product with the inverse."""
-    if not len(rows):
+def inverse(diagonal: RealArray, rows: Any) -> Callable[[RealArray], RealArray]:
+    """The product with the inverse. The rows may be a sparse matrix."""
+    if not rows.shape[0]:
         return lambda vector: diagonal * vector
+    if sparse.issparse(rows):
+        return _sparse_inverse(diagonal, rows)
     root = np.sqrt(diagonal)
     scaled, size = rows * root, root.size
     if size <= max(_FEW_UNKNOWNS, 2 * len(rows)):
@@ -35,6 +40,18 @@ def inverse(diagonal: RealArray, rows: RealArray) -> Callable[[RealArray], RealA
         return root * (vector - basis @ (vector @ basis))  # type: ignore[no-any-return]
 
     return product
+
+
+def _sparse_inverse(diagonal: RealArray, rows: Any) -> Callable[[RealArray], RealArray]:
+    """By Woodbury's identity."""
+    from scipy.sparse.linalg import splu
+
+    scaled = rows @ sparse.diags_array(diagonal)
+    matrix, back = scaled @ rows.T, scaled.T.tocsr()
+    damping = np.maximum(matrix.diagonal() / _MOST_SPARSE_CONDITION, 1.0)
+    matrix = (matrix + sparse.diags_array(damping)).tocsc()
+    factors = splu(matrix, "COLAMD", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
+    return lambda vector: diagonal * vector - back @ factors.solve(scaled @ vector)
 
 
 def stark(scales: RealArray, known: RealArray, spans: Iterable[slice]) -> RealArray:

@@ -13,7 +13,8 @@ from pdd_blocks.algebra import squared_norm
 from pdd_blocks.lbfgs.circles import HISTORY_SIZE, Circles, CirclesDescent
 from pdd_blocks.lbfgs.functions import Functions
 from pdd_blocks.lbfgs.history import History
-from pdd_blocks.lbfgs.lagrangian import Lagrangian, count_rows, unit_weights
+from pdd_blocks.lbfgs.jacobians import count_rows, unit_weights
+from pdd_blocks.lbfgs.lagrangian import Lagrangian
 from pdd_blocks.lbfgs.manifolds import Product
 from pdd_blocks.lbfgs.space import Sets, Space, Values
 from pdd_blocks.lbfgs.structured import StructuredDescent

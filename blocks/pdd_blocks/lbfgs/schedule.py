@@ -3,6 +3,8 @@
 Times are rough microseconds, estimated from sizes and never read from a clock, so that runs repeat.
 """
 
+import math
+
 from attrs import define
 
 from pdd_blocks.lbfgs.functions import Costs
@@ -10,6 +12,8 @@ from pdd_blocks.lbfgs.functions import Costs
 _STEP = 100.0  # what a step takes besides its gradient
 # For each number in the history, for each in the Jacobian, and for one multiplication in BLAS.
 _HISTORY, _JACOBIAN, _PRODUCT = 0.02, 0.01, 2e-4
+# For SciPy's calls on a sparse Jacobian, and for each of its rows; and the products that find it.
+_SPARSE_CALLS, _SPARSE_ROW, _COLOURED = 2000.0, 2.0, 12
 _FREE = 10 * _STEP  # which a Jacobian may take before any step has earned it
 _LARGEST_JACOBIAN = 2_000_000  # numbers
 # A fit is due once steps have taken so many times as long as it will: after a change of the sets'
@@ -43,20 +47,33 @@ class Schedule:
         self._active = face, constraints
         return True
 
-    def plan(self, costs: Costs, rows: int | None, dimension: int, pairs: int) -> None:
-        """Decides whether this fit has a Jacobian of so many `rows`; None if there is no penalty."""
-        self._price = 2 * _STEP + _HISTORY * pairs * dimension
-        if rows is None or rows * dimension > _LARGEST_JACOBIAN:
-            self.structured, self.time = False, 0.0
-            return
-        price = rows * (costs.row + _JACOBIAN * dimension)
-        price += _PRODUCT * rows * dimension * (min(rows, dimension) + 2 * pairs)
-        self.structured |= self.time + _FREE >= price
+    def plan(self, price: float, numbers: int) -> None:
+        """Decides whether this fit, of so many numbers in the history, has a Jacobian at this price."""
+        self.structured = price < math.inf and self.affords(price)
+        self._price = 2 * _STEP + _HISTORY * numbers
         if self.structured:
-            self._price, self.time = self._price + price, 0.0
-        else:
+            self._price += price
+        elif price < math.inf:
             self._price += self.time / _OTHERWISE
+            return
+        self.time = 0.0
+
+    def affords(self, price: float) -> bool:
+        return self.structured or self.time + _FREE >= price
 
     def hurry(self, *, now: bool) -> None:
         """Makes the next fit due at once, or as soon as after a change of face."""
         self._active = None if now or not self._active else ([], self._active[1])
+
+
+def dense_price(costs: Costs, rows: int, dimension: int, pairs: int) -> float:
+    """Of finding a Jacobian row by row, and fitting so many pairs to it."""
+    if rows * dimension > _LARGEST_JACOBIAN:
+        return math.inf
+    products = rows * dimension * (min(rows, dimension) + 2 * pairs)
+    return rows * (costs.row + _JACOBIAN * dimension) + _PRODUCT * products
+
+
+def sparse_price(costs: Costs, rows: int, dimension: int) -> float:
+    """The same for one that a few colours part."""
+    return _SPARSE_CALLS + _COLOURED * (costs.row + _JACOBIAN * dimension) + _SPARSE_ROW * rows

@@ -7,19 +7,24 @@ that they stay true when the penalty, the duals or the active set change.
 
 import math
 from contextlib import nullcontext
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from pdd import Penalty, RealArray
+from pdd.arrays import all_finite
 from pdd.parallel import one_thread
 from pdd_blocks.lbfgs.functions import Costs
 from pdd_blocks.lbfgs.history import History
 from pdd_blocks.lbfgs.iterate import Iterate
-from pdd_blocks.lbfgs.lagrangian import Lagrangian, Local, count_rows
+from pdd_blocks.lbfgs.jacobians import count_rows, sparse_rows
+from pdd_blocks.lbfgs.lagrangian import Lagrangian, Local
 from pdd_blocks.lbfgs.manifolds import Product
 from pdd_blocks.lbfgs.preconditioner import inverse, learnt, stark
-from pdd_blocks.lbfgs.schedule import Schedule
+from pdd_blocks.lbfgs.schedule import Schedule, dense_price, sparse_price
+from pdd_blocks.lbfgs.space import Values
 
 _FIRST_REACH = 0.1  # of an entry's size: the step that is tried before any curvature is known
 _FLATTEST = 1e3  # times the first guess, for a function that is linear
@@ -67,7 +72,7 @@ class StructuredDescent:
         self._size = max(min(_MOST_NUMBERS // dimension, 4 * dimension + 10, _LONGEST_HISTORY), 10)
         self._history, self._pairs = History(dimension, self._size), np.empty((2, 0, dimension))
         self._new: list[tuple[RealArray, RealArray]] = []
-        self._schedule, self._landed = Schedule(), False
+        self._schedule, self._landed, self._may_be_sparse = Schedule(), False, True
         self._local: Local | None = None
         self._rows, self._diagonal = np.empty((0, dimension)), np.empty(0)
         if known and known.pairs.shape[2] == dimension:
@@ -78,6 +83,11 @@ class StructuredDescent:
     @property
     def _penalty(self) -> Penalty | None:
         return self._lagrangian.penalty if self._lagrangian else None
+
+    @property
+    def _exact_bounds(self) -> bool:
+        """Whether steps stop at each bound. A sparse problem has too many, and each matters less."""
+        return bool(self._rows.shape[0]) and not sparse.issparse(self._rows)
 
     @property
     def length(self) -> float:
@@ -102,7 +112,7 @@ class StructuredDescent:
         if self._refreshed(here):
             direction = self._within_bounds(here)
         else:
-            if history.count and not len(self._rows):
+            if history.count and not self._rows.shape[0]:
                 self._first = inverse(self._usual_scale(self._diagonal), self._rows)
             direction = self._downhill(here)
         # Short steps stay in the valley of the start: further out the Lagrangian may be unbounded.
@@ -119,7 +129,7 @@ class StructuredDescent:
     def _within_bounds(self, here: Iterate) -> RealArray:
         """Holds what would be clipped at once, which would take the step off R's null space."""
         direction = self._downhill(here)
-        for _ in range(_MOST_NARROWINGS if len(self._rows) else 0):
+        for _ in range(_MOST_NARROWINGS if self._exact_bounds else 0):
             if (narrow := self.manifold.narrowed(here, direction)) is None:
                 break
             self._fit(here := narrow, self.manifold.project(narrow, self._rows))
@@ -128,7 +138,7 @@ class StructuredDescent:
         return direction
 
     def breakpoint(self, here: Iterate, direction: RealArray) -> float:
-        return self.manifold.first_bound(here, direction) if len(self._rows) else math.inf
+        return self.manifold.first_bound(here, direction) if self._exact_bounds else math.inf
 
     def _refreshed(self, here: Iterate) -> bool:
         """Whether it was time to find R and the diagonal again, and to fit the pairs to them."""
@@ -141,27 +151,47 @@ class StructuredDescent:
         masks = [mask.tobytes() for mask in (active | ties).values()] if schedule.structured else []
         if not schedule.due(costs, self.manifold.active(here), masks):
             return False
-        count = count_rows(active | ties, lagrangian.penalty.duals) if lagrangian else None
-        before, rows = schedule.structured, np.empty((0, here.x.size))
-        schedule.plan(costs, count, here.x.size, self._size)
+        before, rows, price = schedule.structured, None, math.inf
+        if lagrangian:
+            count = count_rows(active | ties, lagrangian.penalty.duals)
+            rows, price = self._jacobian(lagrangian, here, active, count, costs)
+        schedule.plan(price, self._size * here.x.size)
         if schedule.structured != before:
             self._forget()
-        if lagrangian and schedule.structured:
-            rows = self.manifold.project(here, lagrangian.gauss_newton(here.x, active))
-        self._fit(here, rows if np.isfinite(rows).all() else rows[:0])
+        sound = rows is not None and all_finite(rows.data if sparse.issparse(rows) else rows)
+        self._fit(here, rows if sound else np.empty((0, here.x.size)))
         return True
 
-    def _fit(self, here: Iterate, rows: RealArray) -> None:
+    def _jacobian(
+        self, lagrangian: Lagrangian, here: Iterate, active: Values, count: int, costs: Costs
+    ) -> tuple[Any, float]:
+        """R in the tangent space, or None if it has not been earned yet; and what it costs."""
+        dimension, project = here.x.size, partial(self.manifold.project, here)
+        price = dense_price(costs, count, dimension, self._size)
+        if self._may_be_sparse and (less := sparse_price(costs, count, dimension)) < price:
+            if not self._schedule.affords(less):
+                return None, less
+            if (rows := sparse_rows(lagrangian.gauss_newton(here.x, active), project)) is not None:
+                return rows, less
+            self._may_be_sparse = False
+        if price == math.inf or not self._schedule.affords(price):
+            return None, price
+        blocks = [block.dense() for block in lagrangian.gauss_newton(here.x, active)]
+        return project(np.concatenate([np.empty((0, dimension)), *blocks])), price
+
+    def _fit(self, here: Iterate, rows: Any) -> None:
         """The history and its first matrix, on this iterate's face and with these rows R."""
         steps, changes = self.manifold.project(here, self._all_pairs().copy())
         spans, squares = self.manifold.space.spans.values(), self.manifold.sizes(here.x) ** 2
         first = stark(squares, squares, spans) / (self._change or 1.0)
         diagonal = first = first / (1 + self._extra * first)
         with one_thread() if rows.size > _THREADED else nullcontext():
-            self._history.replace(steps, changes + steps @ rows.T @ rows if len(rows) else changes)
+            self._history.replace(
+                steps, changes + steps @ rows.T @ rows if rows.shape[0] else changes
+            )
             if self._history.count:
                 diagonal, s, y = learnt(steps, changes, first, spans), steps[-1], changes[-1]
-                if len(rows):
+                if rows.shape[0]:
                     # What is left of the curvature may be negative, or nothing at all.
                     length = np.sqrt(s @ (s / diagonal) / (y @ (diagonal * y)))
                     diagonal = np.fmin(diagonal * (length or np.inf), _FLATTEST * first)
@@ -183,7 +213,7 @@ class StructuredDescent:
             penalties = old.at.gradient(new.multipliers, new.at) - old.at.gradient(old.multipliers)
             vectors[2] = vectors[1] - penalties
         self.manifold.project(here, vectors)
-        self._landed = bool(len(self._rows)) and self.manifold.lands(before.x, here.x)
+        self._landed = self._exact_bounds and self.manifold.lands(before.x, here.x)
         self._history.add(vectors[0], vectors[1])
         if math.isfinite(vectors[-1] @ vectors[-1]):
             self._new.append((vectors[0], vectors[-1]))
