@@ -54,7 +54,7 @@ class Judge(ABC, Generic[S]):
 
     @abstractmethod
     def better(self, state: S, incumbent: Incumbent, tolerance: float) -> S | None:
-        """None if the state is feasible and no worse; else such a point near it, or the incumbent."""
+        """None if the state is feasible and no worse; else such a point near it, or `incumbent`."""
 
     @abstractmethod
     def beats(self, incumbent: Incumbent, reading: Reading) -> bool:

@@ -196,10 +196,9 @@ class Run(Generic[S]):
         """The finished state, its objective, and whether a judge put it in the last one's place."""
         last = state = self.partial[0] if self.partial else self.state
         if status is not Status.CONVERGED and self.incumbent and (judge := _judge(self.problem)):
-            state = judge.better(
-                self.problem.project(last), self.incumbent, self.problem.stop.violation
-            )
-            state = last if state is None else state
+            tolerance = self.problem.stop.violation
+            better = judge.better(self.problem.project(last), self.incumbent, tolerance)
+            state = last if better is None else better
         objective, answer = self._better_answer(state)
         return answer, objective, state is not last
 

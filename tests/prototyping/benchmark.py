@@ -136,7 +136,6 @@ def timed(solve, formula):
 
 
 def main():
-
     pdd.minimize(**chain(np.random.default_rng(0), 10))  # Loads the kernels.
     for case in (surface, least_power, max_min, sidelobes):
         rows = []
@@ -147,17 +146,14 @@ def main():
             rows.append([other / own, own, (theirs - ours.objective) / abs(ours.objective)])
         ratio, seconds, _ = np.median(rows, axis=0)
         worse = ", ".join(f"{row[2]:.2%}" for row in rows)
-        print(
-            f"{case.__name__}: {seconds:.2f} s, {ratio:.1f} times as fast; SLSQP is worse by {worse}"
-        )
+        print(f"{case.__name__}: {seconds:.2f} s, {ratio:.1f} times as fast as SLSQP")
+        print(f"    SLSQP's objective is worse by {worse}")
     for case in (chain, tones, denoising):
         runs = [timed(pdd.minimize, case(np.random.default_rng(0), 10**n)) for n in range(2, 6)]
         assert all(result.status == "converged" for result, _ in runs), runs
         seconds = np.array([seconds for _, seconds in runs])
         ratios = ", ".join(f"{ratio:.1f}" for ratio in seconds[1:] / seconds[:-1])
-        print(
-            f"{case.__name__}: {seconds[0]:.2f} s at 100; each tenfold size takes {ratios} times as long"
-        )
+        print(f"{case.__name__}: {seconds[0]:.2f} s at size 100, then times {ratios} a decade")
 
 
 if __name__ == "__main__":

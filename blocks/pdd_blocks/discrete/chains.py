@@ -71,7 +71,7 @@ class LinearModel:
         return list(found)
 
     def cheapest(self, costs: RealArray, seconds: float) -> list[int] | None:
-        """The moves of least total cost that meet the constraints, by SciPy's integer programming."""
+        """The cheapest moves that meet the constraints, by SciPy's integer programming."""
         from scipy.optimize import Bounds, LinearConstraint, milp
 
         lower = np.where(self._equal, -self._values - _ROUNDING, -np.inf)

@@ -119,7 +119,7 @@ class Neighbours:
         return self.changed(point, [moves[n] for n in chosen or []])
 
     def _linearised(self, point: Point) -> tuple[RealArray, list[Move], Any]:
-        """All changes with their slopes, and their effect on the rigid constraints if there is any."""
+        """All changes with their slopes, and their effects on any rigid constraints."""
         x = self._space.pack(point.values)
         at = self._functions.at(x)
         every = {name: np.ones(at.outputs[name].shape, bool) for name in self.rigid}

@@ -44,7 +44,8 @@ class _FormulaSearch(Search[Point]):
     ) -> None:
         self._whole, self._within_sets, self._state = whole, within, type(state)
         self._judge, self._problem = KktJudge(whole), within(whole.all_sets)
-        super().__init__(whole.formula.objective, values, whole.sets, runs=runs)
+        objective: Any = whole.formula.objective  # `_functions_of` reads the formula instead.
+        super().__init__(objective, values, whole.sets, runs=runs)
         self._solved: dict[bytes, Point] = {}
         self._tried: set[bytes] = set()
 
@@ -133,7 +134,7 @@ class _FormulaSearch(Search[Point]):
         return attrs.evolve(penalty, duals={**penalty.duals, **duals})
 
     def _revived(self, values: Values) -> Values:
-        """A beam or a bandwidth that was switched off has no slope, or too steep a one, to return."""
+        """Switches beams or bandwidths on again: at zero they have no slope, or too steep a one."""
         revived = {}
         for name in self._near.movable - self._grids.keys():
             off = abs(values[name]) < _OFF * abs(self.start[name])
@@ -190,15 +191,9 @@ def searched(
             search = _FormulaSearch(whole, within, state, values, runs)
             point = search.polish(search.point(search.start))
         else:
-            point = _FormulaSearch(whole, within, state, _unrounded(formula, values), runs).solve(
-                int(
-                    np.clip(
-                        _HARDENING * sum(values[name].size for name in whole.grids),
-                        _LEAST_HARDENING,
-                        _MOST_HARDENING,
-                    )
-                )
-            )
+            search = _FormulaSearch(whole, within, state, _unrounded(formula, values), runs)
+            wanted = int(_HARDENING * sum(values[name].size for name in whole.grids))
+            point = search.solve(min(max(wanted, _LEAST_HARDENING), _MOST_HARDENING))
     return type(state)(**point.values), point.penalty or penalty
 
 

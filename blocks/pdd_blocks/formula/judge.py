@@ -140,6 +140,6 @@ class KktJudge(Judge[Any]):
         if status not in _UNFINISHED or not suspects:
             return ""
         return (
-            f"If {' or '.join(suspects)} has a kink, that is the likely cause. Automatic blocks solve "
-            "kinks that autograd sees as min, max, abs, norms or clip, and not as comparisons."
+            f"If {' or '.join(suspects)} has a kink, that is the likely cause. Automatic blocks "
+            "solve kinks that autograd sees as min, max, abs, norms or clip, and not as comparisons."
         )

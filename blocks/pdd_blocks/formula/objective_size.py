@@ -21,11 +21,13 @@ _UNFELT = 1e-10  # of the mean change, which is rounding
 class ObjectiveSize(NamedTuple):
     """How much the objective changes over a long step in one entry, and its steepest slope.
 
-    At a kink the pieces' slopes cancel, so both count those too.
+    At a kink the pieces' slopes cancel, so both count those too. `change` leaves out a few steep
+    entries, which must not loosen a tolerance. `mean` has them all, for a first penalty that holds.
     """
 
     change: float
     slope: float
+    mean: float = 0.0
 
     def gradient_units(self, sizes: RealArray) -> RealArray:
         """The gradient that counts as one in entries of these sizes.
@@ -45,29 +47,29 @@ def objective_size(
     gradient, weights = space.pack(here.vjp(one)), here.kink_weights(one)
     value = abs(here.value.item()) + cost
 
-    def over(share: float) -> tuple[float, float]:
-        """The change of the smooth part, and that of the kinks' pieces."""
+    def over(share: float) -> tuple[RealArray, float]:
+        """The typical and the mean change of the smooth part, and that of the kinks' pieces."""
         try:
             there = function.afresh(space.unpack(x + share / root * step), penalty)
             bend = space.pack(there.with_multipliers(here).vjp(one)) - gradient
         except OUTSIDE_DOMAIN:
-            return math.nan, 0.0
+            return np.full(2, np.nan), 0.0
         each = sizes * (abs(gradient) + abs(bend) * (root / share))
         return _typical(each, value), _pieces(here.kinks, there.kinks, weights) / share
 
     (near, pieces), (far, _) = over(_SHORT), over(_LONG)
-    change = min(far, max(_MOST_GROWTH * near, value)) if math.isfinite(far) else near
-    change = change + pieces + cost / root if math.isfinite(change) else value
-    return ObjectiveSize(float(change), max(abs(gradient).max(), pieces / sizes.max()))
+    both = np.where(np.isfinite(far), np.minimum(far, np.fmax(_MOST_GROWTH * near, value)), near)
+    change, mean = np.where(np.isfinite(both), both + pieces + cost / root, value).tolist()
+    return ObjectiveSize(change, max(abs(gradient).max(), pieces / sizes.max()), mean)
 
 
-def _typical(changes: RealArray, value: float) -> float:
-    """Their root mean square, unless a few steep entries make that larger than the value itself."""
-    mean = float(np.linalg.norm(changes)) / math.sqrt(changes.size)
-    if not value < mean < math.inf:
-        return mean
-    felt = np.sort(changes[changes > _UNFELT * mean])
-    return min(mean, max(value, float(felt[felt.size // 4])))
+def _typical(changes: RealArray, value: float) -> RealArray:
+    """Their root mean square, twice: reduced where a few steep entries inflate it, and plain."""
+    typical = mean = float(np.linalg.norm(changes)) / math.sqrt(changes.size)
+    if value < mean < math.inf:
+        felt = np.sort(changes[changes > _UNFELT * mean])
+        typical = min(mean, max(value, float(felt[felt.size // 4])))
+    return np.array([typical, mean])
 
 
 def _pieces(here: Mapping[str, Kink], there: Mapping[str, Kink], weights: Values) -> float:

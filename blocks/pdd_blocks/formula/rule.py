@@ -17,15 +17,15 @@ from pdd_blocks.formula.optimality import KktReading
 from pdd_blocks.formula.penalties import suitable_rho
 from pdd_blocks.lbfgs.space import Values
 
-_WAITS, _EASES = 0.3, 10  # the lags beyond which the penalty does so
+_WAITS, _EASES = 0.3, 10  # the blocks' lags beyond which the penalty waits, and is eased
 _LOOSEST = 1e6  # times the first rho
-_KINK_SHRINK = 0.3
+_KINK_SHRINK = 0.3  # A kink that sharpens faster spoils the curvature that steps have learnt.
 _ROUNDING = 1e-14  # a relative residual that no penalty removes
 _RELAPSE = 100.0  # times the violation before
 _STALE = 100.0  # the factor by which an entry's rho may be off, before its weight is changed
 _VIOLATED = 1e-3  # relative
 # A dual that still grows by this share, after so many iterations, gets this factor on its rho.
-_GROWS, _SETTLING, _ESCALATION = 0.1, 3, 1e-2
+_GROWS, _SETTLING, _ESCALATION = 0.1, 3, 0.1
 _LAGGING = 0.03  # of the worst entry's residual
 _TIGHT = 1e-3  # of the first rho, from which only the entries that lag get a tighter penalty
 
@@ -66,9 +66,9 @@ class Balance(InformedRule):
                 for name in sizes
             }
             if factor < 1 and len(rows) > _SETTLING:
-                own = self._selective(penalty, residuals, sizes, factor)
-                factors |= {name: factors[name] * (one / factor) for name, one in own.items()}
-                factor = min(float(one.min(initial=factor)) for one in own.values())
+                each = self._selective(penalty, residuals, sizes, factor)
+                factors |= {name: factors[name] * (one / factor) for name, one in each.items()}
+                factor = min(float(one.min(initial=factor)) for one in each.values())
         # Far from the blocks' minimum, under too tight a penalty, a dual step is mostly error.
         lost = reading.lag > _EASES and reading.optimality > 1
         if lost or any(np.any(own > _STALE) for own in factors.values()):

@@ -159,7 +159,7 @@ class Scales:
     def first_objective(self) -> float:
         """The objective's size near the start. On a plateau, it is that of the pieces around."""
         x = self.space.pack(self.near)
-        return self.objective(x, self.kink_penalty(x, [*self.formula.objective.kinks])).change
+        return self.objective(x, self.kink_penalty(x, [*self.formula.objective.kinks])).mean
 
     @cached_property
     def first_constraints(self) -> Values:

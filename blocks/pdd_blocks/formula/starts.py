@@ -1,4 +1,4 @@
-"""Several starts for a formula: drawn to suit each variable, solved roughly, and the best finished."""
+"""Several starts for a formula: drawn to suit it, solved roughly, and the best finished."""
 
 import math
 import time
@@ -20,7 +20,7 @@ from pdd_blocks.sets.simple import Ball, Box, Simplex, Sphere
 
 _DRAWS = 8  # for each start, of which the lowest is taken: a value costs far less than a run
 _ROUGH = 1e-3  # the tolerance that tells one valley from another
-_TOO_SMALL = 10.0
+_TOO_SMALL = 10.0  # An answer so many times the size of the start shows the true scale.
 _CUT_SHORT = (Status.TIME_LIMIT, Status.STOPPED)
 
 
@@ -31,7 +31,7 @@ def multistart(
     stop = problem.stop
     deadline = time.perf_counter() + stop.seconds
 
-    def limited(start: Any, **changes: float) -> Result[Any]:
+    def limited(start: Any, **changes: Any) -> Result[Any]:
         left = max(deadline - time.perf_counter(), 0.0)
         return run(problem, start=start, stop=evolve(stop, seconds=left, **changes))
 
@@ -93,7 +93,7 @@ def _rms(values: Array) -> float:
     return math.sqrt(np.mean(abs(values) ** 2))
 
 
-def _drawn(start: Array, unit: Array, where: Any, rng: Generator) -> Array:
+def _drawn(start: Array, unit: Array, where: Any, rng: Generator) -> Any:
     noise = gaussian_like(start, rng)
     if isinstance(where, Box):
         return _in_box(start, unit, where, rng)

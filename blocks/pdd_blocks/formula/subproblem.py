@@ -22,7 +22,7 @@ _MOST_GROUPS = 24
 
 @frozen(eq=False, slots=False)
 class Subproblem(Part):
-    """One variable of a formula, with the others held. `rho` and `weights` are a typical penalty's."""
+    """One variable of a formula, the others held. `rho` and `weights` are typical ones."""
 
     rho: float = 1.0
     weights: Values = field(factory=dict)

@@ -110,7 +110,7 @@ class Circles:
 
 
 class CirclesDescent:
-    """L-BFGS in those coordinates. J^T J is a known part of the curvature, for the tangent `rows`."""
+    """L-BFGS in those coordinates. The tangent `rows` J give the known curvature J^T J."""
 
     def __init__(self, manifold: Circles, history: History, rows: RealArray | None = None) -> None:
         self.manifold, self.curvature, self.length = manifold, history, history.length
@@ -135,7 +135,7 @@ class CirclesDescent:
         assert self._known is not None
         basis, squares = self._known
         vector = vector - ((basis @ vector) * (1 - 1 / (1 + length * squares))) @ basis
-        return length * vector
+        return np.multiply(length, vector)
 
     def breakpoint(self, here: Iterate, direction: RealArray) -> float:
         return np.inf

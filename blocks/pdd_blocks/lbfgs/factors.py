@@ -68,7 +68,7 @@ class Spheres:
 
     def _inner(self, a: Array, b: Array) -> Array:
         terms = (a * b.conj()).real
-        return _add(terms, self.axes, keepdims=True) if self.axes else terms  # type: ignore[no-any-return]
+        return _add(terms, self.axes, keepdims=True) if self.axes else terms
 
     def face(self, x: Array, gradient: Array, length: float) -> Any:
         offset = x - self.centre
@@ -154,7 +154,7 @@ class Stiefel:
             error = herm(point) @ point - np.eye(point.shape[-1])
             if not (square := np.vdot(error, error).real) < self._NEAR**2:
                 break
-            point = point - point @ (0.5 * error)
+            point = np.subtract(point, point @ (0.5 * error))
             if square < np.finfo(float).eps:
                 return point
         return Orthonormal().project(point)
@@ -225,7 +225,8 @@ class Probed:
         if hasattr(self.where, "prox"):  # An entry that changes sides stops at l1's kink.
             own, side = reals.view(x.dtype), step.landing.view(x.dtype)
             own[(own * side.conj()).real < 0] = 0
-        return self._prox(reals, x, share * step.length).view(x.dtype).reshape(x.shape)
+        moved: Array = self._prox(reals, x, share * step.length).view(x.dtype)
+        return moved.reshape(x.shape)
 
     def active(self, face: Any) -> bytes:
         return (face[0].landing == face[0].forward).tobytes() + face[0].held.tobytes()  # type: ignore[no-any-return]

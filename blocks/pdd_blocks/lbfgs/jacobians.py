@@ -66,8 +66,8 @@ def _coloured(
 ) -> Any:
     """Where rows of one colour share no column, their sum has all their entries.
 
-    Their sum with the rows' numbers as weights then tells whose each entry is. A product with random
-    weights checks the result.
+    Their sum with the rows' numbers as weights then tells whose each entry is. A product with
+    random weights checks the result.
     """
     entries = np.flatnonzero(block.mask)
     numbers, check = (

@@ -20,8 +20,8 @@ from pdd_blocks.lbfgs.space import Sets, Space, Values
 from pdd_blocks.lbfgs.structured import StructuredDescent
 
 _STIFFNESS = 10.0  # of the first penalty, relative to the function
-# Steps know the curvature of a joint constraint with this few entries, and can afford a penalty that
-# is so many times as tight. Each row costs a whole gradient, so a larger one is left to be learnt.
+# Steps know the curvature of a joint constraint with this few entries, and can afford a penalty
+# so many times as tight. Each row costs a whole gradient, so a larger one is left to be learnt.
 _FEW_ENTRIES, _TIGHTER = 20, 5
 _TIGHTER_WITH_KINKS = 4  # since one entry of a constraint then stands for several pieces
 _MOST_ROWS = 40

@@ -48,7 +48,7 @@ class Schedule:
         return True
 
     def plan(self, price: float, numbers: int) -> None:
-        """Decides whether this fit, of so many numbers in the history, has a Jacobian at this price."""
+        """Decides whether a Jacobian at this price pays, beside a history of so many numbers."""
         self.structured = price < math.inf and self.affords(price)
         self._price = 2 * _STEP + _HISTORY * numbers
         if self.structured:

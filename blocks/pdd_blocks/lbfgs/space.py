@@ -48,7 +48,8 @@ class Space:
         """One variable, sharing the memory of `x`, which may be a stack of vectors."""
         dtype, shape, offset = self._forms[name]
         if x.ndim > 1:
-            return x[..., self.spans[name]].view(dtype).reshape(x.shape[:-1] + shape)
+            rows: Array = x[..., self.spans[name]].view(dtype)
+            return rows.reshape(x.shape[:-1] + shape)
         return np.ndarray(shape, dtype, x, offset)
 
 

@@ -86,7 +86,7 @@ class StructuredDescent:
 
     @property
     def _exact_bounds(self) -> bool:
-        """Whether steps stop at each bound. A sparse problem has too many, and each matters less."""
+        """Whether steps stop at each bound. A sparse problem has too many for that."""
         return bool(self._rows.shape[0]) and not sparse.issparse(self._rows)
 
     @property

@@ -1,9 +1,9 @@
 """Quick vector-Jacobian products for the usual operations of a tape.
 
 An adjoint takes the weights g on an operation's result and the tape's values, and gives the weights
-on one argument. As in autograd, those are the d for which Re sum(g dresult) = Re sum(d dx). All that
-depends on shapes alone is worked out once. g may have one more leading axis than the result, which
-gives many rows of a Jacobian in one pass.
+on one argument. As in autograd, those are the d for which Re sum(g dresult) = Re sum(d dx). All
+that depends on shapes alone is worked out once. g may have one more leading axis than the result,
+which gives many rows of a Jacobian in one pass.
 """
 
 import math
@@ -119,7 +119,7 @@ def _copied(operation: Operation, _: int) -> Adjoint:
     def scatter(g: Any, v: list[Any]) -> Any:
         rows = g.shape[: g.ndim - axes]
         total, flat = np.zeros((*rows, size + 1), g.dtype), g.reshape(*rows, sources.size)
-        place = (slice(None), sources) if rows else sources
+        place: Any = (slice(None), sources) if rows else sources
         if repeats:
             np.add.at(total, place, flat)
         else:

@@ -48,7 +48,7 @@ class Linearization:
 
 
 class FromJacobian(Linearization):
-    """`jacobian()` gives for each variable the gradients of the value's entries, (entry, *variable).
+    """`jacobian()` gives the gradients of the value's entries, each (entry, *variable).
 
     For a complex value, those of its real parts come first and those of its imaginary parts next.
     """

@@ -122,7 +122,7 @@ class Recording(NamedTuple):
 def record(function: Callable[..., Any], arguments: dict[str, Any]) -> Recording:
     """Call the function on traced arguments."""
     arguments = {name: np.asarray(value)[()] for name, value in arguments.items()}
-    token = readings.set(read := [])
+    token = readings.set(read := list[str]())
     try:
         with lent_to(function), trace_stack.new_trace() as level:
             roots = {name: Call.new_root(value, level) for name, value in arguments.items()}

@@ -1,4 +1,4 @@
-"""A recorded function, run again at other points without the cost of tracing, and its derivatives."""
+"""A recorded function, run at other points without the cost of tracing, and its derivatives."""
 
 from __future__ import annotations
 

@@ -18,7 +18,7 @@ _MOST_DECADES = 12  # Further down, a value may only be the rounding error of a 
 
 @np.errstate(all="ignore")
 def first_units(formula: Formula) -> dict[str, float]:
-    """That of its start or, for a start of zeros, of its set or of a step that the functions feel."""
+    """That of its start or, if that is zero, of its set or of a step that the functions feel."""
     start, rng = formula.project(formula.start), np.random.default_rng(0)
     units = {name: float(abs(x).max()) for name, x in start.items()}
     directions = {name: gaussian_like(x, rng) for name, x in start.items() if not units[name]}
@@ -38,7 +38,7 @@ def _extent(where: Any, direction: Array) -> float:
 
 
 def _felt(formula: Formula, values: Values, name: str, direction: Array, extent: float) -> float:
-    """A power of ten, times the set's extent if it has one. With no clue it is the first one tried."""
+    """A power of ten, times the set's extent if it has one. With no clue it is the first tried."""
     functions = [function for function in formula.functions if name in function.names]
 
     def outputs(size: float) -> Array:
@@ -46,7 +46,7 @@ def _felt(formula: Formula, values: Values, name: str, direction: Array, extent:
         return np.concatenate([[], *(np.ravel(function(moved)) for function in functions)])
 
     def decades(size: float) -> int:
-        """Whether all values that feel a step of this size find it too short, 1, or too long, -1."""
+        """1 if all values that feel a step of this size find it too short, -1 if too long."""
         changes = np.nan_to_num(abs(defined(outputs, size) - before), nan=np.inf)[before != 0]
         shares = changes / abs(before[before != 0])
         if shares.max() < _TOO_SHORT:

@@ -40,7 +40,7 @@ class Objective:
         served = system.weights * system.h.any((0, 2, 3)) * system.sent.any(1)
         self.weights = served if served.any() else system.weights
         self.constraints = aim.constraints(self.weights)
-        self._functions = [*aim.goal.functions, *aim.functions.values()]
+        self._functions: list[Any] = [*aim.goal.functions, *aim.functions.values()]
         self.sets = {**self.analog.sets, "spent": Box(_LEAST_SPENT, 0)}
 
     def figures(

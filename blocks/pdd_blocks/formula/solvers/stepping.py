@@ -24,6 +24,7 @@ _STEPS, _STEPS_A_DUAL_STEP = 1000, 200
 _FIRST_STEPS = 50  # after which the scales, measured at a poor start, are looked at again
 # The next dual step or block moves the minimum, so the error need only fall by such a factor.
 _BEFORE_A_DUAL_STEP, _BEFORE_ANOTHER_BLOCK = 1e-2, 1e-2
+# A descent reaches at least the first error, and the second share of what the last one reached.
 _COARSEST, _TIGHTER = 1e-2, 0.4
 # Once the error is this share of the tolerance, so many further steps try for that share.
 _WITHIN, _FURTHER_STEPS, _FINEST = 0.3, 8, 1e-3
@@ -39,7 +40,7 @@ class _Note(NamedTuple):
 
 @frozen(eq=False)
 class QuasiNewton:
-    """Updates all of a part's variables at once, as finely as a stop with this `tolerance` needs."""
+    """Updates all of a part's variables at once, as finely as this `tolerance` needs."""
 
     part: Part
     tolerance: float = 1e-6
