@@ -141,5 +141,5 @@ class KktJudge(Judge[Any]):
             return ""
         return (
             f"If {' or '.join(suspects)} has a kink, that is the likely cause. Automatic blocks "
-            "solve kinks that autograd sees as min, max, abs, norms or clip, and not as comparisons."
+            "solve kinks that autograd sees as min, max, abs, norms or clip, and not comparisons."
         )

@@ -135,7 +135,7 @@ class CirclesDescent:
         assert self._known is not None
         basis, squares = self._known
         vector = vector - ((basis @ vector) * (1 - 1 / (1 + length * squares))) @ basis
-        return np.multiply(length, vector)
+        return np.asarray(length * vector)
 
     def breakpoint(self, here: Iterate, direction: RealArray) -> float:
         return np.inf

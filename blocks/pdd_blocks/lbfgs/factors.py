@@ -154,7 +154,7 @@ class Stiefel:
             error = herm(point) @ point - np.eye(point.shape[-1])
             if not (square := np.vdot(error, error).real) < self._NEAR**2:
                 break
-            point = np.subtract(point, point @ (0.5 * error))
+            point = np.asarray(point - point @ (0.5 * error))
             if square < np.finfo(float).eps:
                 return point
         return Orthonormal().project(point)
