@@ -1,4 +1,4 @@
-"""One pass of local moves: many at once, then one by one, then in pairs."""
+"""One pass of local moves: many at once, then one by one, then in chains, then in pairs."""
 
 import itertools
 from collections.abc import Callable, Sequence
@@ -22,6 +22,7 @@ def improved(
     moves: Sequence[Move],
     trial: Callable[[P, Sequence[Move]], P],
     estimate: Callable[[P, Sequence[Move]], tuple[float, float]],
+    chains: Callable[[P], Sequence[Sequence[Move]]],
     patience: int,
 ) -> P:
     """A better point, or `point` itself. `moves` come with the most promising first."""
@@ -37,6 +38,11 @@ def improved(
         return best
     for move in moves[:patience]:
         if (moved := trial(best, [move])).beats(best):
+            best = moved
+    if best is not point:
+        return best
+    for chain in chains(point)[:patience]:
+        if (moved := trial(best, chain)).beats(best):
             best = moved
     if best is not point:
         return best

@@ -198,10 +198,8 @@ class Search(Generic[P]):
             point = self.refine(point, **refining)
             if self.runs.cut_short or not self._grids:
                 return point
-            better = improved(point, self.moves(point), self.trial, self.estimate, self.patience)
-            if better is point and self._near.rigid:
-                for chain in self._near.chains(point, self.shortlist)[: self.patience]:
-                    better = better.or_better(self.trial(better, chain))
+            moves = self.moves(point)
+            better = improved(point, moves, self.trial, self.estimate, self._chains, self.patience)
             if better is point:
                 return point
             point = evolve(better, histories=point.histories)
@@ -210,6 +208,9 @@ class Search(Generic[P]):
     def moves(self, point: P) -> list[Move]:
         """The local moves that are worth a trial, with the most promising first."""
         return self._near.ranked(point, self.shortlist)
+
+    def _chains(self, point: P) -> list[list[Move]]:
+        return self._near.chains(point, self.shortlist) if self._near.rigid else []
 
     def estimate(self, point: P, moves: Sequence[Move]) -> tuple[float, float]:
         """After these moves: the violation that nothing can follow, and the Lagrangian."""
