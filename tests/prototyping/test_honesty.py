@@ -41,6 +41,18 @@ def test_a_function_that_is_traced_to_another_value_is_refused_by_name(warm):
         pdd.minimize(power, start, equal={"real": lambda x: numpy.array([x[0], x[1]]).imag})
 
 
+def test_a_pole_does_not_excuse_a_violation():
+    """There a tiny relative step changes the constraint by more than any violation."""
+
+    def equal(x):
+        return 1 / (x[0] - x[1]) - 2
+
+    problem = pdd.formulate(lambda: 0, {"x": [2.0, 1.0]}, equal=equal)
+    state = type(problem.start(numpy.random.default_rng(0)))(x=np.array([1 + 1e-9, 1]))
+    assert problem.optimality.read(state, problem.first_penalty(state)).relative_violation > 1
+    assert problem.optimality.missed(state, 1e-6) == "equal"
+
+
 def test_a_branch_is_followed_at_every_point():
     def huber(x):
         return x**2 / 2 if abs(x) < 1 else abs(x) - 0.5

@@ -14,7 +14,13 @@ from pdd.engine.judge import Incumbent, Judge, Reading
 from pdd.engine.penalty import peak
 from pdd.engine.problem import variables_of
 from pdd.prototyping.formula.formula import NUDGE
-from pdd_blocks.formula.optimality import KktReading, constraint_sizes, kkt_reading, violations
+from pdd_blocks.formula.optimality import (
+    KktReading,
+    constraint_sizes,
+    kkt_reading,
+    relative_violations,
+    violations,
+)
 from pdd_blocks.formula.parts import Part
 from pdd_blocks.formula.restoration import restored
 from pdd_blocks.formula.smoothing import closed_variables
@@ -84,7 +90,7 @@ class KktJudge(Judge[Any]):
         if not any(h.any() for h in excess.values()):
             return 0.0, ""
         sizes = constraint_sizes(scales, scales.space.pack(values))
-        shares = {name: peak(h / sizes[name]) for name, h in excess.items()}
+        shares = {n: peak(h) for n, h in relative_violations(scales, excess, sizes).items()}
         return max((math.inf if math.isnan(one) else one, name) for name, one in shares.items())
 
     def missed(self, state: Any, tolerance: float) -> str | None:

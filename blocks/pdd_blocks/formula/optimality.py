@@ -17,6 +17,7 @@ from pdd_blocks.lbfgs.lagrangian import Lagrangian
 from pdd_blocks.lbfgs.space import Values
 
 _FLAT = 1e-8  # of its first size, for an entry that has no slope: this lets only rounding pass
+_MOST_GROWTH = 1e3  # of a constraint's size since the start, that may excuse a violation
 _TINY = 1e-140  # in place of a size of zero
 _LEAST_OBJECTIVE = 1e-6  # of its change: an objective that tends to zero still needs a size
 _IN_STEP = 30.0  # times the residuals: the error in stationarity that counts as a lag of one
@@ -75,7 +76,7 @@ def kkt_reading(part: Part, values: Values, penalty: Penalty, unsettled: float) 
         max(stationarity, unsettled),
         max(dual_residual, change * unsettled),
     )
-    relative = largest({name: h / sizes[name] for name, h in excess.items()})
+    relative = largest(relative_violations(scales, excess, sizes))
     worst = peak(np.array([stationarity, gap / unit, relative, *errors.values()]))
     return KktReading(
         objective=total,
@@ -99,6 +100,15 @@ def constraint_sizes(scales: Scales, x: RealArray, penalty: Penalty | None = Non
     return {
         name: np.where(slope > 0, slope, _FLAT * np.minimum(first[name], 1.0) + _TINY)
         for name, slope in scales.constraints(x, penalty).items()
+    }
+
+
+def relative_violations(scales: Scales, excess: Values, sizes: Values) -> Values:
+    """Near a pole a constraint is so steep that any violation looks small, so sizes are capped."""
+    first = scales.first_constraints
+    return {
+        name: h / np.minimum(sizes[name], np.maximum(_MOST_GROWTH * first[name], 1.0))
+        for name, h in excess.items()
     }
 
 
