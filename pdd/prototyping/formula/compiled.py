@@ -65,13 +65,22 @@ def _require_sound(label: str, trace: Callable[[], Any]) -> None:
         )
 
 
+def _inner_programs(step: Any) -> list[Any]:
+    """Those of a call, a loop or a branch. Older JAX has no public way to list them."""
+    from jax.extend.core import ClosedJaxpr, Jaxpr
+
+    groups = (one if isinstance(one, tuple) else (one,) for one in step.params.values())
+    parts = (one.jaxpr if isinstance(one, ClosedJaxpr) else one for own in groups for one in own)
+    return [one for one in parts if isinstance(one, Jaxpr)]
+
+
 def _has_short_floats(program: Any) -> bool:
     """Whether the program has single-precision data, or rounds to single precision.
 
     JAX also turns booleans and small integers into such numbers, as in the mean of a mask, which is
     its own choice and does not depend on the variables.
     """
-    from jax.extend.core import Literal, jaxprs_in_params
+    from jax.extend.core import Literal
 
     def short(variable: Any) -> bool:
         return str(getattr(variable.aval, "dtype", "")) in _SHORT_FLOATS
@@ -88,6 +97,6 @@ def _has_short_floats(program: Any) -> bool:
     return any(map(short, program.constvars)) or any(
         any(map(inexact, step.invars))
         or (any(map(short, step.outvars)) and any(map(long, step.invars)))
-        or any(map(_has_short_floats, jaxprs_in_params(step.params)))
+        or any(map(_has_short_floats, _inner_programs(step)))
         for step in program.eqns
     )
