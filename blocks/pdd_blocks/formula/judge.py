@@ -29,7 +29,7 @@ from pdd_blocks.lbfgs.space import Values
 _EXACT = 1e-9  # the relative violation of a point that is feasible without a dual to price it
 # Objectives count as equal within so many times the KKT residual, between these limits.
 _MARGIN, _FINEST, _COARSEST = 10, 1e-5, 1e-2
-_LEAST_OBJECTIVE = 1e-3  # of its change: one that is near zero still needs a size
+_LEAST_COMPARED = 1e-3  # of its change: an objective near zero still needs a size
 _SOLVERS_ERROR = 1e-10  # of the objective's change, in the step of a confined block
 # An iterate has strayed if a variable has shrunk so, and the relative violation has grown so.
 _COLLAPSE, _UNREACHABLE = 0.1, 10.0
@@ -116,7 +116,7 @@ class KktJudge(Judge[Any]):
     def beats(self, incumbent: Incumbent, reading: Reading) -> bool:
         assert isinstance(reading, KktReading)
         share = min(max(_MARGIN * reading.optimality, _FINEST), _COARSEST)
-        size = max(abs(reading.objective), _LEAST_OBJECTIVE * reading.change)
+        size = max(abs(reading.objective), _LEAST_COMPARED * reading.change)
         return incumbent.bound < reading.objective - share * size
 
     @np.errstate(all="ignore")

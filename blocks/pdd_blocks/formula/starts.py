@@ -14,6 +14,7 @@ from pdd.engine.restarts import rank
 from pdd.prototyping.differences import defined, gaussian_like, independent
 from pdd.prototyping.formula.formula import Formula
 from pdd_blocks.formula.judge import KktJudge
+from pdd_blocks.formula.optimality import violations
 from pdd_blocks.lbfgs.space import Values
 from pdd_blocks.sets.choices import Binary, OneOf
 from pdd_blocks.sets.simple import Ball, Box, Simplex, Sphere
@@ -64,9 +65,8 @@ def _lowest_draw(problem: Problem[Any], solved: Any, rng: Generator) -> Values:
         """The objective, with each violation priced at the ratio of their sizes."""
         at = scales.functions.at(scales.space.pack(values))
         excess = (
-            abs(np.maximum(h, 0) if name in formula.below_zero else h)
-            / np.where(sizes[name] > 0, sizes[name], 1)
-            for name, h in at.outputs.items()
+            abs(h) / np.where(sizes[name] > 0, sizes[name], 1)
+            for name, h in violations(formula, at.outputs).items()
         )
         return at.objective + scales.first_objective * sum(float(one.sum()) for one in excess)
 

@@ -100,9 +100,9 @@ class Function:
 
         A tape goes out of date when the data that the function reads change.
         """
-        if self.derivative is not None:
-            return self(values)
         own = self(values)
+        if self.derivative is not None:
+            return own
 
         def agrees(traced: Array) -> bool:
             if (traced := self._typed(traced)).shape != own.shape:
