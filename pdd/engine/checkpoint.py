@@ -14,6 +14,7 @@ from pdd.engine.penalty import Penalty
 from pdd.engine.problem import Problem, S
 from pdd.engine.result import Row
 from pdd.engine.stationarity import Extremes
+from pdd.engine.steps import StepLog
 from pdd.engine.sweep import require_fields
 from pdd.errors import InputError
 
@@ -51,6 +52,7 @@ class Checkpoint(Generic[S]):
     # With a judge: the best feasible state so far, and how often the run has gone back to one.
     incumbent: Incumbent | None = None
     returns: int = 0
+    log: StepLog = field(factory=StepLog)
 
 
 def first_checkpoint(problem: Problem[S], start: S | None, rng: Generator) -> Checkpoint[S]:
@@ -64,5 +66,5 @@ def first_checkpoint(problem: Problem[S], start: S | None, rng: Generator) -> Ch
         raise InputError(f"the objective is {value} at the start: it must be finite")
     judge = problem.optimality
     incumbent = judge.first_incumbent(problem.project(state)) if isinstance(judge, Judge) else None
-    seen = Extremes(value, value)
-    return Checkpoint(state, penalty, Stream.of(rng), seen=seen, incumbent=incumbent)
+    seen, log = Extremes(value, value), StepLog([(0, 0.0, value)], 0)
+    return Checkpoint(state, penalty, Stream.of(rng), seen=seen, incumbent=incumbent, log=log)

@@ -113,9 +113,9 @@ def solve(
 
 def _result(run: Run[S], status: Status) -> Result[S]:
     problem, (answer, objective, replaced) = run.problem, run.answer(status)
-    violation, history = largest(problem.errors(answer)), History.of(run.rows)
+    violation, history = largest(problem.errors(answer)), History.of(run.rows, run.log.steps())
     if problem.maximized:
-        objective, history = -objective, evolve(history, objective=-history.objective)
+        objective, history = -objective, history.mapped(np.negative)
     checkpoint = run.checkpoint()
     return Result(answer, objective, violation, status, history, problem, checkpoint, replaced)
 

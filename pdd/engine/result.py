@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from enum import StrEnum
 from typing import Any, NamedTuple
 
 import numpy as np
-from attrs import astuple, evolve, frozen
+from attrs import evolve, field, frozen
 
 from pdd.arrays import Array, RealArray
+from pdd.engine.steps import Steps
 
 
 class Status(StrEnum):
@@ -74,9 +75,15 @@ class Row(NamedTuple):
         return self.lag > max(0.5, 10 / self.sweeps)
 
 
+COLUMNS = ("objective", "violation", "optimality", "rho", "sweeps", "seconds")
+
+
 @frozen(eq=False)
 class History:
-    """One entry for each outer iteration. `seconds` counts from the start of the run."""
+    """One entry for each outer iteration. `seconds` counts from the start of the run.
+
+    `steps` is finer: it has the objective from the start through the inner steps.
+    """
 
     objective: RealArray
     violation: RealArray
@@ -84,22 +91,35 @@ class History:
     rho: RealArray
     sweeps: Array
     seconds: RealArray
+    steps: Steps = field(kw_only=True, repr=False)
+
+    @steps.default
+    def _outer_iterations(self) -> Steps:
+        return Steps(np.arange(1, len(self) + 1), self.seconds, self.objective)
 
     @classmethod
-    def of(cls, rows: Sequence[Sequence[Any]]) -> History:
+    def of(cls, rows: Sequence[Sequence[Any]], steps: Steps | None = None) -> History:
         """Rows, each with the six figures of an iteration, as columns."""
         table = np.array([row[:6] for row in rows], dtype=float).reshape(-1, 6)
         objective, violation, optimality, rho, sweeps, seconds = table.T
-        return cls(objective, violation, optimality, rho, sweeps.astype(int), seconds)
+        columns = objective, violation, optimality, rho, sweeps.astype(int), seconds
+        return cls(*columns) if steps is None else cls(*columns, steps=steps)
 
     @classmethod
     def joined(cls, parts: Sequence[History]) -> History:
         """Runs made one after another, as one."""
         if len(parts := [part for part in parts if len(part)]) < 2:
             return parts[0] if parts else cls.of([])
-        whole = cls(*map(np.concatenate, zip(*map(astuple, parts), strict=True)))
+        columns = {name: [getattr(part, name) for part in parts] for name in COLUMNS}
         before = np.cumsum([0.0, *(part.seconds[-1] for part in parts[:-1])])
-        return evolve(whole, seconds=whole.seconds + before.repeat([len(part) for part in parts]))
+        columns["seconds"] = [part.seconds + at for part, at in zip(parts, before, strict=True)]
+        steps = Steps.joined([part.steps for part in parts if len(part.steps)])
+        return cls(*map(np.concatenate, columns.values()), steps=steps)
+
+    def mapped(self, convert: Callable[[RealArray], RealArray]) -> History:
+        """With the objective in another sign or unit."""
+        steps = Steps(self.steps.iteration, self.steps.seconds, convert(self.steps.objective))
+        return evolve(self, objective=convert(self.objective), steps=steps)
 
     def __len__(self) -> int:
         return len(self.objective)

@@ -30,9 +30,10 @@ class Run(Generic[S]):
         self.rows, self.best, self.partial = list(at.rows), at.best, at.partial
         self.violations = [row.violation for row in self.rows]
         self.seen, self.notes = at.seen, dict(at.notes)
-        self.incumbent, self.returns = at.incumbent, at.returns
+        self.incumbent, self.returns, self.log = at.incumbent, at.returns, at.log.copy()
         now = time.perf_counter()
-        self.began = now - (self.rows[-1].seconds if self.rows else 0.0)
+        before = self.rows[-1].seconds if self.rows else 0.0
+        self.began = now - max(before, self.log.kept[-1][1])
         self.deadline = now + problem.stop.seconds
 
     def iterate(self) -> Status:
@@ -89,6 +90,7 @@ class Run(Generic[S]):
         """
         first_guess = not self.rows and sweeper.most_lag < math.inf
         stage, judge = sweeper.problem, _judge(sweeper.problem)
+        steps_before = self.log.count
         for left in reversed(range(diagnosis.MOST_RETREATS)):
             outcome = self._minimize(sweeper)
             if isinstance(outcome, Status):
@@ -101,6 +103,7 @@ class Run(Generic[S]):
                 too_weak = bool(judge and judge.strayed(self.state, outcome[0], self.penalty))
             if not too_weak:
                 return outcome
+            self.log.back_to(steps_before)
             self.penalty = self.penalty.tighten(diagnosis.RETREAT_FACTOR)
         return Status.UNBOUNDED
 
@@ -120,6 +123,7 @@ class Run(Generic[S]):
         while sweeps < stop.sweeps:
             state, value, motion = sweeper.sweep(state, last, self.penalty, self.rng, iteration)
             sweeps += 1
+            self.log.add(sweeper.steps(state, self.penalty), self.began)
             if diagnosis.ran_away(value, first):
                 return Status.UNBOUNDED
             if not math.isfinite(value):
@@ -144,6 +148,8 @@ class Run(Generic[S]):
         objective, _, residuals = sweeper.measure(state, self.penalty)
         row, reading = self._row(stage, state, objective, largest(residuals), sweeps, motion)
         self.rows.append(row)
+        self.log.back_to(self.log.count - 1)
+        self.log.add([(row.seconds, row.objective)], 0.0)
         self.violations.append(row.violation)
         if reading and stage is self.problem and diagnosis.is_feasible(row, stage.stop):
             bound = reading.objective + _GAP_MARGIN * reading.gap
@@ -204,8 +210,8 @@ class Run(Generic[S]):
 
     def checkpoint(self) -> Checkpoint[S]:
         kept = tuple(self.rows), self.best, self.partial, self.seen, dict(self.notes)
-        stream = Stream.of(self.rng)
-        return Checkpoint(self.state, self.penalty, stream, *kept, self.incumbent, self.returns)
+        judged, stream = (self.incumbent, self.returns), Stream.of(self.rng)
+        return Checkpoint(self.state, self.penalty, stream, *kept, *judged, self.log)
 
 
 def _judge(problem: Problem[S]) -> Judge[S] | None:

@@ -2,6 +2,7 @@
 
 import inspect
 import math
+import time
 from collections.abc import Callable, Iterable
 from functools import lru_cache
 from typing import Any, Generic
@@ -14,6 +15,7 @@ from pdd.arrays import all_finite
 from pdd.engine.penalty import Penalty
 from pdd.engine.problem import Measures, Problem, S, replaced, variables_of
 from pdd.engine.stationarity import Motion, Watcher
+from pdd.engine.steps import Step
 from pdd.errors import BlockError, InputError, unknown_name
 
 _MOMENTUM = "the last sweep"
@@ -38,8 +40,9 @@ class Sweeper(Generic[S]):
         for name in set(self._variables) - set(self._fields):
             raise InputError(f"the field {name!r} has init=False, so no block can update it")
         self._owned = {name: variables_of(name) for name in problem.blocks}
+        self._inner: list[Step] = []
         self._blocks = [
-            (name, [*map(self._fields.index, self._owned[name])], _with_notes(block, name, notes))
+            (name, [*map(self._fields.index, self._owned[name])], self._with_notes(block, name))
             for name, block in problem.blocks.items()
         ]
         self._measured: tuple[object, object, Measures] = None, None, Measures(0.0, 0.0, {})
@@ -67,9 +70,32 @@ class Sweeper(Generic[S]):
         if isinstance(share, str):
             state, share = behind, streak / (streak + 3)
         further = self._extrapolate(state, after, share)
-        helps = (lower := self.problem.lagrangian(further, penalty)) < value
+        measures = self.problem.measure(further, penalty)
+        if helps := (lower := measures.lagrangian) < value:
+            self._measured = further, penalty, measures
         self._notes[_MOMENTUM] = after, streak + 1 if helps else streak // 2 + 1
         return (further, lower, motion) if helps else (after, value, motion)
+
+    def steps(self, state: S, penalty: Penalty) -> list[Step]:
+        """The inner steps of the sweep that has just ended here: a block's own, or the sweep."""
+        if self._inner:
+            return self._inner
+        smoothed = len(penalty.duals) > len(self.problem.couplings) + len(self.problem.below_zero)
+        objective = math.nan if smoothed else self.measure(state, penalty).objective
+        return [(time.perf_counter(), objective)]
+
+    def _with_notes(self, block: Any, name: str) -> Any:
+        """A block with a method `noting` is handed its last note, and returns a new one."""
+        if not hasattr(block, "noting"):
+            return block
+
+        def call(state: Any, penalty: Penalty) -> Any:
+            output, self._notes[name], *steps = block.noting(state, penalty, self._notes.get(name))
+            if steps and len(self._blocks) == 1:
+                self._inner = steps[0]
+            return output
+
+        return call
 
     def rehearse(self, state: S, penalty: Penalty, iteration: int) -> Motion | None:
         """The motion that a sweep of every block would have."""
@@ -146,18 +172,6 @@ def _fields_and_maker(kind: Any) -> tuple[list[str], Callable[..., Any]]:
     if [one.name for one in taken if one.kind is one.POSITIONAL_OR_KEYWORD] == aliases:
         return names, kind
     return names, lambda *values: kind(**dict(zip(aliases, values, strict=True)))
-
-
-def _with_notes(block: Any, name: str, notes: dict[str, Any]) -> Any:
-    """A block with a method `noting` is handed what it noted last time, and returns a new note."""
-    if not hasattr(block, "noting"):
-        return block
-
-    def call(state: Any, penalty: Penalty) -> Any:
-        output, notes[name] = block.noting(state, penalty, notes.get(name))
-        return output
-
-    return call
 
 
 def require_fields(state: object, names: Iterable[str]) -> None:

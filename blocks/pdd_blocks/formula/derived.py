@@ -101,7 +101,7 @@ class Automatic:
             return part.output(new)
         return self.general(state, penalty)
 
-    def noting(self, state: Any, penalty: Penalty, note: Any) -> tuple[Any, Any]:
+    def noting(self, state: Any, penalty: Penalty, note: Any) -> tuple[Any, ...]:
         """The engine keeps a solver's note, such as the curvature that it has learnt."""
         if self.solver is self.general and hasattr(self.general, "noting"):
             return self.general.noting(state, penalty, note or self.first_note)  # type: ignore[no-any-return]

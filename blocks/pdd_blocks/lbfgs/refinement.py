@@ -11,6 +11,7 @@ from attrs import frozen
 from pdd import Array, Cyclic, Penalty, Problem, RealArray, Stop
 from pdd_blocks.lbfgs.functions import Functions
 from pdd_blocks.lbfgs.lagrangian import Lagrangian
+from pdd_blocks.lbfgs.recording import Recorder
 from pdd_blocks.lbfgs.scaling import Scaling
 from pdd_blocks.lbfgs.solver import descend
 
@@ -98,7 +99,7 @@ class _Steps:
     def __call__(self, state: Vector, penalty: Penalty) -> RealArray:
         return self.noting(state, penalty, None)[0]
 
-    def noting(self, state: Vector, penalty: Penalty, known: Any) -> tuple[RealArray, Any]:
+    def noting(self, state: Vector, penalty: Penalty, known: Any) -> tuple[RealArray, Any, Any]:
         lagrangian, unit = Lagrangian(self.scaling.functions, penalty), self._unit(state, penalty)
         earlier = copy.deepcopy(known[1]) if known and known[0] == penalty.rho else None
         descent = self.scaling.descent(lagrangian, state.x, earlier=earlier)
@@ -113,8 +114,9 @@ class _Steps:
             enough=lambda here: descent.decrement(here) <= little,
             deadline=self.deadline,
             reused=True,
+            record=(recorder := Recorder(lagrangian)),
         )
-        return end.x, (penalty.rho, descent.curvature)
+        return end.x, (penalty.rho, descent.curvature), recorder.steps
 
     def optimality(self, state: Vector, penalty: Penalty) -> float:
         lagrangian = Lagrangian(self.scaling.functions, penalty)

@@ -31,6 +31,7 @@ def descend(
     noise: float = 0.0,
     deadline: float = math.inf,
     reused: bool = False,
+    record: Callable[[Iterate], None] | None = None,
 ) -> Iterate:
     """A point of the sets that is no higher than `x`.
 
@@ -38,6 +39,7 @@ def descend(
         noise: the change of value that rounding can cause, beyond the value's own last digits.
         deadline: stop after the first step that ends later, by `time.perf_counter`.
         reused: whether the descent is used again, and so should learn from the last step too.
+        record: is called with each new iterate.
     """
     here = descent.manifold.iterate(x, *function(x), math.inf)
     first = lowest = here.value
@@ -52,6 +54,8 @@ def descend(
                 continue
             break
         before, (here, step) = here, found
+        if record:
+            record(here)
         if not (left or reused) or time.perf_counter() >= deadline:
             break
         descent.update(before, here, step)

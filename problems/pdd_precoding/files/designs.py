@@ -36,7 +36,7 @@ _MOST_WRITTEN_ANTENNAS, _MOST_IDENTITY_BYTES = 1024, 2**27
 _MOST_BYTES = 2**31
 """Of a .mat variable, and of what the readers hand over at once."""
 _BATCH_ENTRIES = 2**24
-_HISTORY = tuple(attrs.fields_dict(History))
+_HISTORY = ("objective", "violation", "optimality", "rho", "sweeps", "seconds")
 
 
 def save_design(path: PathLike, design: Design | Sequence[Design]) -> None:

@@ -14,6 +14,7 @@ from pdd_blocks.formula.parts import Part
 from pdd_blocks.lbfgs.factors import Probed
 from pdd_blocks.lbfgs.iterate import Iterate
 from pdd_blocks.lbfgs.lagrangian import Lagrangian
+from pdd_blocks.lbfgs.recording import Recorder
 from pdd_blocks.lbfgs.solver import ROUNDING, descend
 from pdd_blocks.lbfgs.space import Values
 from pdd_blocks.lbfgs.structured import Curvature, StructuredDescent
@@ -49,7 +50,7 @@ class QuasiNewton:
         return self.noting(state, penalty, None)[0]
 
     @np.errstate(all="ignore")
-    def noting(self, state: Any, penalty: Penalty, known: _Note | None) -> tuple[Any, Any]:
+    def noting(self, state: Any, penalty: Penalty, known: _Note | None) -> tuple[Any, ...]:
         part, values = self.part, self.part.formula.values(state)
         lagrangian, x = part.augmented(values, penalty), part.space.pack(values)
         if len(part.names) < len(values):
@@ -63,14 +64,15 @@ class QuasiNewton:
             return max([0.0, *(_largest(h / sizes[name]) for name, h in residuals.items())])
 
         old, reduction = violation(x), _BEFORE_A_DUAL_STEP if penalty.duals else 0.0
-        x, known = self._settled(lagrangian, values, x, reduction, known)
+        recorder = Recorder(lagrangian)
+        x, known = self._settled(lagrangian, values, x, reduction, known, recorder)
         if (new := violation(x)) > self.tolerance and abs(new - old) < 0.01 * old:
             # Caught at an infeasible point: try again from the start.
             start = part.near | {name: values[name] for name in part.grids}
             first = part.manifold(start).nearest(part.space.pack(start))
             both = (x, known), self._settled(lagrangian, start, first, reduction, None)
             x, known = min(both, key=lambda end: lagrangian.value(end[0]))
-        return part.output(x), known
+        return part.output(x), known, recorder.steps
 
     def _settled(
         self,
@@ -79,6 +81,7 @@ class QuasiNewton:
         x: RealArray,
         reduction: float,
         known: _Note | None,
+        record: Recorder | None = None,
     ) -> tuple[RealArray, _Note]:
         """Descends until the error in stationarity has fallen by `reduction`."""
         part, scales, manifold = self.part, self.part.scales, self.part.manifold(values)
@@ -99,7 +102,14 @@ class QuasiNewton:
             steps = _FIRST_STEPS
         for _ in range(_MOST_LEAPS):
             end = descend(
-                lagrangian, descent, x, steps=steps, enough=enough, noise=noise, reused=True
+                lagrangian,
+                descent,
+                x,
+                steps=steps,
+                enough=enough,
+                noise=noise,
+                reused=True,
+                record=record,
             )
             if (x := self._leap(lagrangian, descent, end, change)) is end.x:
                 break
