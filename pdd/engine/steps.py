@@ -31,7 +31,7 @@ class Steps:
     @classmethod
     def joined(cls, parts: Sequence[Steps]) -> Steps:
         """Runs made one after another, as one. Each later start follows as one further step."""
-        iterations, seconds, count, clock = [], [], 0, 0.0
+        iterations, seconds, count, clock = list[Array](), list[Array](), 0, 0.0
         for part in parts:
             iterations.append(part.iteration + (count + 1 - part.iteration[0] if iterations else 0))
             seconds.append(part.seconds + clock)

@@ -2,7 +2,7 @@
 
 from pdd import Lazy, hookimpl
 
-_FORMULATION = "pdd_precoding.formulation"
+_FORMULATION = "pdd_precoding.wmmse"
 _METHODS = "pdd_precoding.methods"
 _BLOCKS = {
     "u_bb": "DigitalCombiner",

@@ -16,8 +16,8 @@ import pdd
 from draws import gaussian
 from pdd_blocks import Continuous, Quadratic, coordinate_descent
 from pdd_precoding import clustered_channel, geometric_channel, precode
-from pdd_precoding.formulation.problem import six_blocks
 from pdd_precoding.model.building import system_for
+from pdd_precoding.wmmse.problem import six_blocks
 
 BOTH = {"v_rf": "manopt", "u_rf": "manopt"}
 

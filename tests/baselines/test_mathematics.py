@@ -11,7 +11,7 @@ from pdd_blocks.algebra import herm
 from pdd_precoding import clustered_channel, geometric_channel, precode
 from pdd_precoding.methods.baselines import baseband, search
 from pdd_precoding.methods.baselines.sohrabi_yu import raise_ratio
-from pdd_precoding.methods.water_filling import water_fill
+from pdd_precoding.rates.water_filling import water_fill
 
 WIDEBAND = "subcarrier,user,rx,tx"
 

@@ -10,9 +10,9 @@ from links import channel, rates, small_system
 from pdd_blocks import Discrete, Masked
 from pdd_blocks.compiled import dense
 from pdd_precoding import precode
-from pdd_precoding.formulation import blocks
-from pdd_precoding.formulation.problem import BLOCKS, six_blocks
 from pdd_precoding.model.system import by_user
+from pdd_precoding.wmmse import blocks
+from pdd_precoding.wmmse.problem import BLOCKS, six_blocks
 
 HARDWARE = {
     "continuous": {},

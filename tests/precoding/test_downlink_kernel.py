@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from draws import gaussian
-from pdd_precoding.pursuit.kernel import pulled, rates_and_slopes
+from pdd_precoding.rates.downlink_kernel import pulled, rates_and_slopes
 from pdd_precoding.uplink.rate import ABSENT
 
 both = pytest.mark.parametrize("digital", [False, True])

@@ -4,9 +4,9 @@ import pytest
 from links import Nearest, channel, full_power_rate, small_system, wide_channel
 from pdd_blocks import Discrete, Masked, OneOf
 from pdd_precoding import precode
-from pdd_precoding.formulation.problem import six_blocks
-from pdd_precoding.model.single_changes import best_changes
 from pdd_precoding.model.system import by_user
+from pdd_precoding.rates.single_changes import best_changes
+from pdd_precoding.wmmse.problem import six_blocks
 
 
 @pytest.mark.parametrize(("tx_bits", "rx_bits"), [(None, None), (2, None), (2, 2)])

@@ -269,7 +269,7 @@ def test_a_start_of_another_size_is_refused():
 
 def test_kernels_may_not_reorder_sums():
     """If they do, a fresh kernel and its cached copy round differently, and workers disagree."""
-    from pdd_precoding.uplink.kernel import minus_rate
+    from pdd_precoding.rates.uplink_kernel import minus_rate
 
     assert minus_rate.targetoptions["fastmath"] == {"contract"}
 

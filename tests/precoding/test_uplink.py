@@ -6,7 +6,7 @@ import pdd
 from draws import gaussian
 from links import full_power_rate, small_system
 from pdd_precoding.model.system import by_user
-from pdd_precoding.uplink.kernel import PHASE_NOISE
+from pdd_precoding.rates.uplink_kernel import PHASE_NOISE
 from pdd_precoding.uplink.rate import Uplink
 
 both = pytest.mark.parametrize("digital", [False, True])

@@ -13,20 +13,19 @@ import pdd
 from pdd import Array, InputError, RealArray, Set
 from pdd_blocks import squared_norm
 from pdd_blocks.inputs import Bits, listed_values, matrix
-from pdd_precoding.api import arguments
 from pdd_precoding.channels.axes import evened, evened_matrix, names_role, with_samples
 from pdd_precoding.files.origins import differences
-from pdd_precoding.goals.link import Figures, Link
+from pdd_precoding.goals.link import Link, Metrics
 from pdd_precoding.goals.reading import aim_of, goal_name, limit_functions
-from pdd_precoding.model import violations
+from pdd_precoding.model import arguments, violations
 from pdd_precoding.model.budget import link_budget
 from pdd_precoding.model.building import system_for
 from pdd_precoding.model.design import Design, short_of, streams_in
-from pdd_precoding.model.rate import user_rates
 from pdd_precoding.model.settings import End, Settings, user_weights, wiring_mask
 from pdd_precoding.model.shapes import fitted_matrices
 from pdd_precoding.model.system import by_user
 from pdd_precoding.networks.delays import DelayLines
+from pdd_precoding.rates.exact import user_rates
 
 _FAR_HIGHER_FACTOR, _FAR_HIGHER_BITS = 1.5, 2.0
 
@@ -167,7 +166,7 @@ def evaluate(
             notes += [f"It spends only {100 * spent / settings.power:.3g}% of the power budget."]
     x = np.broadcast_to(x / np.sqrt(settings.power), (tones, *x.shape[1:]))
     rates, conjugate_rates = (_rates(one, settings, x, u_rf) for one in (drops[0], drops[0].conj()))
-    at = Figures(rates, x, math.log(max(spent / settings.power, 1e-300)))
+    at = Metrics(rates, x, math.log(max(spent / settings.power, 1e-300)))
     served = streams_in(by_user(v_bb, users))
     broken = violations.broken_limits(settings, aim, at, spent)
     broken += violations.extra_streams(settings, served)

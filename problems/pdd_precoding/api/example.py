@@ -6,11 +6,11 @@ from pdd import Problem
 from pdd.inputs import whole_number
 from pdd_blocks.inputs import Bits, resolution
 from pdd_precoding.channels.models import geometric_channel
-from pdd_precoding.formulation.problem import published
-from pdd_precoding.formulation.state import State
 from pdd_precoding.model import settings as checks
 from pdd_precoding.model.budget import link_budget
 from pdd_precoding.model.building import system_for
+from pdd_precoding.wmmse.problem import published
+from pdd_precoding.wmmse.state import State
 
 
 def example(

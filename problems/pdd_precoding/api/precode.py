@@ -13,16 +13,16 @@ from pdd import Block, InputError, NotApplicable, Order, Progress, Rule, Set
 from pdd.inputs import named, positive_number, unknown_name, whole_number
 from pdd.parallel import one_thread
 from pdd_blocks.inputs import Bits
-from pdd_precoding.api import arguments
 from pdd_precoding.channels.axes import evened, names_role, with_samples
 from pdd_precoding.files.origins import with_origin
 from pdd_precoding.goals.link import Link
 from pdd_precoding.goals.reading import goal_name, limit_functions
-from pdd_precoding.methods.contract import EFFORTS, Options, Solution
 from pdd_precoding.methods.finishing import design_from, require_same_analog, start_from
+from pdd_precoding.model import arguments
 from pdd_precoding.model import settings as checks
 from pdd_precoding.model.budget import link_budget, warn_if_weak
 from pdd_precoding.model.building import system_for
+from pdd_precoding.model.contract import EFFORTS, Options, Solution
 from pdd_precoding.model.design import Design
 from pdd_precoding.model.settings import Settings
 

@@ -28,8 +28,7 @@ from pdd_precoding.commands.options import (
 )
 from pdd_precoding.files.channels import Channels, load_channels
 from pdd_precoding.files.designs import DESIGN_SUFFIXES, load_design, save_design
-from pdd_precoding.formulation.problem import BLOCKS
-from pdd_precoding.methods.contract import EFFORTS
+from pdd_precoding.model.contract import BLOCKS, EFFORTS
 from pdd_precoding.model.design import Design
 from pdd_precoding.model.settings import Settings
 from pdd_precoding.studies.stages import labelled_stages

@@ -186,7 +186,7 @@ def read_designs(file: Mapping[str, Variable], drops: Selection) -> list[Design]
             kkt_residual=float(residuals[drop]),
             single_change_gain=gains[drop],
             settings=shared or read_settings(given[drop], sizes),
-            history=History(**{name: column[drop] for name, column in history.items()}),
+            history=History(*(column[drop] for column in history.values())),
             origin=_origin(origins[drop]),
             stages=tuple(map(_stage, stages[drop])),
             delays=None if delays is None else delays[position].real.copy(),

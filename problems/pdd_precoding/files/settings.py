@@ -7,7 +7,7 @@ import numpy as np
 from pdd import InputError
 from pdd.inputs import positive_number, whole_number
 from pdd_blocks.inputs import resolution
-from pdd_precoding.api import arguments
+from pdd_precoding.model import arguments
 from pdd_precoding.model.budget import link_budget
 from pdd_precoding.model.settings import End, Settings, user_weights, wiring
 

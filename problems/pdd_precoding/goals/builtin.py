@@ -7,7 +7,7 @@ import numpy as np
 from attrs import frozen
 
 from pdd import Array
-from pdd_precoding.goals.link import Figures, Term
+from pdd_precoding.goals.link import Metrics, Term
 
 _NO_RATE = 1e-12
 
@@ -29,17 +29,17 @@ class Goal:
         """The user's own among its parts."""
         return []
 
-    def cost(self, weights: Array, at: Figures) -> tuple[Any, Any]:
+    def cost(self, weights: Array, at: Metrics) -> tuple[Any, Any]:
         """What the search lowers, as a `Term`."""
         return -float(weights @ at.rates), lambda share: {"rates": -share * weights}
 
-    def value(self, weights: Array, at: Figures) -> float:
+    def value(self, weights: Array, at: Metrics) -> float:
         """What a design is judged by: the higher, the better."""
         return -float(self.cost(weights, at)[0])
 
     def reported(self, value: float, weights: Array, rates: Array, power: float) -> float:
         """That `value` as the caller knows it, from the caller's weights and power."""
-        return self.value(weights, Figures(rates, None, 0.0))
+        return self.value(weights, Metrics(rates, None, 0.0))
 
     def constraints(self, weights: Array) -> dict[str, Term]:
         return {}
@@ -50,7 +50,7 @@ class ProportionalFair(Goal):
 
     is_fair = True
 
-    def cost(self, weights: Array, at: Figures) -> tuple[Any, Any]:
+    def cost(self, weights: Array, at: Metrics) -> tuple[Any, Any]:
         rates = np.maximum(at.rates, 0) + _NO_RATE
         return -float(weights @ np.log(rates)), lambda share: {"rates": -share * weights / rates}
 
@@ -60,14 +60,14 @@ class MaxMin(Goal):
 
     has_level = is_fair = True
 
-    def cost(self, weights: Array, at: Figures) -> tuple[Any, Any]:
+    def cost(self, weights: Array, at: Metrics) -> tuple[Any, Any]:
         return -at.level, lambda share: {"level": -share}
 
-    def value(self, weights: Array, at: Figures) -> float:
+    def value(self, weights: Array, at: Metrics) -> float:
         return float((at.rates[weights > 0] / weights[weights > 0]).min())
 
     def constraints(self, weights: Array) -> dict[str, Term]:
-        def below_each_rate(at: Figures) -> tuple[Any, Any]:
+        def below_each_rate(at: Metrics) -> tuple[Any, Any]:
             gaps = np.where(weights > 0, at.level * weights - at.rates, -1.0)
             return gaps, lambda y: {"rates": -y * (weights > 0), "level": y @ weights}
 
@@ -79,7 +79,7 @@ class LeastPower(Goal):
 
     spends_all = False
 
-    def cost(self, weights: Array, at: Figures) -> tuple[Any, Any]:
+    def cost(self, weights: Array, at: Metrics) -> tuple[Any, Any]:
         return (power := math.exp(at.spent)), lambda share: {"spent": share * power}
 
     def reported(self, value: float, weights: Array, rates: Array, power: float) -> float:
@@ -92,7 +92,7 @@ class Nearest(Goal):
 
     floors: Array
 
-    def cost(self, weights: Array, at: Figures) -> tuple[Any, Any]:
+    def cost(self, weights: Array, at: Metrics) -> tuple[Any, Any]:
         units = np.where(self.floors > 0, self.floors, 1)
         short = np.maximum(self.floors - at.rates, 0) / units
         return float(short @ short), lambda share: {"rates": -2 * share * short / units}

@@ -9,7 +9,7 @@ from attrs import evolve, field, frozen
 
 from pdd import Array, InputError, Penalty
 from pdd_precoding.goals.builtin import Goal
-from pdd_precoding.goals.link import Figures, Link, Slopes
+from pdd_precoding.goals.link import Link, Metrics, Slopes
 
 _ADVICE = "Write it with `autograd.numpy`, without float(), math or assignment into arrays."
 
@@ -44,19 +44,19 @@ class OfLink:
 
         return Taped(_OfParts(self.function), ["rates", "x", "power"], self.label)
 
-    def _link(self, at: Figures) -> dict[str, Any]:
+    def _link(self, at: Metrics) -> dict[str, Any]:
         x = math.sqrt(self.power) * (at.x if self.wideband else at.x[0])
         return {"rates": at.rates, "x": x, "power": self.power * math.exp(at.spent)}
 
-    def first_penalty(self, at: Figures) -> Penalty:
+    def first_penalty(self, at: Metrics) -> Penalty:
         """The duals and weights of its kinks."""
         return self.taped.first_penalty(self._link(at), _SOFTNESS)  # type: ignore[no-any-return]
 
-    def residuals(self, at: Figures) -> dict[str, Array]:
+    def residuals(self, at: Metrics) -> dict[str, Array]:
         """Of its kinks' couplings."""
         return self.taped(self._link(at), at.penalty)[2]  # type: ignore[no-any-return]
 
-    def __call__(self, at: Figures) -> tuple[Array, Callable[[Any], Slopes]]:
+    def __call__(self, at: Metrics) -> tuple[Array, Callable[[Any], Slopes]]:
         root, spent = math.sqrt(self.power), self.power * math.exp(at.spent)
         values, vjp, _ = self.taped(self._link(at), at.penalty)
 
@@ -67,7 +67,7 @@ class OfLink:
 
         return values.real / self.unit, slopes
 
-    def as_limit(self, at: Figures) -> "OfLink":
+    def as_limit(self, at: Metrics) -> "OfLink":
         """In units of its own size near these figures, so that one tolerance suits any."""
         values, slopes = self(at)
         by = slopes(np.ones(values.shape) / values.size)
@@ -76,7 +76,7 @@ class OfLink:
         )
         return evolve(self, unit=float(size) or 1.0)
 
-    def require_sound(self, at: Figures, *, scalar: bool) -> None:
+    def require_sound(self, at: Metrics, *, scalar: bool) -> None:
         """Refuse, by name, a function that fails here or does not give real, finite numbers."""
         try:
             with np.errstate(all="ignore"):
@@ -115,7 +115,7 @@ class FunctionGoal(Goal):
     def functions(self) -> list[Any]:
         return [self.term]
 
-    def cost(self, weights: Array, at: Figures) -> tuple[Any, Any]:
+    def cost(self, weights: Array, at: Metrics) -> tuple[Any, Any]:
         value, slopes = self.term(at)
         return -value.item(), lambda share: slopes(-share)
 

@@ -23,7 +23,7 @@ class Link:
     power: Any
 
 
-class Figures(NamedTuple):
+class Metrics(NamedTuple):
     """The same in the system's units, with the logarithm of the budget's share that is `spent`.
 
     `x` always has a subcarrier axis, or is None where it is not known. `level` is max-min's.
@@ -38,7 +38,7 @@ class Figures(NamedTuple):
 
 
 Slopes = dict[str, Any]
-"""Gradients, by the field of `Figures`."""
+"""Gradients, by the field of `Metrics`."""
 
-Term = Callable[[Figures], tuple[Any, Callable[[Any], Slopes]]]
+Term = Callable[[Metrics], tuple[Any, Callable[[Any], Slopes]]]
 """Gives its values, and the map from weights on those to the gradients."""

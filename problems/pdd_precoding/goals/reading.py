@@ -10,10 +10,10 @@ import numpy as np
 import pdd
 from pdd import InputError, PluginError
 from pdd.inputs import unknown_name
-from pdd_precoding.goals.aim import Aim
 from pdd_precoding.goals.builtin import Goal, LeastPower
 from pdd_precoding.goals.functions import FunctionGoal, OfLink
-from pdd_precoding.goals.link import Figures
+from pdd_precoding.goals.link import Metrics
+from pdd_precoding.goals.objective import Aim
 from pdd_precoding.model.settings import Settings
 
 
@@ -56,7 +56,7 @@ def aim_of(
     def term(label: str, function: Callable[..., Any], scalar: bool) -> OfLink:
         x = np.random.default_rng(0).normal(size=(*shape, 2)).view(complex)[..., 0]
         rates = np.linspace(1, 2, len(settings.weights))
-        trial = Figures(rates, x * np.sqrt(len(x)) / np.linalg.norm(x), 0.0)
+        trial = Metrics(rates, x * np.sqrt(len(x)) / np.linalg.norm(x), 0.0)
         (made := OfLink(label, function, settings.power, wideband)).require_sound(
             trial, scalar=scalar
         )

@@ -8,7 +8,7 @@ from attrs import evolve, frozen
 
 from pdd import Array, History, RealArray
 from pdd_blocks import Point
-from pdd_precoding.methods.contract import Solution
+from pdd_precoding.model.contract import Solution
 from pdd_precoding.networks.kinds import Network
 
 

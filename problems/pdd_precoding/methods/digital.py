@@ -10,7 +10,6 @@ from attrs import evolve, frozen
 from pdd import Array, History, Runs
 from pdd_blocks import Continuous, Point, herm
 from pdd_precoding.methods.candidate import solution_of
-from pdd_precoding.methods.contract import Options, Solution, takes
 from pdd_precoding.methods.digital_starts import (
     Neighbours,
     scattered,
@@ -18,9 +17,10 @@ from pdd_precoding.methods.digital_starts import (
     strongest_modes,
     water_filled,
 )
-from pdd_precoding.model.rate import mmse_combiners
+from pdd_precoding.model.contract import Options, Solution, takes
 from pdd_precoding.model.system import EXTRAS, System, own_streams
 from pdd_precoding.pursuit.search import Pursuit
+from pdd_precoding.rates.exact import mmse_combiners
 from pdd_precoding.uplink.rate import Uplink, conditioned, revived, senders
 
 

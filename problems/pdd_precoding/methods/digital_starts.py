@@ -11,10 +11,10 @@ from numpy.random import Generator
 
 from pdd import Array, ComplexArray
 from pdd_blocks import herm
-from pdd_precoding.formulation.problem import at_full_power
-from pdd_precoding.methods.water_filling import SILENT, water_fill
-from pdd_precoding.model.gram_schmidt import inverse_root
 from pdd_precoding.model.system import System, own_streams, side_by_side
+from pdd_precoding.rates.gram_schmidt import inverse_root
+from pdd_precoding.rates.water_filling import SILENT, water_fill
+from pdd_precoding.wmmse.problem import at_full_power
 
 # A stream with less than this share of the strongest one's amplitude is idle.
 _IDLE = 1e-2

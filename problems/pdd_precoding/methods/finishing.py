@@ -9,18 +9,18 @@ from pdd import Array, InputError, PluginError, Status
 from pdd.inputs import positive_number
 from pdd_blocks import least_squares, squared_norm
 from pdd_blocks.compiled import dense
-from pdd_precoding.formulation.problem import at_full_power
-from pdd_precoding.goals.link import Figures
-from pdd_precoding.methods.contract import Solution
+from pdd_precoding.goals.link import Metrics
+from pdd_precoding.model.contract import Solution
 from pdd_precoding.model.design import Design
 from pdd_precoding.model.identity import identity, is_identity
 from pdd_precoding.model.optimality import kkt_residual
-from pdd_precoding.model.rate import mmse_combiners, user_rates
 from pdd_precoding.model.settings import Settings
-from pdd_precoding.model.single_changes import is_settled, single_change_gain
 from pdd_precoding.model.system import System, by_user, side_by_side
 from pdd_precoding.networks.kinds import Network
 from pdd_precoding.pursuit.diagnostics import diagnosed
+from pdd_precoding.rates.exact import mmse_combiners, user_rates
+from pdd_precoding.rates.single_changes import is_settled, single_change_gain
+from pdd_precoding.wmmse.problem import at_full_power
 
 _ROUNDING = 1e-6
 
@@ -48,7 +48,7 @@ def design_from(system: System, solution: Solution, settings: Settings, wideband
     else:
         residual, change, worth = diagnosed(system, solution, settings)
     missed = system.aim.violation(
-        Figures(rates, x, math.log(max(squared_norm(x) / len(x), 1e-300)))
+        Metrics(rates, x, math.log(max(squared_norm(x) / len(x), 1e-300)))
     )
     unmet = Status.ITERATION_LIMIT if solution.status is Status.INFEASIBLE else solution.status
     tones = slice(None) if wideband else 0

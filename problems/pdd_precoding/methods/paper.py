@@ -1,9 +1,9 @@
 """`pdd-paper`: Algorithm 2 on the published schedule."""
 
 from pdd import Runs
-from pdd_precoding.formulation.problem import consistent_state, published
-from pdd_precoding.methods.contract import Options, Solution, takes
+from pdd_precoding.model.contract import Options, Solution, takes
 from pdd_precoding.model.system import System
+from pdd_precoding.wmmse.problem import consistent_state, published
 
 
 @takes("streams for each user", "users of different sizes")

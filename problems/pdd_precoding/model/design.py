@@ -7,7 +7,7 @@ import numpy as np
 from attrs import field, frozen
 
 from pdd import ComplexArray, History, RealArray, Status
-from pdd_precoding.goals.aim import SLACK
+from pdd_precoding.goals.objective import SLACK
 from pdd_precoding.model.settings import Settings, delay_lines, wiring_mask
 
 
@@ -18,6 +18,11 @@ class StageRecord(NamedTuple):
     sum_rate: float
     seconds: float
     iterations: int
+
+    @property
+    def skipped(self) -> bool:
+        """Whether the stage had nothing to do, and so did not run."""
+        return not self.seconds
 
 
 @frozen(eq=False, kw_only=True, repr=False)

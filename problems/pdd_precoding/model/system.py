@@ -8,7 +8,7 @@ from attrs import field, frozen
 
 from pdd import Array, ComplexArray, RealArray, Set
 from pdd_blocks import Entries
-from pdd_precoding.goals.aim import Aim
+from pdd_precoding.goals.objective import Aim
 from pdd_precoding.networks.delays import DelayLines
 from pdd_precoding.networks.kinds import Codebook, Dynamic, Network, network_of
 

@@ -8,9 +8,9 @@ import pdd
 from pdd import Array
 from pdd_blocks import Entries, Masked, OneHot, OneOf
 from pdd_blocks.inputs import listed_values
-from pdd_precoding.goals.aim import SLACK, Aim
 from pdd_precoding.goals.functions import OfLink
-from pdd_precoding.goals.link import Figures
+from pdd_precoding.goals.link import Metrics
+from pdd_precoding.goals.objective import SLACK, Aim
 from pdd_precoding.model.design import shortfalls
 from pdd_precoding.model.settings import End, Settings, handler_for
 
@@ -18,7 +18,7 @@ _TOLERANCE = 1e-6
 """Wide enough for matrices that were saved in single precision."""
 
 
-def broken_limits(settings: Settings, aim: Aim, at: Figures, spent: float) -> list[str]:
+def broken_limits(settings: Settings, aim: Aim, at: Metrics, spent: float) -> list[str]:
     """Of the power budget, `antenna_power`, `min_rate` and `below_zero`."""
     broken = []
     if spent > settings.power * (1 + _TOLERANCE):

@@ -9,7 +9,7 @@ from attrs import evolve
 from pdd import Array, Penalty, Runs
 from pdd_blocks import squared_norm
 from pdd_precoding.methods.candidate import Candidate
-from pdd_precoding.methods.contract import Solution
+from pdd_precoding.model.contract import Solution
 from pdd_precoding.model.settings import Settings
 from pdd_precoding.model.system import System
 from pdd_precoding.pursuit.search import Pursuit

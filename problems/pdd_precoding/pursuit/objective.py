@@ -10,14 +10,14 @@ from attrs import evolve
 from pdd import Array, Penalty
 from pdd_blocks import Box, squared_norm
 from pdd_blocks.compiled import dense
-from pdd_precoding.goals.aim import Aim
 from pdd_precoding.goals.builtin import LeastPower
-from pdd_precoding.goals.link import Figures, Slopes
+from pdd_precoding.goals.link import Metrics, Slopes
+from pdd_precoding.goals.objective import Aim
 from pdd_precoding.methods.digital_starts import strongest_modes
 from pdd_precoding.model.system import System, by_user
 from pdd_precoding.pursuit.sides import Downlink, DualUplink, Pull
 from pdd_precoding.pursuit.variables import Analog, Values
-from pdd_precoding.uplink.kernel import PHASE_NOISE
+from pdd_precoding.rates.uplink_kernel import PHASE_NOISE
 
 _LEAST_SPENT = -200.0
 # Phase noise understates the precoder, which is safe only where more rate is always better. A
@@ -45,7 +45,7 @@ class Objective:
 
     def figures(
         self, values: Values, penalty: Penalty | None = None
-    ) -> tuple[Figures, Pull, Array]:
+    ) -> tuple[Metrics, Pull, Array]:
         v, u = self.analog.matrices(values)
         at, pull = self.side(v, u, dense(values["own"]), float(values["spent"]))
         return at._replace(level=float(values.get("level", 0)), penalty=penalty), pull, v
@@ -155,7 +155,7 @@ class Objective:
         norms = np.sqrt(users * squares + 1e-3 * squares.sum())
         return np.asarray(norms.repeat(self.system.streams) if downlink else norms[:, None, None])
 
-    def judged(self, v: Array, u: Array, v_bb: Array, spent: float) -> Figures:
+    def judged(self, v: Array, u: Array, v_bb: Array, spent: float) -> Metrics:
         """The exact figures, with the power lowered until every antenna is within its limit."""
         at = self.exact(v, u, v_bb, spent)[0]
         if self.aim.antenna_limits is not None and (load := self.aim.loads(at.x).max()) > 1:

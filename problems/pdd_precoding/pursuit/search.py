@@ -13,10 +13,10 @@ from attrs import evolve
 from pdd import Array, Penalty, Runs, Status
 from pdd_blocks import Move, Point, Search, Subspace
 from pdd_blocks.compiled import dense
-from pdd_precoding.goals.aim import SLACK, Aim
 from pdd_precoding.goals.builtin import LeastPower, Nearest
+from pdd_precoding.goals.objective import SLACK, Aim
 from pdd_precoding.methods.candidate import Candidate, free_copies
-from pdd_precoding.methods.contract import Solution
+from pdd_precoding.model.contract import Solution
 from pdd_precoding.model.system import System
 from pdd_precoding.networks.kinds import Codebook
 from pdd_precoding.pursuit.objective import Objective

@@ -14,13 +14,13 @@ import numpy as np
 from pdd import Array
 from pdd_blocks import herm, squared_norm
 from pdd_blocks.compiled import dense
-from pdd_precoding.goals.link import Figures, Slopes
-from pdd_precoding.model.rate import mmse_combiners
+from pdd_precoding.goals.link import Metrics, Slopes
 from pdd_precoding.model.system import System, by_user, own_streams, side_by_side
-from pdd_precoding.pursuit import kernel
-from pdd_precoding.uplink.kernel import PHASE_NOISE, packed, unpacked
+from pdd_precoding.rates import downlink_kernel as kernel
+from pdd_precoding.rates.exact import mmse_combiners
+from pdd_precoding.rates.uplink_kernel import PHASE_NOISE, packed, unpacked
+from pdd_precoding.rates.uplink_threads import minus_rate_for
 from pdd_precoding.uplink.rate import ABSENT, revived
-from pdd_precoding.uplink.threads import minus_rate_for
 
 Pull = Callable[[Slopes], tuple[Array, Array, Array, float]]
 """From slopes in the figures to gradients in v, u, the side's variable and the share spent."""
@@ -42,7 +42,7 @@ class Downlink:
         )
         self._bits = 1 / (math.log(2) * len(self._h))
 
-    def __call__(self, v: Array, u: Array, v_bb: Array, spent: float) -> tuple[Figures, Pull]:
+    def __call__(self, v: Array, u: Array, v_bb: Array, spent: float) -> tuple[Metrics, Pull]:
         shape = v_bb if v is ABSENT else v @ v_bb
         loading = 0.0 if v is ABSENT else self._loading
         size = squared_norm(shape) + loading * squared_norm(v_bb) or 1.0
@@ -61,7 +61,7 @@ class Downlink:
             by_v_bb = herm(v) @ by_shape - (along / size * loading) * v_bb
             return by_v if len(v) > 1 else by_v.sum(0)[None], by_u, by_v_bb, along / 2
 
-        return Figures(nats * self._bits, x, spent), pull
+        return Metrics(nats * self._bits, x, spent), pull
 
     def own(self, v: Array, u: Array, v_bb: Array, spent: float) -> Array:
         """Its variable, for a downlink design."""
@@ -78,7 +78,7 @@ class DualUplink:
         self._system, self._bits = system, 1 / (math.log(2) * system.subcarriers)
         self._kernel = minus_rate_for(system.h, system.streams)
 
-    def __call__(self, v: Array, u: Array, c: Array, spent: float) -> tuple[Figures, Pull]:
+    def __call__(self, v: Array, u: Array, c: Array, spent: float) -> tuple[Metrics, Pull]:
         system, share, nats = self._system, math.exp(spent), np.empty(self._system.users)
         x, sizes = packed(c, v, u)
         self._kernel(system.h, system.weights, x, sizes, share, nats, _NO_GRADIENT, ABSENT)
@@ -100,7 +100,7 @@ class DualUplink:
                 return below
             return tuple(map(operator.add, below, of_one_sign(np.maximum(weights, 0), 1.0)))
 
-        return Figures(nats * self._bits, None, spent), pull
+        return Metrics(nats * self._bits, None, spent), pull
 
     def own(self, v: Array, u: Array, v_bb: Array, spent: float) -> Array:
         """Its variable, for a downlink design."""

@@ -8,7 +8,7 @@ import numpy as np
 from pdd import Array
 from pdd_blocks import Box
 from pdd_blocks.compiled import dense
-from pdd_precoding.methods.contract import Solution
+from pdd_precoding.model.contract import Solution
 from pdd_precoding.model.system import System
 from pdd_precoding.uplink.rate import ABSENT
 

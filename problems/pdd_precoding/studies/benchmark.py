@@ -13,7 +13,7 @@ from attrs import field, frozen
 from pdd import Array
 from pdd_precoding.api.precode import precode
 from pdd_precoding.channels.models import clustered_channel, geometric_channel
-from pdd_precoding.methods.contract import EFFORTS
+from pdd_precoding.model.contract import EFFORTS
 from pdd_precoding.model.design import Design
 
 PLAIN = "pdd-paper, NumPy"

@@ -12,12 +12,11 @@ import pdd
 from pdd import InputError
 from pdd.inputs import positive_number, unknown_name
 from pdd.studies import Experiment, Outcome, Trial, keywords, shown, solver_choices, solver_keys
-from pdd_precoding.api.arguments import stream_settings
 from pdd_precoding.api.precode import precode
-from pdd_precoding.formulation.problem import BLOCKS
-from pdd_precoding.methods.contract import EFFORTS
+from pdd_precoding.model.arguments import stream_settings
 from pdd_precoding.model.budget import judged_elsewhere, warn_if_weak
 from pdd_precoding.model.building import stream_counts
+from pdd_precoding.model.contract import BLOCKS, EFFORTS
 from pdd_precoding.model.design import Design
 from pdd_precoding.studies.drops import KEYS, Drop, Drops
 from pdd_precoding.studies.metrics import metrics_of

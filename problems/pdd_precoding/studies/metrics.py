@@ -8,13 +8,13 @@ import numpy as np
 from attrs import evolve
 
 from pdd import Array, RealArray, Status
-from pdd_precoding.goals.aim import SLACK
-from pdd_precoding.goals.link import Figures
+from pdd_precoding.goals.link import Metrics
+from pdd_precoding.goals.objective import SLACK
 from pdd_precoding.model.building import system_for
 from pdd_precoding.model.design import Design
 from pdd_precoding.model.identity import is_identity
-from pdd_precoding.model.rate import user_rates
 from pdd_precoding.model.system import side_by_side
+from pdd_precoding.rates.exact import user_rates
 from pdd_precoding.studies.drops import Drop
 from pdd_precoding.studies.stages import labelled_stages
 
@@ -75,7 +75,7 @@ def _on_truths(
     truths = [system.h] if system.samples is None else system.samples
     each = np.array([user_rates(evolve(system, h=h, samples=None), x, u_rf) for h in truths])
     rates, goal = each.mean(0), system.aim.goal
-    at = Figures(rates, x, math.log(max(spent / settings.power, 1e-300)))
+    at = Metrics(rates, x, math.log(max(spent / settings.power, 1e-300)))
     value = goal.reported(goal.value(system.weights, at), np.array(settings.weights), rates, spent)
     short = each < np.array(settings.min_rate or 0.0) - SLACK
     return _Score(rates, value, float(short.any(1).mean()))

@@ -8,8 +8,8 @@ from attrs import evolve
 from pdd import Array
 from pdd_blocks import Point, herm, least_squares
 from pdd_blocks.compiled import dense
-from pdd_precoding.methods.contract import Solution
-from pdd_precoding.model.rate import orthonormal
+from pdd_precoding.model.contract import Solution
+from pdd_precoding.rates.exact import orthonormal
 from pdd_precoding.uplink.hybrid import Hybrid, Settled
 from pdd_precoding.uplink.rate import Uplink
 

@@ -10,13 +10,13 @@ from attrs import evolve, frozen
 
 from pdd import Array, Runs
 from pdd_blocks import Move, Point, squared_norm
-from pdd_precoding.formulation.problem import consistent_state
-from pdd_precoding.formulation.state import State
 from pdd_precoding.methods.candidate import Candidate, free_copies
-from pdd_precoding.methods.contract import Solution
-from pdd_precoding.model.single_changes import NEGLIGIBLE_GAIN, best_changes
+from pdd_precoding.model.contract import Solution
 from pdd_precoding.model.system import System
+from pdd_precoding.rates.single_changes import NEGLIGIBLE_GAIN, best_changes
 from pdd_precoding.uplink.rate import Uplink, revived, senders
+from pdd_precoding.wmmse.problem import consistent_state
+from pdd_precoding.wmmse.state import State
 
 
 @frozen(eq=False, kw_only=True)

@@ -7,10 +7,10 @@ import numpy as np
 
 from pdd import Array, RealArray, Runs
 from pdd_blocks import Point, Search, herm, squared_norm
-from pdd_precoding.formulation.problem import at_full_power
 from pdd_precoding.model.system import System
-from pdd_precoding.uplink.kernel import packed
-from pdd_precoding.uplink.threads import minus_rate_for
+from pdd_precoding.rates.uplink_kernel import packed
+from pdd_precoding.rates.uplink_threads import minus_rate_for
+from pdd_precoding.wmmse.problem import at_full_power
 
 P = TypeVar("P", bound=Point)
 

@@ -16,15 +16,15 @@ from pdd_blocks import (
     least_squares,
     squared_norm,
 )
-from pdd_precoding.formulation.problem import at_full_power, relaxed
 from pdd_precoding.methods.baselines.scope import require_classic, require_no_policies
 from pdd_precoding.methods.baselines.search import Search
-from pdd_precoding.methods.contract import Options, Solution, takes
 from pdd_precoding.methods.digital import digital
-from pdd_precoding.model.rate import mmse_combiners
+from pdd_precoding.model.contract import Options, Solution, takes
 from pdd_precoding.model.system import System, side_by_side
 from pdd_precoding.networks.beams import pursued
 from pdd_precoding.networks.kinds import Codebook, Network
+from pdd_precoding.rates.exact import mmse_combiners
+from pdd_precoding.wmmse.problem import at_full_power, relaxed
 
 # Errors are shares of the target's squared norm.
 _RELATIVE, _ABSOLUTE = 2e-4, 1e-7

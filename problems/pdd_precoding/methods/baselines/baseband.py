@@ -6,8 +6,8 @@ import numpy as np
 
 from pdd import Array
 from pdd_blocks import herm
-from pdd_precoding.methods.water_filling import SILENT, water_fill
 from pdd_precoding.model.system import side_by_side
+from pdd_precoding.rates.water_filling import SILENT, water_fill
 
 _DEPENDENT = 1e-6
 

@@ -10,9 +10,9 @@ from pdd_precoding.methods.baselines.baseband import (
     regularised_diagonalisation,
 )
 from pdd_precoding.methods.baselines.scope import require_classic
-from pdd_precoding.methods.contract import Options, Solution
-from pdd_precoding.model.rate import orthonormal
+from pdd_precoding.model.contract import Options, Solution
 from pdd_precoding.model.system import System, side_by_side
+from pdd_precoding.rates.exact import orthonormal
 
 
 def rbd(system: System, options: Options) -> Solution:

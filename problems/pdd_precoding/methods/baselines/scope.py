@@ -3,7 +3,7 @@
 import numpy as np
 
 from pdd import NotApplicable
-from pdd_precoding.methods.contract import Options
+from pdd_precoding.model.contract import Options
 from pdd_precoding.model.system import System
 
 

@@ -7,7 +7,7 @@ from itertools import islice
 from typing import TypeVar
 
 from pdd import Status
-from pdd_precoding.methods.contract import Options
+from pdd_precoding.model.contract import Options
 
 T = TypeVar("T")
 

@@ -10,9 +10,9 @@ from pdd_blocks.compiled import dense, for_kernels, kernel, phases
 from pdd_precoding.methods.baselines.baseband import behind, block_diagonalisation
 from pdd_precoding.methods.baselines.scope import require_classic
 from pdd_precoding.methods.baselines.search import Search
-from pdd_precoding.methods.contract import Options, Solution
-from pdd_precoding.methods.water_filling import SILENT
+from pdd_precoding.model.contract import Options, Solution
 from pdd_precoding.model.system import System
+from pdd_precoding.rates.water_filling import SILENT
 
 _PROGRESS = 1e-4
 _RIDGE = 1e-9

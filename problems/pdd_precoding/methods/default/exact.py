@@ -7,11 +7,11 @@ from attrs import evolve
 
 from pdd import Array, ComplexArray
 from pdd_blocks import Continuous, least_squares
-from pdd_precoding.formulation.problem import at_full_power
-from pdd_precoding.methods.contract import Solution
-from pdd_precoding.model.rate import mmse_combiners
+from pdd_precoding.model.contract import Solution
 from pdd_precoding.model.system import System
 from pdd_precoding.networks.beams import all_tones
+from pdd_precoding.rates.exact import mmse_combiners
+from pdd_precoding.wmmse.problem import at_full_power
 
 
 def matches_digital(system: System) -> bool:

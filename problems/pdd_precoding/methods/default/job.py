@@ -9,9 +9,9 @@ from attrs import evolve, frozen
 
 from pdd import PluginError, Runs
 from pdd_precoding.methods.candidate import Candidate, solution_of
-from pdd_precoding.methods.contract import Options, Solution
-from pdd_precoding.methods.default.efforts import rounds
+from pdd_precoding.methods.default.plans import rounds
 from pdd_precoding.methods.finishing import made_feasible
+from pdd_precoding.model.contract import Options, Solution
 from pdd_precoding.model.system import System
 from pdd_precoding.pursuit.search import Pursuit
 from pdd_precoding.uplink.hybrid import Hybrid

@@ -9,18 +9,18 @@ import numpy as np
 import pdd
 from pdd import InputError, NotApplicable
 from pdd_blocks import herm
-from pdd_precoding.formulation.problem import random_state
 from pdd_precoding.methods.candidate import Candidate, solution_of
-from pdd_precoding.methods.contract import Options, Solution, takes
 from pdd_precoding.methods.default.exact import matches_digital
 from pdd_precoding.methods.default.job import Job, Step
 from pdd_precoding.methods.default.starts import rivals, without_floors
-from pdd_precoding.methods.default.thinning import subsets, widened
+from pdd_precoding.methods.default.subsampling import subsets, widened
+from pdd_precoding.model.contract import Options, Solution, takes
 from pdd_precoding.model.design import StageRecord
-from pdd_precoding.model.rate import orthonormal, user_rates
-from pdd_precoding.model.single_changes import note_settled
 from pdd_precoding.model.system import EXTRAS, STREAM_EXTRAS, System, own_streams
+from pdd_precoding.rates.exact import orthonormal, user_rates
+from pdd_precoding.rates.single_changes import note_settled
 from pdd_precoding.uplink.rate import is_faint
+from pdd_precoding.wmmse.problem import random_state
 
 STAGES = ("start", "blocks", "harden", "refine", "polish")
 _NEAR_MISS = 0.3  # of a floor, within which another start may reach it

@@ -8,15 +8,15 @@ from attrs import evolve
 
 from pdd import Penalty, Stop
 from pdd_blocks import Subspace
-from pdd_precoding.formulation.problem import six_blocks
 from pdd_precoding.methods.candidate import Candidate
-from pdd_precoding.methods.contract import Solution
-from pdd_precoding.methods.default.efforts import has_fine_grids
 from pdd_precoding.methods.default.exact import exactly, matches_digital
 from pdd_precoding.methods.default.job import Job, Step
+from pdd_precoding.methods.default.plans import has_fine_grids
 from pdd_precoding.methods.default.starts import fresh_start
 from pdd_precoding.methods.digital import digital
+from pdd_precoding.model.contract import Solution
 from pdd_precoding.uplink.hybrid import Settled
+from pdd_precoding.wmmse.problem import six_blocks
 
 _RANKING_TOLERANCE = 1e-4
 

@@ -13,10 +13,10 @@ from pdd import Array, NotApplicable
 from pdd_blocks import Masked, herm, least_squares
 from pdd_precoding.goals.builtin import Goal
 from pdd_precoding.methods.candidate import Candidate
-from pdd_precoding.methods.contract import Options, Solution
 from pdd_precoding.methods.default.job import Job
 from pdd_precoding.methods.default.scheduling import chosen_streams
 from pdd_precoding.methods.digital_starts import scattered, strongest_modes
+from pdd_precoding.model.contract import Options, Solution
 from pdd_precoding.model.system import System, by_user, side_by_side
 from pdd_precoding.networks.kinds import Codebook, Dynamic
 

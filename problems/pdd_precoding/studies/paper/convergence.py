@@ -1,4 +1,4 @@
-"""Figures 1 to 4: curves against the iteration, which are not sweeps."""
+"""Metrics 1 to 4: curves against the iteration, which are not sweeps."""
 
 import itertools
 import math
@@ -13,11 +13,11 @@ from pdd.plots import COLOURS
 from pdd.studies import Report
 from pdd_blocks import least_squares, squared_norm
 from pdd_precoding.api.example import example
-from pdd_precoding.formulation.blocks import AnalogPrecoder
-from pdd_precoding.formulation.problem import random_state
-from pdd_precoding.formulation.state import State
-from pdd_precoding.methods.contract import Options
+from pdd_precoding.model.contract import Options
 from pdd_precoding.model.system import System
+from pdd_precoding.wmmse.blocks import AnalogPrecoder
+from pdd_precoding.wmmse.problem import random_state
+from pdd_precoding.wmmse.state import State
 
 _EXAMPLES = 10
 _SHOWN_ITERATIONS = 80

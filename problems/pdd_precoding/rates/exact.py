@@ -6,8 +6,8 @@ import numpy as np
 
 from pdd import Array, ComplexArray, RealArray
 from pdd_blocks import herm
-from pdd_precoding.model.gram_schmidt import inverse_root, orthonormalised
 from pdd_precoding.model.system import System, own_streams
+from pdd_precoding.rates.gram_schmidt import inverse_root, orthonormalised
 
 
 def user_rates(system: System, x: Array, u_rf: Array | None = None) -> RealArray:

@@ -11,7 +11,7 @@ from attrs import evolve, field, frozen
 
 from pdd import Array
 from pdd_precoding.goals.builtin import Goal, Nearest
-from pdd_precoding.goals.link import Figures, Term
+from pdd_precoding.goals.link import Metrics, Term
 
 SLACK = 1e-6
 """How far a rate may fall below its floor, in bit/s/Hz, and a `below_zero` function exceed 0."""
@@ -70,7 +70,7 @@ class Aim:
             terms["antenna_power"] = self._excess
         return terms
 
-    def violation(self, at: Figures) -> float:
+    def violation(self, at: Metrics) -> float:
         """The root of the summed squares of what is missed: of floors, as shares of them."""
         if self.floors is None and not self.functions:
             return 0.0
@@ -86,18 +86,18 @@ class Aim:
         """Each antenna's power, as a share of its limit."""
         return np.asarray((x.real**2 + x.imag**2).sum((0, 2)) / (len(x) * self.antenna_limits))  # type: ignore[operator]
 
-    def _shortfalls(self, at: Figures) -> tuple[Array, Any]:
+    def _shortfalls(self, at: Metrics) -> tuple[Array, Any]:
         assert self.floors is not None
         units = np.where(self.floors > 0, np.minimum(self.floors, 1), 1)
         gaps = np.where(self.floors > 0, (self.floors - at.rates) / units + MARGIN, -1.0)
         return gaps, lambda weights: {"rates": -weights / units}
 
-    def _excess(self, at: Figures) -> tuple[Array, Any]:
+    def _excess(self, at: Metrics) -> tuple[Array, Any]:
         assert self.antenna_limits is not None
         slope = 2 / (len(at.x) * self.antenna_limits)
         return self.loads(at.x) - 1, lambda y: {"x": (y * slope)[:, None] * at.x}
 
 
-def _with_margin(term: Term, at: Figures) -> tuple[Array, Any]:
+def _with_margin(term: Term, at: Metrics) -> tuple[Array, Any]:
     values, slopes = term(at)
     return values + MARGIN, slopes

@@ -10,8 +10,8 @@ import pdd
 from pdd import Block, InputError
 from pdd.inputs import positive_number, unknown_name, whole_number
 from pdd_blocks import OneOf, inputs
-from pdd_precoding.formulation.problem import BLOCKS
 from pdd_precoding.model.budget import in_watts
+from pdd_precoding.model.contract import BLOCKS
 from pdd_precoding.model.settings import End, wiring
 
 

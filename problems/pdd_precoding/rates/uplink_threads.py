@@ -7,7 +7,14 @@ import numpy as np
 
 from pdd import Array, ComplexArray, RealArray
 from pdd_blocks.compiled import Parts
-from pdd_precoding.uplink.kernel import Sizes, add_senders, listen, minus_rate, sending, unpacked
+from pdd_precoding.rates.uplink_kernel import (
+    Sizes,
+    add_senders,
+    listen,
+    minus_rate,
+    sending,
+    unpacked,
+)
 
 
 def minus_rate_for(h: Array, streams: int) -> Callable[..., tuple[float, float]]:

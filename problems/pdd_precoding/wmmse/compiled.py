@@ -10,9 +10,9 @@ import numpy as np
 
 from pdd import Array, Block, ComplexArray
 from pdd_blocks.compiled import dense, for_kernels
-from pdd_precoding.formulation import blocks, kernels
-from pdd_precoding.formulation.state import State
 from pdd_precoding.model.system import System
+from pdd_precoding.wmmse import blocks, kernels
+from pdd_precoding.wmmse.state import State
 
 
 class _Memory:

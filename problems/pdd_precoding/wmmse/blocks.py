@@ -8,9 +8,9 @@ from attrs import frozen
 
 from pdd import Array, Penalty, Set
 from pdd_blocks import Quadratic, coordinate_descent, herm, least_squares, majorize, power_limited
-from pdd_precoding.formulation.state import State
-from pdd_precoding.model.rate import mmse_combiners
 from pdd_precoding.model.system import System, own_streams, side_by_side
+from pdd_precoding.rates.exact import mmse_combiners
+from pdd_precoding.wmmse.state import State
 
 PhaseSolver = Callable[[Array, Quadratic, Set], Array]
 

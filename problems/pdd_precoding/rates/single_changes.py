@@ -7,8 +7,8 @@ import numpy as np
 from pdd import Array, ComplexArray, RealArray
 from pdd_blocks import herm, squared_norm
 from pdd_blocks.compiled import dense, kernel, small
-from pdd_precoding.model.rate import orthonormal, other_streams
 from pdd_precoding.model.system import System
+from pdd_precoding.rates.exact import orthonormal, other_streams
 
 NEGLIGIBLE_GAIN = 1e-7
 """In bit/s/Hz."""

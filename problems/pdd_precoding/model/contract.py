@@ -16,6 +16,7 @@ from pdd_precoding.model.design import StageRecord
 M = TypeVar("M", bound=Callable[..., Any])
 _NO_HISTORY = History.of([])
 
+BLOCKS = ("u_bb", "w", "v_rf", "u_rf", "v_bb", "x")
 EFFORTS = ("quick", "normal", "thorough")
 
 

@@ -10,12 +10,11 @@ from numpy.random import Generator
 from pdd import Array, Problem, Stage, Stop, Switch
 from pdd_blocks import Ball, squared_norm
 from pdd_blocks.compiled import dense
-from pdd_precoding.formulation import compiled
-from pdd_precoding.formulation.state import State
-from pdd_precoding.model.rate import user_rates
+from pdd_precoding.model.contract import BLOCKS
 from pdd_precoding.model.system import System
-
-BLOCKS = ("u_bb", "w", "v_rf", "u_rf", "v_bb", "x")
+from pdd_precoding.rates.exact import user_rates
+from pdd_precoding.wmmse import compiled
+from pdd_precoding.wmmse.state import State
 
 _CONTINUOUS_ITERATIONS = 20
 

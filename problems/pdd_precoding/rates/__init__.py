@@ -1,0 +1,1 @@
+"""The rates: exactly, in the downlink and the dual uplink with gradients, and after one change."""

@@ -1,0 +1,1 @@
+"""The search for any goal, limits, hardware and channels."""
