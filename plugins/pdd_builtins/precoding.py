@@ -2,7 +2,7 @@
 
 from pdd import Lazy, hookimpl
 
-_FORMULATION = "pdd_precoding.wmmse"
+_WMMSE = "pdd_precoding.wmmse"
 _METHODS = "pdd_precoding.methods"
 _BLOCKS = {
     "u_bb": "DigitalCombiner",
@@ -49,7 +49,7 @@ def pdd_stages() -> dict[str, Lazy]:
 @hookimpl
 def pdd_goals() -> dict[str, Lazy]:
     goals = {
-        "sum-rate": ("builtin:Goal", "The weighted sum of the rates; the default."),
+        "sum-rate": ("builtin:SumRate", "The weighted sum of the rates; the default."),
         "max-min": ("builtin:MaxMin", "The least rate, each divided by its weight."),
         "proportional-fair": ("builtin:ProportionalFair", "The weighted sum of their logarithms."),
         "least-power": ("builtin:LeastPower", "The least power that meets min_rate."),
@@ -67,12 +67,10 @@ def pdd_block_solvers() -> dict[str, Lazy]:
     solvers = {}
     for block, plain in _BLOCKS.items():
         name = f"precoding.{block}"
-        solvers[f"{name}.compiled"] = Lazy(f"{_FORMULATION}.compiled:{block}", "The default.")
-        solvers[f"{name}.numpy"] = Lazy(
-            f"{_FORMULATION}.blocks:{plain}", "The same in plain NumPy."
-        )
+        solvers[f"{name}.compiled"] = Lazy(f"{_WMMSE}.compiled:{block}", "The default.")
+        solvers[f"{name}.numpy"] = Lazy(f"{_WMMSE}.blocks:{plain}", "The same in plain NumPy.")
     for block, build in (("v_rf", "majorized_precoder"), ("u_rf", "majorized_combiner")):
         solvers[f"precoding.{block}.mm"] = Lazy(
-            f"{_FORMULATION}.blocks:{build}", "Majorisation-minimisation."
+            f"{_WMMSE}.blocks:{build}", "Majorisation-minimisation."
         )
     return solvers

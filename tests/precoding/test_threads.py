@@ -8,6 +8,7 @@ import threading
 import numba
 import numpy as np
 import pytest
+from pdd_precoding.uplink.rate import ABSENT
 
 from draws import gaussian
 from links import assert_sound, wide_channel
@@ -16,7 +17,6 @@ from pdd_blocks.kernels import threads
 from pdd_precoding import precode
 from pdd_precoding.rates.uplink_kernel import minus_rate, packed
 from pdd_precoding.rates.uplink_threads import minus_rate_for
-from pdd_precoding.uplink.rate import ABSENT
 
 
 @pytest.fixture(autouse=True)

@@ -36,8 +36,8 @@ class Search(Generic[P]):
             weights to the gradients of Re<weights, values>.
         runs: the clock, the random stream and the callback of all its engine runs.
 
-    A subclass may know better how to find a `point`, the `sensitivity`, `norms`, `moves` and a
-    `trial`. It may set how many moves make the `shortlist`, and its `patience` with those that do
+    A subclass may know better how to find a `point`, the `sensitivity`, `norms`, `pieces`, `moves`
+    and a `trial`. It may set how many moves make the `shortlist`, and its `patience` with those that do
     not promise to help.
     """
 
@@ -155,7 +155,7 @@ class Search(Generic[P]):
             return point
         if sets is None and not self._near.movable:
             return evolve(point, status=Status.CONVERGED, refined_to=0.0)
-        made = self._refined(point, self._pieces(point.values, sets), steps, tolerance)
+        made = self._refined(point, self.pieces(point.values, sets), steps, tolerance)
         known = {"penalty": made.penalty, "status": made.status, "histories": made.histories}
         reached = tolerance if sets is None else math.inf
         return evolve(made.or_better(point), refined_to=reached, **known)  # type: ignore[arg-type]
@@ -253,13 +253,14 @@ class Search(Generic[P]):
     def _with_grids(self, region: str) -> dict[str, Any]:
         return self.sets | {name: getattr(grid, region) for name, grid in self._grids.items()}
 
-    def _pieces(self, values: Values, sets: Sets | None) -> Sets:
+    def pieces(self, values: Values, sets: Sets | None) -> Sets:
+        """The sets that steps from these values keep to. By default the discrete choices stay."""
         if sets is not None:
             return sets
         return self.sets | {name: grid.piece(values[name]) for name, grid in self._grids.items()}
 
     def _scaling(self, values: Values, sets: Sets | None, known: Penalty | None) -> Scaling:
-        sets, x = self._pieces(values, sets), self._space.pack(values)
+        sets, x = self.pieces(values, sets), self._space.pack(values)
         sensitivity = self.sensitivity(values)
         return Scaling.measured(
             self._jacobian, sets, x, sensitivity, known, self.norms(values, sensitivity)

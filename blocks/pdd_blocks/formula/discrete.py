@@ -71,7 +71,7 @@ class _FormulaSearch(Search[Point]):
 
     def _scaling(self, values: Values, sets: Sets | None, known: Penalty | None) -> Scaling:
         scales, x = self._whole.scales, self._space.pack(values)
-        manifold = Product(self._space, self._pieces(values, sets), scales.units(x))
+        manifold = Product(self._space, self.pieces(values, sets), scales.units(x))
         sensitivity = self.sensitivity(values)
         return Scaling(
             self._functions,
@@ -117,7 +117,7 @@ class _FormulaSearch(Search[Point]):
             return point
         bar = math.inf if point.violation else point.objective - _ROUGH * abs(point.objective)
         found = self._run_from(
-            attrs.evolve(self.point(followed), penalty=known), self._pieces(followed, None), bar
+            attrs.evolve(self.point(followed), penalty=known), self.pieces(followed, None), bar
         )
         return attrs.evolve(found, refined_to=0.0) if found.objective < bar else point
 

@@ -16,7 +16,7 @@ from pdd_blocks.inputs import Bits, listed_values, matrix
 from pdd_precoding.channels.axes import evened, evened_matrix, names_role, with_samples
 from pdd_precoding.files.origins import differences
 from pdd_precoding.goals.link import Link, Metrics
-from pdd_precoding.goals.reading import aim_of, goal_name, limit_functions
+from pdd_precoding.goals.reading import goal_name, limit_functions, objective_of
 from pdd_precoding.model import arguments, violations
 from pdd_precoding.model.budget import link_budget
 from pdd_precoding.model.building import system_for
@@ -155,7 +155,7 @@ def evaluate(
     goal, notes = _known_goal(own, goal, below_zero)
     # Floors are checked apart, and a design is scored for least power even without any.
     floored = evolve(settings, min_rate=(1.0,) * users)
-    aim = aim_of(floored, goal or "sum-rate", below_zero, (tones, *x.shape[1:]), wideband)
+    aim = objective_of(floored, goal or "sum-rate", below_zero, (tones, *x.shape[1:]), wideband)
     if goal is not None and aim.spends_all and not own.below_zero:
         if snr_db is not None and made is None and spent > 0:
             settings = evolve(settings, power=spent, noise=(spent / budget,) * users)
@@ -181,7 +181,7 @@ def evaluate(
     # As in `precode`, a user whom no design can reach does not count in the goal.
     counted = np.array(settings.weights) * drops[0].any((0, 1, 3, 4))
     counted = counted if counted.any() else np.array(settings.weights)
-    value = aim.goal.reported(aim.goal.value(counted, at), counted, rates, spent)
+    value = aim.goal.value(counted, at) * aim.goal.unit(1.0, settings.power)
     result = Evaluation(
         user_rates=rates,
         violations=tuple(broken),
@@ -267,7 +267,7 @@ def _precoder(
     if seconds is not None:
         wired = wiring_mask(evolve(end, rf=v_rf.shape[1]), len(v_rf), "tx")
         lines = DelayLines.before(wired, len(seconds), math.inf, np.array(frequencies))
-        v_rf = v_rf * lines.turns(seconds)
+        v_rf = v_rf * lines.phase_factors(seconds)
     with np.errstate(over="ignore", invalid="ignore"):
         return np.asarray(v_rf @ v_bb)
 

@@ -17,6 +17,7 @@ from pdd_precoding.channels.axes import evened, names_role, with_samples
 from pdd_precoding.files.origins import with_origin
 from pdd_precoding.goals.link import Link
 from pdd_precoding.goals.reading import goal_name, limit_functions
+from pdd_precoding.methods.default.job import stages_of
 from pdd_precoding.methods.finishing import design_from, require_same_analog, start_from
 from pdd_precoding.model import arguments
 from pdd_precoding.model import settings as checks
@@ -144,7 +145,11 @@ def precode(
         callback=callback,
         stages=arguments.stage_choices(stages),
     )
-    if start is not None and options.start and (options.stages or [""])[0] == "baseband":
+    if (
+        start is not None
+        and options.start
+        and any(one.keeps_analog for one in stages_of(options)[:1])
+    ):
         require_same_analog(start, options.start)
     extras = system.extras | ({"stages"} if stages is not None else set())
     if refused := sorted(extras - getattr(solve, "takes", set())):

@@ -46,7 +46,7 @@ class OfLink:
 
     def _link(self, at: Metrics) -> dict[str, Any]:
         x = math.sqrt(self.power) * (at.x if self.wideband else at.x[0])
-        return {"rates": at.rates, "x": x, "power": self.power * math.exp(at.spent)}
+        return {"rates": at.rates, "x": x, "power": self.power * math.exp(at.log_power)}
 
     def first_penalty(self, at: Metrics) -> Penalty:
         """The duals and weights of its kinks."""
@@ -57,13 +57,13 @@ class OfLink:
         return self.taped(self._link(at), at.penalty)[2]  # type: ignore[no-any-return]
 
     def __call__(self, at: Metrics) -> tuple[Array, Callable[[Any], Slopes]]:
-        root, spent = math.sqrt(self.power), self.power * math.exp(at.spent)
+        root, power = math.sqrt(self.power), self.power * math.exp(at.log_power)
         values, vjp, _ = self.taped(self._link(at), at.penalty)
 
         def slopes(weights: Any) -> Slopes:
             by = vjp(np.broadcast_to(weights / self.unit, values.shape))
             by_x = root * by["x"].reshape(at.x.shape)
-            return {"rates": by["rates"].real, "x": by_x, "spent": spent * by["power"].real}
+            return {"rates": by["rates"].real, "x": by_x, "log_power": power * by["power"].real}
 
         return values.real / self.unit, slopes
 
@@ -72,7 +72,10 @@ class OfLink:
         values, slopes = self(at)
         by = slopes(np.ones(values.shape) / values.size)
         size = (
-            abs(values).max() + abs(by["rates"]).sum() + abs(by["spent"]) + np.linalg.norm(by["x"])
+            abs(values).max()
+            + abs(by["rates"]).sum()
+            + abs(by["log_power"])
+            + np.linalg.norm(by["x"])
         )
         return evolve(self, unit=float(size) or 1.0)
 
@@ -119,5 +122,5 @@ class FunctionGoal(Goal):
         value, slopes = self.term(at)
         return -value.item(), lambda share: slopes(-share)
 
-    def reported(self, value: float, weights: Array, rates: Array, power: float) -> float:
-        return value
+    def unit(self, weight: float, power: float) -> float:
+        return 1.0

@@ -24,7 +24,7 @@ class Link:
 
 
 class Metrics(NamedTuple):
-    """The same in the system's units, with the logarithm of the budget's share that is `spent`.
+    """The same in the system's units, with the logarithm of the budget's share that is spent.
 
     `x` always has a subcarrier axis, or is None where it is not known. `level` is max-min's.
     A user's function smooths the kinks that have a dual in the `penalty`.
@@ -32,7 +32,7 @@ class Metrics(NamedTuple):
 
     rates: Array
     x: Any
-    spent: float
+    log_power: float
     level: float = 0.0
     penalty: Penalty | None = None
 

@@ -1,4 +1,4 @@
-"""From the caller's `goal`, `min_rate`, `antenna_power` and `below_zero` to an aim."""
+"""From the caller's `goal`, `min_rate`, `antenna_power` and `below_zero` to an objective."""
 
 import inspect
 import re
@@ -10,11 +10,10 @@ import numpy as np
 import pdd
 from pdd import InputError, PluginError
 from pdd.inputs import unknown_name
-from pdd_precoding.goals.builtin import Goal, LeastPower
+from pdd_precoding.goals.builtin import Goal
 from pdd_precoding.goals.functions import FunctionGoal, OfLink
 from pdd_precoding.goals.link import Metrics
-from pdd_precoding.goals.objective import Aim
-from pdd_precoding.model.settings import Settings
+from pdd_precoding.goals.objective import Objective
 
 
 def goal_name(goal: Any) -> str:
@@ -44,13 +43,13 @@ def limit_functions(below_zero: Any) -> dict[str, Callable[..., Any]]:
     return named
 
 
-def aim_of(
-    settings: Settings, goal: Any, below_zero: Any, shape: tuple[int, int, int], wideband: bool
-) -> Aim:
-    """`shape` is that of the precoder, (subcarrier, tx, all streams)."""
+def objective_of(
+    settings: Any, goal: Any, below_zero: Any, shape: tuple[int, int, int], wideband: bool
+) -> Objective:
+    """`settings` are a design's. `shape` is the precoder's, (subcarrier, tx, all streams)."""
     goal, functions = _built(goal) if isinstance(goal, str) else goal, limit_functions(below_zero)
     floors = np.array(settings.min_rate) if settings.min_rate and any(settings.min_rate) else None
-    if isinstance(goal, LeastPower) and floors is None and not functions:
+    if isinstance(goal, Goal) and goal.lowers_power and floors is None and not functions:
         raise InputError("goal='least-power' needs min_rate: otherwise no power at all is best")
 
     def term(label: str, function: Callable[..., Any], scalar: bool) -> OfLink:
@@ -62,10 +61,10 @@ def aim_of(
         )
         return made if scalar else made.as_limit(trial)
 
-    return Aim(
+    return Objective(
         goal=goal if isinstance(goal, Goal) else FunctionGoal(term("the goal", goal, True)),
         floors=floors,
-        antenna_limits=settings.antenna_power and np.array(settings.antenna_power) / settings.power,  # type: ignore[arg-type]
+        antenna_limits=settings.antenna_power and np.array(settings.antenna_power) / settings.power,
         functions={name: term(name, function, False) for name, function in functions.items()},
     )
 

@@ -3,28 +3,29 @@
 import heapq
 import itertools
 from collections.abc import Iterator
+from functools import partial
 
-import numpy as np
 from attrs import evolve, frozen
 
-from pdd import Array, History, Runs
-from pdd_blocks import Continuous, Point, herm
-from pdd_precoding.methods.candidate import solution_of
-from pdd_precoding.methods.digital_starts import (
-    Neighbours,
-    scattered,
-    spliced,
-    strongest_modes,
-    water_filled,
-)
+from pdd import Array, Runs
+from pdd_blocks import Continuous
+from pdd_blocks.compiled import dense
+from pdd_precoding.methods.digital_starts import Neighbours, spliced, water_filled
+from pdd_precoding.methods.finishing import callback_state
+from pdd_precoding.methods.limits import within_limits
 from pdd_precoding.model.contract import Options, Solution, takes
-from pdd_precoding.model.system import EXTRAS, System, own_streams
-from pdd_precoding.pursuit.search import Pursuit
-from pdd_precoding.rates.exact import mmse_combiners
-from pdd_precoding.uplink.rate import Uplink, conditioned, revived, senders
+from pdd_precoding.model.system import EXTRAS, System
+from pdd_precoding.rates.modes import scattered, strongest_modes
+from pdd_precoding.search.candidate import Candidate, solution_of
+from pdd_precoding.search.conditioning import conditioned, unamplified
+from pdd_precoding.search.cost import Cost
+from pdd_precoding.search.feasibility import polished, refined
+from pdd_precoding.search.search import DesignSearch
+from pdd_precoding.search.surrogate import sketch
+from pdd_precoding.search.variables import DIGITAL
 
 
-@frozen
+@frozen(kw_only=True)
 class _Effort:
     """How far to search.
 
@@ -45,12 +46,17 @@ class _Effort:
 
 
 _EFFORTS = {
-    "quick": _Effort((2,), 4, 1, 0, 400, 1e-7),
-    "normal": _Effort((5,), 200, 2, 16, 2000, 1e-9),
-    "thorough": _Effort((5, 19), 600, 24, 100, 5000, 1e-11),
+    "quick": _Effort(starts=(2,), trials=4, uncontested=1, redraws=0, steps=400, tolerance=1e-7),
+    "normal": _Effort(
+        starts=(5,), trials=200, uncontested=2, redraws=16, steps=2000, tolerance=1e-9
+    ),
+    "thorough": _Effort(
+        starts=(5, 19), trials=600, uncontested=24, redraws=100, steps=5000, tolerance=1e-11
+    ),
 }
 # Enough to tell whether a neighbour leads higher.
 _TRIAL_STEPS, _TRIAL_TOLERANCE = 100, 1e-6
+_SKETCH_STEPS, _RANKING_TOLERANCE = 10, 1e-5
 
 
 @takes(*EXTRAS)
@@ -59,103 +65,92 @@ def digital(system: System, options: Options) -> Solution:
 
     WMMSE's own alternation has the same fixed points, but crawls to them at high SNR.
     """
+    return within_limits(digital_design, system, options, options.runs())
+
+
+def digital_design(given: System, options: Options, runs: Runs) -> Solution:
+    """The same, for the limits as they are."""
     hardware = {"tx_handler": Continuous(), "rx_handler": Continuous(), "delay_lines": None}
-    system = conditioned(evolve(system, tx_rf=system.users * system.streams, **hardware))  # type: ignore[arg-type]
-    runs, effort = (
-        Runs(options.seed, options.time_limit, options.callback),
-        _EFFORTS[options.effort],
+    given = evolve(given, tx_rf=given.users * given.streams, **hardware)  # type: ignore[arg-type]
+    system, effort = conditioned(given), _EFFORTS[options.effort]
+    search = DesignSearch(Cost(system, DIGITAL), runs, view=partial(callback_state, system))
+    earlier = options.start and search.of(evolve(options.start, v_rf=None, u_rf=None))
+    best = (_for_sum_rate if system.is_plain else _for_any_goal)(search, earlier, effort)
+    return unamplified(given, solution_of(best, status=runs.cut_short or best.status))
+
+
+def _for_any_goal(search: DesignSearch, earlier: Candidate | None, effort: _Effort) -> Candidate:
+    system, found = search.system, [earlier] if earlier else []
+    for count in range(sum(effort.starts) // 2):
+        if count:
+            directions = scattered(system.h, system.streams, search.runs.rng)
+        else:
+            directions = strongest_modes(system.h, system.streams)[0]
+        found.append(search.of(sketch(search, directions * system.sent[:, None], _SKETCH_STEPS)[0]))
+    first, *others = (
+        refined(search, one, steps=effort.steps, tolerance=_RANKING_TOLERANCE) for one in found
     )
-    if not system.is_plain:
-        return _pursued(system, runs, options.start, effort)
-    ascent = _Ascent(system, runs)
-    modes, gains = ascent.modes
-    first = modes if options.start is None else _continued(system, options.start.v_bb, modes)
+    return polished(
+        search, first.or_better(*others), 1, steps=effort.steps, tolerance=effort.tolerance
+    )
+
+
+def _for_sum_rate(search: DesignSearch, earlier: Candidate | None, effort: _Effort) -> Candidate:
+    """Steps are cheap here, so the best start's neighbours are tried too."""
+    system, runs = search.system, search.runs
+    modes, gains = strongest_modes(system.h, system.streams)
     starts = itertools.chain(
-        [first, water_filled(system, modes, gains)],
-        (scattered(system, runs.rng) for _ in range(sum(effort.starts))),
+        [earlier.values["baseband"] if earlier else modes, water_filled(system, modes, gains)],
+        (scattered(system.h, system.streams, runs.rng) for _ in range(sum(effort.starts))),
     )
-    peaks: list[Point] = []
+    peaks = [earlier] if earlier else []
     for count in effort.starts:
         for start in itertools.islice(starts, count):
             if not (peaks and runs.cut_short):
-                peaks.append(ascent.climb(start, effort.steps, effort.tolerance))
-        peaks = [_best_nearby(max(peaks, key=lambda peak: -peak.objective), ascent, effort)]
-    (best,) = peaks
-    return Solution(
-        v_rf=None,
-        v_bb=ascent.shown(best.values),
-        u_rf=None,
-        status=runs.cut_short or best.status,
-        history=History.joined(best.histories),
-    )
+                peaks.append(_climbed(search, start, effort.steps, effort.tolerance))
+        peaks = [_best_nearby(search, peaks[-1].or_better(*peaks), (modes, gains), effort)]
+    return search.refine(peaks[0], steps=effort.steps, tolerance=effort.tolerance)
 
 
-def _pursued(system: System, runs: Runs, given: Solution | None, effort: _Effort) -> Solution:
-    """For another aim, or for samples."""
-    search, found = Pursuit(system, runs, digital=True), []
-    if given is not None:
-        found.append(search.of(evolve(given, v_rf=None, u_rf=None)))
-    for count in range(sum(effort.starts) // 2):
-        directions = scattered(system, runs.rng) if count else strongest_modes(system)[0]
-        precoders, _, spent = search.sketch(directions * system.sent[:, None, :])
-        found.append(search.of(Solution(v_rf=None, v_bb=precoders, u_rf=None, spent=spent)))
-    first, *others = (search.refine(one, steps=effort.steps, tolerance=1e-5) for one in found)
-    best = search.polish(first.or_better(*others), steps=effort.steps, tolerance=effort.tolerance)
-    return solution_of(best, status=runs.cut_short or best.status)
+def _climbed(search: DesignSearch, c: Array, steps: int, tolerance: float) -> Candidate:
+    start = search.point({"baseband": dense(c * search.system.sent[:, None])})
+    return search.refine(start, steps=steps, tolerance=tolerance)
 
 
-class _Ascent(Uplink[Point]):
-    """The uplink's rate in nats, and quasi-Newton steps on it."""
-
-    def __init__(self, system: System, runs: Runs) -> None:
-        super().__init__(system, runs, digital=True)
-        self.modes = strongest_modes(system)
-
-    def rate(self, c: Array) -> float:
-        return -self.point({"c": c * self.system.sent[:, None, :]}).objective
-
-    def climb(self, c: Array, steps: int, tolerance: float) -> Point:
-        return self.refine(
-            self.point({"c": c * self.system.sent[:, None, :]}),
-            {},
-            steps=steps,
-            tolerance=tolerance,
-        )
+def _rate(search: DesignSearch, c: Array) -> float:
+    return -search.cost(baseband=c * search.system.sent[:, None])[0]
 
 
-def _best_nearby(best: Point, ascent: _Ascent, effort: _Effort) -> Point:
+def _best_nearby(
+    search: DesignSearch, best: Candidate, modes: tuple[Array, Array], effort: _Effort
+) -> Candidate:
     """Move on to any neighbour that leads higher, until none does.
 
     One that is worse in all may be better on some subcarriers, so the last to try is a mix.
     """
-    runs, waiting, mixed = ascent.runs, _worth_trying(best, ascent, effort), best.values["c"]
+    waiting, mixed = _worth_trying(search, best, modes, effort), best.values["baseband"]
     for left in reversed(range(effort.trials)):
-        if runs.cut_short:
+        if search.runs.cut_short:
             break
         start = next(waiting, mixed) if left else mixed
         enough = -best.objective * (1 + _TRIAL_TOLERANCE)
-        if start is mixed and not ascent.rate(mixed) > enough:
+        if start is mixed and not _rate(search, mixed) > enough:
             break
-        trial = ascent.climb(start, _TRIAL_STEPS, _TRIAL_TOLERANCE)
-        if -trial.objective > enough and not runs.cut_short:
-            best = ascent.climb(trial.values["c"], effort.steps, effort.tolerance)
-            waiting, mixed = _worth_trying(best, ascent, effort), best.values["c"]
-        elif ascent.system.subcarriers > 1:
-            mixed = spliced(ascent.system, mixed, trial.values["c"])
+        trial = _climbed(search, start, _TRIAL_STEPS, _TRIAL_TOLERANCE)
+        if -trial.objective > enough and not search.runs.cut_short:
+            best = search.refine(trial, steps=effort.steps, tolerance=effort.tolerance)
+            waiting, mixed = _worth_trying(search, best, modes, effort), best.values["baseband"]
+        elif search.system.subcarriers > 1:
+            mixed = spliced(search.system, mixed, trial.values["baseband"])
     return best
 
 
-def _worth_trying(best: Point, ascent: _Ascent, effort: _Effort) -> Iterator[Array]:
+def _worth_trying(
+    search: DesignSearch, best: Candidate, modes: tuple[Array, Array], effort: _Effort
+) -> Iterator[Array]:
     """The neighbours that start highest, then random ones."""
-    near = Neighbours(ascent.system, *ascent.modes, best.values["c"], -best.objective)
-    changed = itertools.takewhile(lambda _: not ascent.runs.cut_short, near.changed())
-    yield from heapq.nlargest(
-        effort.trials if near.contested else effort.uncontested, changed, ascent.rate
-    )
-    yield from near.redrawn(ascent.runs.rng, effort.redraws)
-
-
-def _continued(system: System, x: Array, modes: Array) -> Array:
-    u = mmse_combiners(system, x)
-    mse = np.eye(system.streams) - herm(u) @ own_streams(system.heard(x))
-    return revived(system, senders(system, u, np.linalg.inv(mse)), modes)
+    near = Neighbours(search.system, *modes, best.values["baseband"], -best.objective)
+    changed = itertools.takewhile(lambda _: not search.runs.cut_short, near.changed())
+    count = effort.trials if near.contested else effort.uncontested
+    yield from heapq.nlargest(count, changed, partial(_rate, search))
+    yield from near.redrawn(search.runs.rng, effort.redraws)

@@ -13,8 +13,8 @@ from pdd import Array, ComplexArray
 from pdd_blocks import herm
 from pdd_precoding.model.system import System, own_streams, side_by_side
 from pdd_precoding.rates.gram_schmidt import inverse_root
+from pdd_precoding.rates.modes import scattered
 from pdd_precoding.rates.water_filling import SILENT, water_fill
-from pdd_precoding.wmmse.problem import at_full_power
 
 # A stream with less than this share of the strongest one's amplitude is idle.
 _IDLE = 1e-2
@@ -22,28 +22,11 @@ _IDLE = 1e-2
 _TAKERS = 3
 # The share of all streams that a random choice sends.
 _SENT = 0.8
-# Two users are rivals if their beams share this much of their power.
+# Two users compete if their beams share this much of their power.
 _ALIKE = 0.4
 # A design is crowded if interference leaves it less than this share of the rate.
 _CROWDED = 0.95
 _ROUNDING = 1e-6
-
-
-def strongest_modes(system: System) -> tuple[ComplexArray, Array]:
-    """Each user's best receive directions (subcarrier, user, rx, streams), and their gains."""
-    h, streams = system.h, system.streams
-    if system.rx <= system.tx:
-        gains, modes = np.linalg.eigh(h @ herm(h))
-        return modes[..., : -streams - 1 : -1], np.maximum(gains[..., : -streams - 1 : -1], 0)
-    modes, singular, _ = np.linalg.svd(h, full_matrices=False)
-    return modes[..., :streams], singular[..., :streams] ** 2
-
-
-def scattered(system: System, rng: Generator) -> ComplexArray:
-    """Random receive directions that favour strong modes, the same draw on every subcarrier."""
-    draw = rng.normal(size=(system.users, system.rx, 2 * system.streams)).view(complex)
-    directions = np.linalg.qr(system.h @ (herm(system.h) @ draw))[0]
-    return np.asarray(directions * rng.uniform(0.2, 1, (system.users, 1, system.streams)))
 
 
 def water_filled(system: System, modes: Array, gains: Array) -> ComplexArray:
@@ -53,7 +36,7 @@ def water_filled(system: System, modes: Array, gains: Array) -> ComplexArray:
 
 def spliced(system: System, c: Array, other: Array) -> ComplexArray:
     """C with another design's subcarriers, wherever they do better with the same power."""
-    c = at_full_power(system, None, c)
+    c = system.power.filled(c)
     own, its = (np.sqrt((abs(one) ** 2).sum((1, 2, 3), keepdims=True)) for one in (c, other))
     other = other * (own / np.maximum(its, SILENT))
     losses = [np.linalg.slogdet(_errors(system, one))[1] @ system.weights for one in (c, other)]
@@ -69,14 +52,14 @@ class Neighbours:
 
     def __init__(self, system: System, modes: Array, gains: Array, c: Array, rate: float) -> None:
         self._system, self._gains, self._rate = system, gains, rate
-        self._c, self._rivals = _separated(system, c), _rivals(system, modes)
+        self._c, self._competitors = _separated(system, c), _competitors(system, modes)
         self._counts = _in_use(self._c).sum(-1).max(0)
         self._one_more = np.eye(system.users, dtype=int)
-        self.contested = bool(self._rivals)
+        self.contested = bool(self._competitors)
         self._crowded = self.contested and rate < _CROWDED * _ceiling(system, gains)
 
     def changed(self) -> Iterator[ComplexArray]:
-        """C less one stream or user, with one stream more, with both, or with rivals swapped."""
+        """C less one stream or user, with one stream more, with both, or with two users swapped."""
         if self.contested:
             yield from self._with_one_more(self._c, self._counts, None)
         for user, count in enumerate(self._counts):
@@ -85,10 +68,10 @@ class Neighbours:
                 fewer[:, user, :, gone] = 0
                 if self._promising(counts):
                     yield fewer
-                if user in self._rivals:
+                if user in self._competitors:
                     yield from self._with_one_more(fewer, counts, user)
         if self._crowded:
-            for pair in sorted({tuple(sorted(pair)) for pair in self._rivals.items()}):
+            for pair in sorted({tuple(sorted(pair)) for pair in self._competitors.items()}):
                 swapped = self._c.copy()
                 swapped[:, pair] = swapped[:, pair[::-1]]
                 yield swapped
@@ -99,7 +82,7 @@ class Neighbours:
         for attempt in range(count if self._crowded else 0):
             sent = rng.random(in_use.shape[1:]) < _SENT if attempt % 2 else in_use
             if sent.any():
-                yield scattered(self._system, rng) * sent[..., None, :]
+                yield scattered(self._system.h, self._system.streams, rng) * sent[..., None, :]
 
     def _promising(self, counts: Array) -> bool:
         """Whether so many streams for each user would beat the rate if they did not interfere."""
@@ -148,7 +131,7 @@ def _in_use(c: Array) -> Array:
     return np.asarray(amplitudes > _IDLE * amplitudes.max())
 
 
-def _rivals(system: System, modes: Array) -> dict[int, int]:
+def _competitors(system: System, modes: Array) -> dict[int, int]:
     """For each user whose best beams are contested, the user whose own are most like them."""
     users, streams = system.users, system.streams
     beams = side_by_side(herm(system.h) @ modes)
@@ -164,7 +147,7 @@ def _rivals(system: System, modes: Array) -> dict[int, int]:
 
 def _separated(system: System, c: Array) -> Array:
     """The same design at full power, with each user's streams uncorrelated and idle ones zero."""
-    c = at_full_power(system, None, c)
+    c = system.power.filled(c)
     c = c @ np.linalg.eigh(_errors(system, c))[1]
     return np.asarray(c * _in_use(c)[..., None, :])
 
@@ -182,7 +165,7 @@ def _best_new_streams(system: System, c: Array) -> tuple[Array, Array]:
     errors = (abs(root) ** 2).sum(-1)[:, None]
     x = arriving @ root @ herm(root) * np.sqrt(system.weights.repeat(system.streams) / errors)
     # By duality, the harm is what the user would hear of the downlink's precoder.
-    whitener = _inverse_root(system.heard(at_full_power(system, None, x)))
+    whitener = _inverse_root(system.heard(system.power.filled(x)))
     taken = system.heard(arriving @ root)
     free = system.h @ herm(system.h) - taken @ herm(taken)
     gains, modes = np.linalg.eigh(herm(whitener) @ free @ whitener)

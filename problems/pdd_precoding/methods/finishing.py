@@ -1,26 +1,25 @@
 """Between a method's solution, in the system's units, and a design, in the caller's."""
 
 import math
+from typing import Any
 
 import numpy as np
 from attrs import evolve
 
 from pdd import Array, InputError, PluginError, Status
 from pdd.inputs import positive_number
-from pdd_blocks import least_squares, squared_norm
 from pdd_blocks.compiled import dense
 from pdd_precoding.goals.link import Metrics
 from pdd_precoding.model.contract import Solution
 from pdd_precoding.model.design import Design
 from pdd_precoding.model.identity import identity, is_identity
-from pdd_precoding.model.optimality import kkt_residual
+from pdd_precoding.model.power import NO_POWER
 from pdd_precoding.model.settings import Settings
 from pdd_precoding.model.system import System, by_user, side_by_side
 from pdd_precoding.networks.kinds import Network
-from pdd_precoding.pursuit.diagnostics import diagnosed
 from pdd_precoding.rates.exact import mmse_combiners, user_rates
-from pdd_precoding.rates.single_changes import is_settled, single_change_gain
-from pdd_precoding.wmmse.problem import at_full_power
+from pdd_precoding.search.diagnostics import diagnosed
+from pdd_precoding.wmmse.problem import consistent_state
 
 _ROUNDING = 1e-6
 
@@ -28,45 +27,45 @@ _ROUNDING = 1e-6
 def design_from(system: System, solution: Solution, settings: Settings, wideband: bool) -> Design:
     """Make the solution exactly feasible, and score it."""
     v_rf, v_bb, u_rf = _checked(system, solution, settings.method)
-    settled = is_settled(system, solution.v_rf, solution.v_bb, solution.u_rf)
     delays = None if v_rf is None else _delays(system, solution, f"method {settings.method!r}")
-    v_bb = v_bb * system.sent.ravel()
-    solution = evolve(solution, v_rf=v_rf, v_bb=v_bb, u_rf=u_rf, delays=delays)
     x = system.precoder(v_rf, v_bb, delays)
-    size = squared_norm(x)
-    gain = math.sqrt(system.budget * min(solution.spent, 1) / size) if size > 1e-290 else 0.0
-    if system.aim.antenna_limits is not None:
-        gain /= math.sqrt(max(system.aim.loads(gain * x).max(), 1))
-    x, v_bb = gain * x, gain * v_bb
+    gains = system.power.gains(x, min(solution.spent, 1))
+    x, v_bb = gains * x, gains * v_bb
+    spent = float(system.power.stations.powers(x).sum()) + NO_POWER
     u_bb, rates = mmse_combiners(system, x, u_rf), user_rates(system, x, u_rf)
-    if system.is_plain:
-        residual, change = (
-            kkt_residual(system, v_rf, v_bb, u_rf, u_bb),
-            0.0 if settled else single_change_gain(system, v_rf, v_bb, u_rf),
-        )
-        change, worth = change and change * sum(settings.weights) / system.users, None
-    else:
-        residual, change, worth = diagnosed(system, solution, settings)
-    missed = system.aim.violation(
-        Metrics(rates, x, math.log(max(squared_norm(x) / len(x), 1e-300)))
-    )
-    unmet = Status.ITERATION_LIMIT if solution.status is Status.INFEASIBLE else solution.status
-    tones = slice(None) if wideband else 0
+    exact = evolve(solution, v_rf=v_rf, v_bb=v_bb, u_rf=u_rf, delays=delays, spent=spent)
+    residual, gain = diagnosed(system, exact)
+    at, goal = Metrics(rates, x.reshape(len(x), -1, x.shape[-1]), math.log(spent)), system.aim.goal
+    unit = goal.unit(float(np.mean(settings.weights)), settings.power)
+    status, history, tones = solution.status, solution.history, slice(None) if wideband else 0
+    if system.aim.violation(at):
+        status = Status.INFEASIBLE
+    elif status is Status.INFEASIBLE and not system.aim.is_sum_rate:
+        status = Status.ITERATION_LIMIT
     return Design(
-        v_rf=identity((system.tx, system.tx)) if v_rf is None else v_rf,
+        v_rf=identity((*system.stations.axis, system.tx, system.tx)) if v_rf is None else v_rf,
         v_bb=dense(by_user(v_bb, system.users)[tones] * math.sqrt(settings.power)),
         u_rf=identity((system.users, system.rx, system.rx)) if u_rf is None else u_rf,
         u_bb=u_bb[tones] / np.sqrt(settings.noise)[:, None, None],
         user_rates=rates,
-        status=Status.INFEASIBLE if missed else solution.status if system.is_plain else unmet,
+        status=status,
         kkt_residual=residual,
-        single_change_gain=change,
+        single_change_gain=gain and gain * unit,
         settings=settings,
-        history=solution.history,
+        history=history if goal.is_linear else history.mapped(lambda cost: unit * cost),
         stages=solution.stages,
         delays=delays,
-        goal_value=float(np.dot(rates, settings.weights)) if worth is None else worth,
+        goal_value=unit * goal.value(system.counted_weights, at),
     )
+
+
+def callback_state(system: System, solution: Solution) -> Any:
+    """What a callback sees: for a plain system the six blocks' state, or X if fully digital."""
+    if not system.is_plain:
+        return solution
+    if solution.v_rf is None or solution.u_rf is None:
+        return solution.v_bb
+    return consistent_state(system, solution.v_rf, solution.v_bb, solution.u_rf)
 
 
 def _delays(system: System, solution: Solution, source: str) -> Array | None:
@@ -85,35 +84,32 @@ def _checked(
         raise PluginError(f"method {method!r} returned a {type(solution).__name__}, not a Solution")
     source = f"method {method!r}"
 
-    def analog(
-        name: str, values: Array | None, shape: tuple[int, ...], end: Network
-    ) -> Array | None:
-        if values is None:
+    def analog(name: str, end: Network) -> Array | None:
+        if (values := getattr(solution, name)) is None:
             return None
-        allowed = end.handler.project(_sound(source, name, values, shape))
+        allowed = end.handler.project(_sound(source, name, values, system.analog_shapes[name]))
         if abs(allowed - values).max() > _ROUNDING * abs(end.unit):
             raise PluginError(f"{source} gave a {name} that its handler does not allow")
         return allowed
 
-    v_rf = analog("v_rf", solution.v_rf, (system.tx, system.tx_rf), system.tx_network)
-    u_rf = analog("u_rf", solution.u_rf, (system.users, system.rx, system.rx_rf), system.rx_network)
-    rows = system.tx if v_rf is None else system.tx_rf
-    shape = (system.subcarriers, rows, system.users * system.streams)
-    return v_rf, _sound(source, "v_bb", solution.v_bb, shape), u_rf
+    v_rf, u_rf = analog("v_rf", system.tx_network), analog("u_rf", system.rx_network)
+    shape = system.baseband_shape(system.tx if v_rf is None else system.tx_rf)
+    return v_rf, _sound(source, "v_bb", solution.v_bb, shape) * system.columns, u_rf
 
 
 def made_feasible(system: System, solution: Solution, source: str) -> Solution:
     """The nearest allowed analog matrices, and the V_BB that then comes nearest to the precoder."""
-    given = _sound(source, "v_rf", solution.v_rf, (system.tx, system.tx_rf))
-    u_rf = _sound(source, "u_rf", solution.u_rf, (system.users, system.rx, system.rx_rf))
-    shape = (system.subcarriers, system.tx_rf, system.users * system.streams)
-    v_bb = _sound(source, "v_bb", solution.v_bb, shape)
+    given, u_rf = (
+        _sound(source, name, getattr(solution, name), shape)
+        for name, shape in system.analog_shapes.items()
+    )
+    v_bb = _sound(source, "v_bb", solution.v_bb, system.baseband_shape(system.tx_rf))
     v_rf, u_rf = system.allowed(given, u_rf)
     if abs(v_rf - given).max() > _ROUNDING * abs(system.tx_network.unit):
-        v_bb = least_squares(v_rf, given @ v_bb)
+        v_bb = np.linalg.pinv(v_rf, rtol=_ROUNDING) @ given @ v_bb
     delays, spent = _delays(system, solution, source), positive_number("spent", solution.spent)
     return Solution(
-        v_rf=v_rf, v_bb=v_bb * system.sent.ravel(), u_rf=u_rf, delays=delays, spent=min(spent, 1)
+        v_rf=v_rf, v_bb=v_bb * system.columns, u_rf=u_rf, delays=delays, spent=min(spent, 1)
     )
 
 
@@ -152,10 +148,11 @@ def start_from(system: System, design: Design, method: str, power: float) -> Sol
     spent = 1.0 if system.aim.spends_all else min(max(design.power / power, 1e-30), 1.0)
     if method == "digital":
         x = side_by_side(design.precoder.reshape(-1, *design.precoder.shape[-3:]))
-        x = at_full_power(system, None, np.broadcast_to(x, (system.subcarriers, *x.shape[1:])))
-        return Solution(v_rf=None, v_bb=x * system.sent.ravel(), u_rf=None, spent=spent)
+        x = np.broadcast_to(x, (system.subcarriers, *x.shape[1:])) * system.columns
+        return Solution(v_rf=None, v_bb=x * system.power.gains(x, 1.0), u_rf=None, spent=spent)
     v_rf, u_rf = system.allowed(design.v_rf, design.u_rf)
-    v_bb = at_full_power(system, v_rf, v_bb * system.sent.ravel())
+    v_bb = v_bb * system.columns
+    v_bb = v_bb * system.power.gains(v_rf @ v_bb, 1.0)
     start = Solution(v_rf=v_rf, v_bb=v_bb, u_rf=u_rf, delays=design.delays, spent=spent)
     if design.delays is not None and len(design.delays) != (
         lines := getattr(system.delay_lines, "count", 0)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from pdd import Array, InputError, NotApplicable
-from pdd_precoding.goals.reading import aim_of
+from pdd_precoding.goals.reading import objective_of
 from pdd_precoding.model.settings import (
     Settings,
     delay_lines,
@@ -43,7 +43,9 @@ def system_for(
         tx_handler=handler_for(settings.tx, tx, "tx", tx_handler),
         rx_handler=handler_for(settings.rx, rx, "rx", rx_handler),
         weights=weights / weights.mean(),
-        aim=aim_of(settings, goal, below_zero, (tones, tx, users * settings.streams), wideband),
+        aim=objective_of(
+            settings, goal, below_zero, (tones, tx, users * settings.streams), wideband
+        ),
         delay_lines=delay_lines(settings, wiring_mask(settings.tx, tx, "tx"))
         if settings.delays
         else None,

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 from attrs import field, frozen
 
-from pdd import Array, Block, History, Order, Progress, Rule, Status
+from pdd import Array, Block, History, Order, Progress, Rule, Runs, Status
 from pdd_precoding.model.design import StageRecord
 
 M = TypeVar("M", bound=Callable[..., Any])
@@ -63,6 +63,10 @@ class Options:
     def steers_blocks(self) -> bool:
         """Whether the caller has named a block solver, an order or a rule."""
         return bool(self.blocks or self.order or self.rule)
+
+    def runs(self) -> Runs:
+        """The random stream, the clock and the callback for all of a design's engine runs."""
+        return Runs(self.seed, self.time_limit, self.callback)
 
 
 def takes(*extras: str) -> Callable[[M], M]:

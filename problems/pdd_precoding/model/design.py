@@ -70,7 +70,7 @@ class Design:
         if self.delays is None:
             return np.asarray(self.v_rf @ self.v_bb)
         lines = delay_lines(self.settings, wiring_mask(self.settings.tx, len(self.v_rf), "tx"))
-        analog = self.v_rf * lines.turns(self.delays)  # type: ignore[union-attr]
+        analog = self.v_rf * lines.phase_factors(self.delays)  # type: ignore[union-attr]
         return np.asarray(analog[:, None] @ self.v_bb).reshape(
             *self.v_bb.shape[:-2], len(self.v_rf), -1
         )

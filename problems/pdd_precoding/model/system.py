@@ -8,7 +8,9 @@ from attrs import field, frozen
 
 from pdd import Array, ComplexArray, RealArray, Set
 from pdd_blocks import Entries
-from pdd_precoding.goals.objective import Aim
+from pdd_precoding.goals.objective import Objective
+from pdd_precoding.model.power import Groups, Power
+from pdd_precoding.model.stations import Stations
 from pdd_precoding.networks.delays import DelayLines
 from pdd_precoding.networks.kinds import Codebook, Dynamic, Network, network_of
 
@@ -19,6 +21,7 @@ EXTRAS = STREAM_EXTRAS | {
     "delay lines",
     "dynamic connections",
     "a codebook",
+    "stations",
 }
 
 
@@ -34,7 +37,9 @@ class System:
         samples: (sample, *h.shape) versions of uncertain channels, of which `h` is a kind of mean.
         delay_lines: the transmitter's.
         user_streams: how many of its `streams` each user may have, if not all.
-        shared: what its blocks and its method keep for later.
+        stations: with several, `h` has all their antennas side by side, `tx` counts those of
+            one, and V_RF, V_BB and X have a station axis before their rows.
+        shared: a place for what the blocks of a plugin have in common.
     """
 
     h: ComplexArray = field(repr=False)
@@ -44,10 +49,11 @@ class System:
     tx_handler: Set
     rx_handler: Set
     weights: RealArray
-    aim: Aim = field(factory=Aim)
+    aim: Objective = field(factory=Objective)
     samples: ComplexArray | None = field(default=None, repr=False)
     delay_lines: DelayLines | None = None
     user_streams: tuple[int, ...] | None = None
+    stations: Stations = field(factory=Stations)
     shared: dict[str, Any] = field(init=False, factory=dict, repr=False)
 
     @property
@@ -64,7 +70,7 @@ class System:
 
     @property
     def tx(self) -> int:
-        return int(self.h.shape[3])
+        return int(self.h.shape[3] // self.stations.limits.size)
 
     @property
     def budget(self) -> float:
@@ -78,9 +84,43 @@ class System:
         return np.asarray(np.arange(self.streams) < counts[:, None])
 
     @cached_property
+    def columns(self) -> Array:
+        """(station, 1, all streams): the same for the columns of V_BB, which it can multiply."""
+        return np.asarray(self.stations.columns(self.streams) & self.sent.ravel())
+
+    @cached_property
     def chooses_streams(self) -> bool:
-        """Whether there are more of those than RF chains, so that a method must leave some out."""
-        return bool(self.sent.sum() > self.tx_rf)
+        """Whether there are more streams than RF chains, so that a method must leave some out."""
+        return bool(self.sent.sum() > self.tx_rf * self.stations.limits.size)
+
+    @cached_property
+    def counted_weights(self) -> RealArray:
+        """With zero for a user whom nothing reaches, who must not hold a fair goal at zero."""
+        reached = self.stations.reach(self.h[:1])
+        weights = self.weights * (reached if reached.all() else self.stations.reach(self.h))
+        return weights if (weights := weights * self.sent[:, 0]).any() else self.weights
+
+    @cached_property
+    def power(self) -> Power:
+        """All limits on the precoder's power."""
+        antennas = self.aim.antenna_limits
+        return Power(Groups(self.stations.limits), None if antennas is None else Groups(antennas))
+
+    @property
+    def spends_all(self) -> bool:
+        """Whether the best design is known to spend the whole budget."""
+        return self.aim.spends_all and not self.stations.axis
+
+    @property
+    def analog_shapes(self) -> dict[str, tuple[int, ...]]:
+        return {
+            "v_rf": (*self.stations.axis, self.tx, self.tx_rf),
+            "u_rf": (self.users, self.rx, self.rx_rf),
+        }
+
+    def baseband_shape(self, rows: int) -> tuple[int, ...]:
+        """That of V_BB, with so many rows at each station."""
+        return (self.subcarriers, *self.stations.axis, rows, self.users * self.streams)
 
     @cached_property
     def extras(self) -> frozenset[str]:
@@ -95,6 +135,7 @@ class System:
             "streams for each user": not self.sent.all(),
             "streams='auto'": self.chooses_streams,
             "users of different sizes": len(self.rx_entries.shape) > 2,
+            "stations": bool(self.stations.axis),
         }
         return frozenset(name for name, present in found.items() if present)
 
@@ -103,14 +144,19 @@ class System:
         """Whether it is the sum rate, on known channels, with phase shifters alone."""
         return self.extras <= STREAM_EXTRAS
 
+    @property
+    def has_free_phases(self) -> bool:
+        """Whether every antenna has any phase on every RF chain. Others have more local optima."""
+        ends = self.tx_network, self.rx_network
+        return all(end.entrywise and end.any_phase and end.entries.wired.all() for end in ends)
+
     @cached_property
     def tx_network(self) -> Network:
-        return network_of(self.tx_handler, (self.tx, self.tx_rf))
+        return network_of(self.tx_handler, self.analog_shapes["v_rf"])
 
     @cached_property
     def rx_network(self) -> Network:
-        each = (self.users,) * (np.ndim(getattr(self.rx_handler, "mask", 1)) == 3)
-        return network_of(self.rx_handler, (*each, self.rx, self.rx_rf))
+        return network_of(self.rx_handler, self.analog_shapes["u_rf"])
 
     @property
     def tx_entries(self) -> Entries:
@@ -134,7 +180,7 @@ class System:
             return v_bb
         lines = self.delay_lines
         return np.asarray(
-            (v_rf if lines is None or delays is None else v_rf * lines.turns(delays)) @ v_bb
+            (v_rf if lines is None or delays is None else v_rf * lines.phase_factors(delays)) @ v_bb
         )
 
     @property
@@ -154,7 +200,7 @@ class System:
     def heard(self, x: Array) -> ComplexArray:
         """H_k X, (subcarrier, user, rx, all streams), for X (subcarrier, tx, all streams)."""
         subcarriers, users, rx, tx = self.h.shape
-        stacked = self.h.reshape(subcarriers, users * rx, tx) @ x
+        stacked = self.h.reshape(subcarriers, users * rx, tx) @ x.reshape(-1, tx, x.shape[-1])
         return stacked.reshape(subcarriers, users, rx, -1)
 
 

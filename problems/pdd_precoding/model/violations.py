@@ -10,20 +10,24 @@ from pdd_blocks import Entries, Masked, OneHot, OneOf
 from pdd_blocks.inputs import listed_values
 from pdd_precoding.goals.functions import OfLink
 from pdd_precoding.goals.link import Metrics
-from pdd_precoding.goals.objective import SLACK, Aim
+from pdd_precoding.goals.objective import SLACK, Objective
 from pdd_precoding.model.design import shortfalls
+from pdd_precoding.model.power import Groups
 from pdd_precoding.model.settings import End, Settings, handler_for
 
 _TOLERANCE = 1e-6
 """Wide enough for matrices that were saved in single precision."""
 
 
-def broken_limits(settings: Settings, aim: Aim, at: Metrics, spent: float) -> list[str]:
+def broken_limits(settings: Settings, aim: Objective, at: Metrics, spent: float) -> list[str]:
     """Of the power budget, `antenna_power`, `min_rate` and `below_zero`."""
     broken = []
     if spent > settings.power * (1 + _TOLERANCE):
         broken.append(f"it spends a power of {spent:.7g}, above the budget of {settings.power:.7g}")
-    if settings.antenna_power and (over := (loads := aim.loads(at.x)) > 1 + _TOLERANCE).any():
+    if (
+        settings.antenna_power
+        and (over := (loads := Groups(aim.antenna_limits).loads(at.x)) > 1 + _TOLERANCE).any()
+    ):  # type: ignore[arg-type]
         limit = settings.antenna_power[worst := int(loads.argmax())]
         broken.append(
             f"antenna_power is exceeded at {over.sum()} of {over.size} antennas: "

@@ -76,7 +76,7 @@ def _deflate(rows: ComplexArray, basis: ComplexArray) -> None:
     small.add_product(shares, basis, rows)
 
 
-def pursued(target: Array, heard: Array, chains: int, codebook: OneOf) -> Array:
+def matching_pursuit(target: Array, heard: Array, chains: int, codebook: OneOf) -> Array:
     """Greedy columns of a codebook for the target, in the norm of I + heard heard^H."""
 
     def weighted(a: Array) -> Array:
@@ -85,8 +85,8 @@ def pursued(target: Array, heard: Array, chains: int, codebook: OneOf) -> Array:
     chosen: list[int] = []
     residual, lengths = target, np.sqrt(codebook.squared_norms).clip(1e-290)
     for _ in range(chains):
-        pull = residual + heard @ (herm(heard) @ residual)
-        match = np.linalg.norm(codebook.overlaps(pull.T), axis=0) / lengths
+        gradient = residual + heard @ (herm(heard) @ residual)
+        match = np.linalg.norm(codebook.overlaps(gradient.T), axis=0) / lengths
         match[chosen] = -1
         chosen.append(int(match.argmax()))
         analog = codebook.taken(np.array(chosen)).T + 0j

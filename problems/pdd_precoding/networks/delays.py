@@ -34,7 +34,7 @@ class DelayLines:
         line = np.maximum(wired.cumsum(0) - 1, 0) // (antennas // count)
         return cls(count, longest, frequencies, line)
 
-    def turns(self, seconds: Array, reference: float = 0.0) -> ComplexArray:
+    def phase_factors(self, seconds: Array, reference: float = 0.0) -> ComplexArray:
         """(subcarrier, tx, tx_rf): what the delays multiply by, less their phase at `reference`."""
         each = np.exp(np.multiply.outer(-2j * np.pi * (self.frequencies - reference), seconds))
         return np.asarray(each.reshape(len(each), -1).take(self._places, axis=1))
@@ -68,7 +68,7 @@ class DelayLines:
             wanted = trials[(abs(probes @ relative.T) * preference).argmax(0)]
             seconds[:, chain] = wanted - (wanted.min() + wanted.max() - self.longest) / 2
         seconds = seconds.clip(0, self.longest)
-        aligned = (beams * wired * self.turns(seconds).conj()).transpose(2, 1, 0)
+        aligned = (beams * wired * self.phase_factors(seconds).conj()).transpose(2, 1, 0)
         phases = aligned[..., len(offsets) // 2, None]
         for _ in range(3):
             phases = aligned @ (aligned.conj().mT @ np.sign(phases))

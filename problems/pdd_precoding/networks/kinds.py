@@ -7,7 +7,7 @@ from numpy.random import Generator
 
 from pdd import Array, Set
 from pdd_blocks import Continuous, Entries, Masked, OneHot, OneOf, Subspace, herm, least_squares
-from pdd_precoding.networks.beams import all_tones, phases_near, pursued
+from pdd_precoding.networks.beams import all_tones, matching_pursuit, phases_near
 
 _ASSIGNMENTS = 12
 
@@ -51,6 +51,10 @@ class Network:
     def _wired(self, analog: Array) -> Array:
         return self.entries.wired
 
+    def wired_as(self, analog: Array) -> Set:
+        """The entrywise handler of the matrices that are connected as this one is."""
+        return self.handler
+
     def free_copy(self, relaxed: Array) -> Array:
         """A relaxed matrix, with its columns scaled to suit the allowed values."""
         if not self.entries.even:
@@ -82,6 +86,9 @@ class Dynamic(Network):
     def _wired(self, analog: Array) -> Array:
         return np.asarray(analog != 0)
 
+    def wired_as(self, analog: Array) -> Set:
+        return Masked(analog != 0, self.entries.handler)
+
     def beams(self, wanted: Array, rng: Generator) -> Array:
         """As in k-means: each antenna joins the chain whose signal fits it best, and so on."""
         target, chains = all_tones(wanted), self.entries.shape[-1]
@@ -90,9 +97,9 @@ class Dynamic(Network):
         mixing = target[rng.choice(len(target), chains, replace=False)] / self.unit
         for _ in range(_ASSIGNMENTS):
             sizes = (abs(mixing) ** 2).sum(1) + 1e-290
-            pulls = target @ herm(mixing)
-            values = self.entries.project(pulls / sizes)
-            gains = 2 * (pulls.conj() * values).real - sizes * abs(values) ** 2
+            overlaps = target @ herm(mixing)
+            values = self.entries.project(overlaps / sizes)
+            gains = 2 * (overlaps.conj() * values).real - sizes * abs(values) ** 2
             analog = np.where(np.arange(chains) == gains.argmax(1)[:, None], values, 0)
             mixing = least_squares(analog, target)
         return analog
@@ -114,12 +121,13 @@ class Codebook(Network):
     def beams(self, wanted: Array, rng: Generator) -> Array:
         target, chains = all_tones(wanted), self.entries.shape[-1]
         stack = target.reshape(-1, *target.shape[-2:])
-        each = [pursued(one, one[:, :0], chains, self.columns) for one in stack]
+        each = [matching_pursuit(one, one[:, :0], chains, self.columns) for one in stack]
         return np.reshape(each, (*target.shape[:-1], chains))
 
 
 def network_of(handler: Set, shape: tuple[int, ...]) -> Network:
-    """The network that this handler stands for."""
+    """The network that this handler stands for, for a matrix or a stack of this shape."""
+    shape = shape if np.ndim(getattr(handler, "mask", 1)) == 3 else shape[-2:]
     if isinstance(handler, OneHot):
         return Dynamic(handler, shape)
     if isinstance(handler, OneOf) and handler.axis is not None:

@@ -1,5 +1,7 @@
 """The downlink's rates and their gradients, for any precoder and over any samples."""
 
+import math
+
 import numpy as np
 
 from pdd import ComplexArray, RealArray
@@ -7,6 +9,63 @@ from pdd_blocks.compiled import kernel, routine, small
 
 # A share of noise that keeps dependent RF chains from making a determinant zero.
 _LOADING = 1e-10
+
+
+@kernel
+def precoder(
+    v: ComplexArray, v_bb: ComplexArray, powers: RealArray, loading: float
+) -> tuple[ComplexArray, RealArray]:
+    """X = gain V V_BB with each station's mean power as given, and those gains.
+
+    v is (1 or subcarrier, station, tx, tx_rf), or empty for identities. v_bb is (subcarrier,
+    station, tx_rf, all streams), and `loading` times its own squared norm counts as power too.
+    """
+    subcarriers, stations, rows, total = v_bb.shape
+    x = np.empty((subcarriers, stations, v.shape[2] if v.size else rows, total), np.complex128)
+    gains = np.zeros(stations)
+    small.clear(x)
+    for b in range(stations):
+        size = 0.0
+        for s in range(subcarriers):
+            if v.size:
+                small.add_product(v[s % len(v), b], v_bb[s, b], x[s, b])
+            else:
+                small.assign(v_bb[s, b], x[s, b])
+            size += small.overlap(x[s, b], x[s, b]) + loading * small.overlap(
+                v_bb[s, b], v_bb[s, b]
+            )
+        gains[b] = math.sqrt(subcarriers * powers[b] / size) if size > 1e-290 else 0.0
+        for s in range(subcarriers):
+            small.scale(x[s, b], gains[b])
+    return x, gains
+
+
+@kernel
+def precoder_vjp(
+    v: ComplexArray,
+    v_bb: ComplexArray,
+    powers: RealArray,
+    loading: float,
+    x: ComplexArray,
+    gains: RealArray,
+    by_x: ComplexArray,
+) -> tuple[ComplexArray, ComplexArray, RealArray]:
+    """From a gradient in X, which is used up, to those in v, v_bb and the powers' logarithms."""
+    by_v, by_v_bb = np.zeros(v.shape, np.complex128), np.zeros(v_bb.shape, np.complex128)
+    by_log_power = np.zeros(len(powers))
+    for b in range(len(powers)):
+        for s in range(len(x)):
+            by_log_power[b] += small.overlap(x[s, b], by_x[s, b]) / 2
+        radial = 2 * by_log_power[b] * gains[b] / (len(x) * powers[b])
+        for s in range(len(x)):
+            small.combine(gains[b], by_x[s, b], -radial, x[s, b], by_x[s, b])
+            small.combine(0.0, v_bb[s, b], -radial * gains[b] * loading, v_bb[s, b], by_v_bb[s, b])
+            if v.size:
+                small.add_outer(by_x[s, b], v_bb[s, b], by_v[s % len(v), b])
+                small.add_inner(v[s % len(v), b], by_x[s, b], by_v_bb[s, b])
+            else:
+                small.assign(by_x[s, b], by_v_bb[s, b])
+    return by_v, by_v_bb, by_log_power
 
 
 @kernel
@@ -67,7 +126,7 @@ def _invert(
 
 
 @kernel
-def pulled(
+def rates_vjp(
     h: ComplexArray,
     x: ComplexArray,
     u: ComplexArray,

@@ -17,9 +17,10 @@ def user_rates(system: System, x: Array, u_rf: Array | None = None) -> RealArray
         x: the precoders V_RF V_BB, (subcarrier, tx, users * streams).
         u_rf: (user, rx, rx_rf), or None for fully digital receivers. Only its range matters.
     """
-    heard = (
-        system.heard(x) if system.samples is None else np.concatenate(system.samples @ x[:, None])
-    )
+    if system.samples is None:
+        heard = system.heard(x)
+    else:
+        heard = np.concatenate(system.samples @ x.reshape(len(x), 1, -1, x.shape[-1]))
     if u_rf is not None:
         heard = herm(orthonormal(u_rf)) @ heard
     every, others = _log_det_one_plus(np.array([heard, other_streams(heard)]))

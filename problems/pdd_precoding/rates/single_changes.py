@@ -14,32 +14,6 @@ NEGLIGIBLE_GAIN = 1e-7
 """In bit/s/Hz."""
 
 
-def single_change_gain(
-    system: System, v_rf: Array | None, v_bb: Array, u_rf: Array | None
-) -> float | None:
-    """The most weighted bit/s/Hz that one change would add; None if there is no grid."""
-    if v_rf is None or u_rf is None or not has_grid(system):
-        return None
-    gain = max(float(gains.max()) for gains, _ in best_changes(system, v_rf, v_bb, u_rf))
-    return gain if gain > NEGLIGIBLE_GAIN else 0.0
-
-
-def note_settled(system: System, *matrices: Array) -> None:
-    """Remember that no change helps this V_RF, V_BB and U_RF, so that the score need not look."""
-    system.shared["settled"] = [one.tobytes() for one in matrices]
-
-
-def is_settled(system: System, *matrices: Array | None) -> bool:
-    """Whether these are the very matrices of `note_settled`."""
-    noted = system.shared.get("settled")
-    return noted is not None and noted == [np.asarray(one).tobytes() for one in matrices]
-
-
-def has_grid(system: System) -> bool:
-    """Whether either end has other values than every phase."""
-    return not (system.tx_entries.continuous and system.rx_entries.continuous)
-
-
 def best_changes(
     system: System, v_rf: Array, v_bb: Array, u_rf: Array
 ) -> list[tuple[RealArray, ComplexArray]]:

@@ -67,10 +67,10 @@ def minus_rate(
     sent, power = sending(c, u)
     in_sent = np.empty(sent.shape, np.complex128)
     # Scaling the noise by the power that is sent makes every point feasible.
-    price = listen(h, weights, v, sent, power / spent, rates, in_v, in_sent, v_bb)
+    slope = listen(h, weights, v, sent, power / spent, rates, in_v, in_sent, v_bb)
     if gradient.size:
-        add_senders(c, u, sent, in_sent, price / power, in_c, in_u)
-    return -small.overlap(weights, rates), price
+        add_senders(c, u, sent, in_sent, slope / power, in_c, in_u)
+    return -small.overlap(weights, rates), slope
 
 
 @kernel
@@ -106,7 +106,7 @@ def listen(
     # Each stream has a row, so these are the adjoints of the matrices in the text.
     arriving = small.empty(users * streams, tx)
     white, curve, v_h = small.empty(chains, chains), small.empty(chains, chains), arriving
-    price = 0.0
+    slope = 0.0
     for k in range(users):
         rates[k] = 0.0
     for s in range(subcarriers):
@@ -130,25 +130,25 @@ def listen(
         if not v_bb.size:
             continue
         receiver = small.product(root, seen)
-        price += small.overlap(receiver, receiver)
+        slope += small.overlap(receiver, receiver)
         if hybrid:
             receiver = small.product(receiver, white)
         else:
             small.scale(receiver, 1 / math.sqrt(noise))
         small.assign_adjoint(receiver, v_bb[s])
         small.scale(root, -2.0)
-        pull = small.inner(root, receiver)
+        back = small.inner(root, receiver)
         if hybrid:
-            small.add_inner(arriving, pull, in_v[n])
+            small.add_inner(arriving, back, in_v[n])
             small.add_inner(receiver, receiver, curve)
-            pull = small.product(pull, v_h)
+            back = small.product(back, v_h)
             if len(v) > 1 or s == subcarriers - 1:
                 small.scale(curve, 2 * noise)
                 small.add_product(v[n], curve, in_v[n])
         small.clear(in_sent[s])
         for k in range(users):
-            small.add_outer(h[s, k], pull[k * streams : (k + 1) * streams], in_sent[s, k])
-    return price
+            small.add_outer(h[s, k], back[k * streams : (k + 1) * streams], in_sent[s, k])
+    return slope
 
 
 @kernel

@@ -45,10 +45,10 @@ def _in_parts(
         outputs = nats, in_own, in_sent[at], v_bb[at]
         return listen(h[at], weights, own, sent[at], power / spent, *outputs), nats, in_own
 
-    prices, each, in_each = zip(*parts.map(listened), strict=True)
-    price, rates[:] = sum(prices), sum(each)
+    slopes, each, in_each = zip(*parts.map(listened), strict=True)
+    slope, rates[:] = sum(slopes), sum(each)
     if len(v) == 1:
         in_v += sum(in_each)
     if gradient.size:
-        add_senders(c, u, sent, in_sent, price / power, in_c, in_u)
-    return -float(weights @ rates), price
+        add_senders(c, u, sent, in_sent, slope / power, in_c, in_u)
+    return -float(weights @ rates), slope

@@ -76,6 +76,6 @@ def _on_truths(
     each = np.array([user_rates(evolve(system, h=h, samples=None), x, u_rf) for h in truths])
     rates, goal = each.mean(0), system.aim.goal
     at = Metrics(rates, x, math.log(max(spent / settings.power, 1e-300)))
-    value = goal.reported(goal.value(system.weights, at), np.array(settings.weights), rates, spent)
+    value = goal.value(np.array(settings.weights), at) * goal.unit(1.0, settings.power)
     short = each < np.array(settings.min_rate or 0.0) - SLACK
     return _Score(rates, value, float(short.any(1).mean()))

@@ -7,7 +7,8 @@ import numpy as np
 from attrs import frozen
 
 from pdd import Array, Penalty, Set
-from pdd_blocks import Quadratic, coordinate_descent, herm, least_squares, majorize, power_limited
+from pdd_blocks import Quadratic, coordinate_descent, herm, majorize, power_limited
+from pdd_precoding.model.power import NO_POWER
 from pdd_precoding.model.system import System, own_streams, side_by_side
 from pdd_precoding.rates.exact import mmse_combiners
 from pdd_precoding.wmmse.state import State
@@ -41,7 +42,7 @@ def v_rf_quadratic(system: System, state: State, penalty: Penalty) -> Quadratic:
     """The augmented Lagrangian as a function of V_RF, up to a positive factor and a constant."""
     v_bb_h = herm(state.v_bb)
     b, c = (target(state, penalty) @ v_bb_h).sum(0), (state.v_bb @ v_bb_h).sum(0)
-    return Quadratic.of(None, b, c)
+    return Quadratic(b, c[..., None, :, :], np.empty((*b.shape[:-2], 1, b.shape[-2], 0), complex))
 
 
 def u_rf_quadratic(system: System, state: State, penalty: Penalty) -> Quadratic:
@@ -80,12 +81,15 @@ class DigitalPrecoder:
 
     def __call__(self, state: State, penalty: Penalty) -> Array:
         # Coarse phases can make two columns of V_RF equal, so no plain inverse.
-        return least_squares(state.v_rf, target(state, penalty), compiled=False)
+        return np.asarray(np.linalg.pinv(state.v_rf, rtol=1e-10) @ target(state, penalty))
 
 
 @frozen
 class Precoder:
-    """X: problem (21), a quadratic within the power budget."""
+    """X: problem (21), a quadratic within the limits on power.
+
+    Where stations or antennas have limits of their own, they take their turns.
+    """
 
     system: System
 
@@ -94,9 +98,17 @@ class Precoder:
         reach = herm(system.h) @ state.u_rf @ state.u_bb  # (subcarrier, user, tx, streams)
         root = np.linalg.cholesky(state.w) * np.sqrt(system.weights)[:, None, None]
         factor = reach @ root
-        pull = (state.v_rf @ state.v_bb / rho - penalty.duals["precoder"]) / 2
-        b = side_by_side(factor @ herm(root)) + pull
-        return power_limited(side_by_side(factor), 1 / (2 * rho), b, system.budget, compiled=False)
+        from_penalty = (state.v_rf @ state.v_bb / rho - penalty.duals["precoder"]) / 2
+        b, factor = side_by_side(factor @ herm(root)), side_by_side(factor)
+        b, x = b + from_penalty.reshape(b.shape), np.array(state.x, complex).reshape(b.shape)
+        stations, groups = system.power.stations, system.power.levels[-1]
+        for g, rows in enumerate(np.split(np.arange(b.shape[1]), groups.limits.size)):
+            x[:, rows], station = 0, g * stations.limits.size // groups.limits.size
+            unspent = np.ravel(stations.limits - stations.powers(x))[station]
+            budget = system.budget * max(min(groups.limits.flat[g], unspent), NO_POWER)
+            own = (b[:, rows] - factor[:, rows] @ (herm(factor) @ x)) * system.columns[station]
+            x[:, rows] = power_limited(factor[:, rows], 1 / (2 * rho), own, budget, compiled=False)
+        return x.reshape(state.x.shape)
 
 
 @frozen

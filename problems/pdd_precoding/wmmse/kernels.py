@@ -1,4 +1,7 @@
-"""The small-matrix work of the six blocks. The NumPy twins are in `blocks`."""
+"""The small-matrix work of the six blocks. The NumPy twins are in `blocks`.
+
+V_RF, V_BB and X may have a station axis.
+"""
 
 import math
 
@@ -13,19 +16,21 @@ Reception = tuple[ComplexArray, ComplexArray, ComplexArray, ComplexArray, Comple
 Three blocks and the objective need the last two, and the first of them to be called renews them.
 """
 
+_LEAST_BUDGET = 1e-30  # for a group to which the others leave nothing
+
 
 @routine
 def _received(
     x: ComplexArray, u_rf: ComplexArray, reception: Reception
 ) -> tuple[ComplexArray, ComplexArray]:
     h, last_x, last_u_rf, heard, seen = reception
-    new_x, total = small.renew(x, last_x), x.shape[2]
+    new_x, total = small.renew(x.reshape(last_x.shape), last_x), x.shape[-1]
     for s in range(len(h) if small.renew(u_rf, last_u_rf) or new_x else 0):
         small.clear(seen[s])
         for k in range(len(u_rf)):
             if new_x:
                 small.clear(heard[s, k])
-                small.add_product(h[s, k], x[s], heard[s, k])
+                small.add_product(h[s, k], last_x[s], heard[s, k])
             small.add_inner(heard[s, k], u_rf[k], seen[s, k, :total])
             small.add_inner(u_rf[k], u_rf[k], seen[s, k, total:])
     return heard, seen
@@ -114,20 +119,20 @@ def precoder(
     weights: RealArray,
     v_rf: ComplexArray,
     v_bb: ComplexArray,
+    x: ComplexArray,
     rho: float,
     dual: ComplexArray,
+    limits: tuple[RealArray, RealArray, Array],
 ) -> ComplexArray:
-    shift = 0.5 / rho
-    x = np.empty(dual.shape, np.complex128)
+    """`limits` are those of the stations and of the smallest groups, and each station's columns."""
     subcarriers, users, streams, _ = w.shape
-    total = users * streams
-    factor = np.empty((subcarriers, h.shape[3], total), np.complex128)
+    total, tx = users * streams, h.shape[3]
+    factor = np.empty((subcarriers, tx, total), np.complex128)
     roots = np.empty((subcarriers, total, total), np.complex128)
     root, noise = small.empty(streams, streams), 0.0
     small.clear(roots)
-    small.clear(x)
     for s in range(subcarriers):
-        factor_h = small.zeros(total, h.shape[3])
+        factor_h = small.zeros(total, tx)
         for k in range(users):
             small.assign(w[s, k], root)
             small.cholesky(root)
@@ -139,11 +144,76 @@ def precoder(
                 for j in range(streams):
                     roots[s, k * streams + i, k * streams + j] = root[j, i].conjugate()
         small.assign_adjoint(factor_h, factor[s])
-        small.add_product(v_rf, v_bb[s], x[s])
-    small.combine(shift, x, -0.5, dual, x)
+    out = _hybrid(v_rf, v_bb, x)
+    small.combine(0.5 / rho, out, -0.5, dual, out)
     # At a stationary point the budget's multiplier is the weighted noise over the budget.
-    fitting.power_limited(factor, shift, roots, x, float(subcarriers), noise / subcarriers)
-    return x
+    rest, guess = out.reshape(factor.shape), noise / subcarriers
+    if limits[1].size == 1:
+        fitting.power_limited(factor, 0.5 / rho, roots, rest, float(subcarriers), guess)
+    else:
+        _group_by_group(factor, 0.5 / rho, roots, rest, x.reshape(factor.shape), limits, guess)
+    return out
+
+
+@routine
+def _group_by_group(
+    factor: ComplexArray,
+    shift: float,
+    missing: ComplexArray,
+    rest: ComplexArray,
+    x: ComplexArray,
+    limits: tuple[RealArray, RealArray, Array],
+    guess: float,
+) -> None:
+    """`fitting.power_limited` for each group of antennas in turn. `rest` gets the answer."""
+    (stations, groups, columns), (subcarriers, tx, total) = limits, x.shape
+    size, unspent = tx // len(groups), stations * subcarriers
+    own = np.empty((subcarriers, size, total), np.complex128)
+    part = np.empty(own.shape, np.complex128)
+    wanted, minus = np.empty(missing.shape, np.complex128), small.empty(size, total)
+    for g in range(len(groups)):
+        for s in range(subcarriers):
+            small.take(x[s], g * size, 0, minus)
+            small.scale(minus, -1.0)
+            small.add_inner(factor[s, g * size : (g + 1) * size], minus, missing[s])
+            unspent[g * len(stations) // len(groups)] -= small.overlap(minus, minus)
+    for g in range(len(groups)):
+        first, last, b = g * size, (g + 1) * size, g * len(stations) // len(groups)
+        for s in range(subcarriers):
+            small.take(factor[s], first, 0, own[s])
+            small.take(rest[s], first, 0, part[s])
+            small.add_inner(own[s], x[s, first:last], missing[s])
+            unspent[b] += small.overlap(x[s, first:last], x[s, first:last])
+            for j in range(total):
+                for i in range(total):
+                    wanted[s, i, j] = missing[s, i, j] * columns[b, j]
+                for i in range(size):
+                    part[s, i, j] *= columns[b, j]
+        budget = max(min(groups[g] * subcarriers, unspent[b]), _LEAST_BUDGET)
+        fitting.power_limited(own, shift, wanted, part, budget, guess)
+        unspent[b] -= small.overlap(part, part)
+        for s in range(subcarriers):
+            small.assign(part[s], rest[s, first:last])
+            small.scale(part[s], -1.0)
+            small.add_inner(own[s], part[s], missing[s])
+
+
+@routine
+def _by_station(v_rf: ComplexArray, other: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
+    """V_RF, and V_BB or X, with a station axis."""
+    each = v_rf.reshape((-1, v_rf.shape[-2], v_rf.shape[-1]))
+    return each, other.reshape((len(other), len(each), other.shape[-2], other.shape[-1]))
+
+
+@routine
+def _hybrid(v_rf: ComplexArray, v_bb: ComplexArray, like: ComplexArray) -> ComplexArray:
+    out = np.empty(like.shape, np.complex128)
+    (analog, digital), each = _by_station(v_rf, v_bb), _by_station(v_rf, out)[1]
+    small.clear(out)
+    for s in range(len(out)):
+        for b in range(len(analog)):
+            small.add_product(analog[b], digital[s, b], each[s, b])
+    return out
 
 
 @routine
@@ -155,9 +225,17 @@ def _target(x: ComplexArray, rho: float, dual: ComplexArray) -> ComplexArray:
 
 @lenient_kernel
 def digital_precoder(
-    v_rf: ComplexArray, x: ComplexArray, rho: float, dual: ComplexArray
+    v_rf: ComplexArray, v_bb: ComplexArray, x: ComplexArray, rho: float, dual: ComplexArray
 ) -> ComplexArray:
-    return fitting.fit(v_rf, _target(x, rho, dual))
+    out = np.empty(v_bb.shape, np.complex128)
+    (analog, target), each = _by_station(v_rf, _target(x, rho, dual)), _by_station(v_rf, out)[1]
+    small.clear(out)
+    for b in range(len(analog)):
+        white = small.whitener(small.inner(analog[b], analog[b]))
+        for s in range(len(out)):
+            whitened = small.product(white, small.inner(analog[b], target[s, b]))
+            small.add_inner(white, whitened, each[s, b])
+    return out
 
 
 @lenient_kernel
@@ -170,22 +248,23 @@ def analog_precoder(
     roots: ComplexArray,
     mask: Array,
 ) -> ComplexArray:
-    target = _target(x, rho, dual)
-    rows, chains = v_rf.shape
-    b, c = small.zeros(rows, chains), small.zeros(chains, chains)
-    for s in range(v_bb.shape[0]):
-        v_bb_h = small.adjoint(v_bb[s])
-        small.add_product(target[s], v_bb_h, b)
-        small.add_product(v_bb[s], v_bb_h, c)
-    return phases.column_descent(v_rf, b, c, roots, mask)
+    out = np.empty(v_rf.shape, np.complex128)
+    (analog, target), digital = _by_station(v_rf, _target(x, rho, dual)), _by_station(v_rf, v_bb)[1]
+    stations, rows, chains = analog.shape
+    for n in range(stations):
+        b, c = small.zeros(rows, chains), small.zeros(chains, chains)
+        for s in range(len(digital)):
+            v_bb_h = small.adjoint(digital[s, n])
+            small.add_product(target[s, n], v_bb_h, b)
+            small.add_product(digital[s, n], v_bb_h, c)
+        each = out.reshape(analog.shape)[n]
+        small.assign(phases.column_descent(analog[n], b, c, roots, mask), each)
+    return out
 
 
 @lenient_kernel
 def mismatch(x: ComplexArray, v_rf: ComplexArray, v_bb: ComplexArray) -> ComplexArray:
-    out = np.empty(x.shape, np.complex128)
-    small.clear(out)
-    for s in range(v_bb.shape[0]):
-        small.add_product(v_rf, v_bb[s], out[s])
+    out = _hybrid(v_rf, v_bb, x)
     small.combine(1.0, x, -1.0, out, out)
     return out
 

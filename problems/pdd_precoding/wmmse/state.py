@@ -8,7 +8,10 @@ from pdd import ComplexArray
 # Without slots an instance is made twice as fast, and the engine makes one for every block.
 @frozen(eq=False, slots=False)
 class State:
-    """Users' precoders stand side by side, so the coupling reads x = v_rf @ v_bb."""
+    """Users' precoders stand side by side, so the coupling reads x = v_rf @ v_bb.
+
+    With several stations, `v_rf`, `v_bb` and `x` have a station axis before their rows.
+    """
 
     u_bb: ComplexArray  # (subcarrier, user, rx_rf, streams)
     w: ComplexArray  # (subcarrier, user, streams, streams)

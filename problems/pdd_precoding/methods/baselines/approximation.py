@@ -21,10 +21,10 @@ from pdd_precoding.methods.baselines.search import Search
 from pdd_precoding.methods.digital import digital
 from pdd_precoding.model.contract import Options, Solution, takes
 from pdd_precoding.model.system import System, side_by_side
-from pdd_precoding.networks.beams import pursued
+from pdd_precoding.networks.beams import matching_pursuit
 from pdd_precoding.networks.kinds import Codebook, Network
 from pdd_precoding.rates.exact import mmse_combiners
-from pdd_precoding.wmmse.problem import at_full_power, relaxed
+from pdd_precoding.wmmse.problem import relaxed
 
 # Errors are shares of the target's squared norm.
 _RELATIVE, _ABSOLUTE = 2e-4, 1e-7
@@ -89,7 +89,7 @@ def omp(system: System, options: Options) -> Solution:
     search = Search(options)
     x = _digital(system, options, search)
     v_rf = _pursue(x[0], np.empty((system.tx, 0)), system.tx_rf, system.tx_network)
-    v_bb = at_full_power(system, v_rf, least_squares(v_rf, x))
+    v_bb = system.power.filled(least_squares(v_rf, x), v_rf)
     # The receivers must listen along the beams that were chosen, not the digital ones.
     each = zip(mmse_combiners(system, v_rf @ v_bb)[0], system.heard(v_rf @ v_bb)[0], strict=True)
     u_rf = np.stack([_pursue(*user, system.rx_rf, system.rx_network) for user in each])
@@ -140,7 +140,7 @@ def _extract_phases(
 def _pursue(target: Array, heard: Array, chains: int, network: Network) -> Array:
     """Greedy beams for the target, in the norm of the covariance I + heard heard^H."""
     if isinstance(network, Codebook):
-        return pursued(target, heard, chains, network.columns)
+        return matching_pursuit(target, heard, chains, network.columns)
     # An FFT matches all steering vectors at once, where their codebook would take antennas squared.
     antennas, beams, handler = len(target), _OVERSAMPLING * len(target), network.entries
 
@@ -150,8 +150,8 @@ def _pursue(target: Array, heard: Array, chains: int, network: Network) -> Array
     chosen: list[int] = []
     residual = target
     for _ in range(chains):
-        pull = residual + heard @ (herm(heard) @ residual)
-        match = np.linalg.norm(np.fft.fft(pull, beams, axis=0), axis=1)
+        gradient = residual + heard @ (herm(heard) @ residual)
+        match = np.linalg.norm(np.fft.fft(gradient, beams, axis=0), axis=1)
         match[chosen] = -1  # on a grid, a beam still matches what its rounded copy leaves
         chosen.append(int(match.argmax()))
         steering = np.exp(2j * np.pi * np.outer(range(antennas), chosen) / beams)

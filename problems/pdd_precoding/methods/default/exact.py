@@ -1,7 +1,5 @@
 """With RF chains enough, the hybrid design that equals a fully digital one."""
 
-import math
-
 import numpy as np
 from attrs import evolve
 
@@ -11,7 +9,6 @@ from pdd_precoding.model.contract import Solution
 from pdd_precoding.model.system import System
 from pdd_precoding.networks.beams import all_tones
 from pdd_precoding.rates.exact import mmse_combiners
-from pdd_precoding.wmmse.problem import at_full_power
 
 
 def matches_digital(system: System) -> bool:
@@ -28,11 +25,10 @@ def matches_digital(system: System) -> bool:
 
 
 def exactly(system: System, digital: Solution) -> Solution:
-    """The hybrid design with this digital one's precoders and combiners."""
+    """The hybrid design with this digital one's precoders, as they are sent, and combiners."""
     x = digital.v_bb
     v_rf = _spanning(all_tones(x[..., system.sent.ravel()]), system.tx_rf)
-    heard = at_full_power(system, None, x) * math.sqrt(digital.spent)
-    u_rf = _spanning(all_tones(mmse_combiners(system, heard)), system.rx_rf)
+    u_rf = _spanning(all_tones(mmse_combiners(system, x)), system.rx_rf)
     return evolve(digital, v_rf=v_rf, v_bb=least_squares(v_rf, x, compiled=False), u_rf=u_rf)
 
 

@@ -1,100 +1,91 @@
 """The built-in stages. docs/method.md explains each."""
 
-import math
 from functools import partial
-from typing import cast
 
 from attrs import evolve
 
-from pdd import Penalty, Stop
+from pdd import Penalty
 from pdd_blocks import Subspace
-from pdd_precoding.methods.candidate import Candidate
+from pdd_precoding.methods.default.blocks import blocks_apply, run_blocks
 from pdd_precoding.methods.default.exact import exactly, matches_digital
-from pdd_precoding.methods.default.job import Job, Step
-from pdd_precoding.methods.default.plans import has_fine_grids
+from pdd_precoding.methods.default.job import Job, Stage
 from pdd_precoding.methods.default.starts import fresh_start
-from pdd_precoding.methods.digital import digital
-from pdd_precoding.model.contract import Solution
-from pdd_precoding.uplink.hybrid import Settled
-from pdd_precoding.wmmse.problem import six_blocks
+from pdd_precoding.methods.digital import digital_design
+from pdd_precoding.search.candidate import Candidate
+from pdd_precoding.search.feasibility import polished, refined
+from pdd_precoding.search.quantisation import hardened
 
 _RANKING_TOLERANCE = 1e-4
 
 
 def _start(job: Job, earlier: Candidate | None) -> Candidate:
-    """Beams along a rough digital design: first from the strongest modes, then at random."""
-    if matches_digital(system := job.system):
-        if (given := job.options.start) is not None:
-            given = evolve(given, v_bb=system.precoder(given.v_rf, given.v_bb, given.delays))
-        exact = exactly(system, digital(system, evolve(job.options, start=given)))
-        known = None if exact.multipliers is None else Penalty(1.0, exact.multipliers)
-        return evolve(job.candidate(exact, "the start"), refined_to=0.0, penalty=known)
-    return fresh_start(job) if earlier is None else earlier
+    """Beams along a rough digital design or, with chains enough, the digital design itself."""
+    if not matches_digital(system := job.system):
+        return fresh_start(job) if earlier is None else earlier
+    if (given := job.options.start) is not None:
+        given = evolve(given, v_bb=system.precoder(given.v_rf, given.v_bb, given.delays))
+    exact = exactly(system, digital_design(system, evolve(job.options, start=given), job.runs))
+    known = None if exact.multipliers is None else Penalty(1.0, exact.multipliers)
+    return evolve(job.candidate(exact, "the start"), refined_to=0.0, penalty=known)
 
 
-def _blocks(job: Job, design: Candidate) -> Candidate:
-    """The paper's six blocks: briefly or, if the caller has chosen any part, to their own end."""
-    options = job.options
-    sweeps = job.plan.sweeps if "refine" in (options.stages or ["refine"]) else 2
-    if not (isinstance(design, Settled) and (sweeps or options.steers_blocks)):
-        return design
-    problem = six_blocks(job.system).with_blocks(options.blocks)
-    if not options.steers_blocks:
-        stop = Stop(iterations=1, sweeps=sweeps, optimality=math.inf)
-        problem = evolve(problem, stop=stop)
-    result = job.runs.solve(problem, start=design.state, order=options.order, rule=options.rule)
-    state = result.state
-    made: Candidate = job.search.of(Solution(v_rf=state.v_rf, v_bb=state.v_bb, u_rf=state.u_rf))
-    made = evolve(made, status=result.status) if options.steers_blocks else made.or_better(design)
-    return evolve(made, histories=(*design.histories, result.history))
+def _can_harden(job: Job, design: Candidate) -> bool:
+    networks = job.system.tx_network, job.system.rx_network
+    return any(network.hardens for network in networks) and not job.runs.cut_short
 
 
 def _harden(job: Job, design: Candidate) -> Candidate:
     """Relax a discrete network, and take it back onto its values by PDD."""
-    return _hardened(job, design, job.plan.relaxed_steps, job.plan.hardening)
+    return _or_hardened(job, design, job.plan.relaxed_steps, job.plan.hardening)
 
 
-def _hardened(job: Job, design: Candidate, relaxed_steps: int, iterations: int) -> Candidate:
-    hardens = job.system.tx_network.hardens or job.system.rx_network.hardens
-    if not (iterations and hardens) or job.runs.cut_short:
-        return design
-    hardened = job.search.hardened(design, relaxed_steps, iterations)
+def _or_hardened(job: Job, design: Candidate, relaxed_steps: int, iterations: int) -> Candidate:
+    made = hardened(job.search, design, relaxed_steps, iterations)
     if not job.plan.ranking_passes:
-        return design.or_better(_refine(job, hardened))
+        return design.or_better(_refine(job, made))
     polish = partial(
         job.search.polish, passes=job.plan.ranking_passes, tolerance=_RANKING_TOLERANCE
     )
-    return cast(Candidate, polish(design).or_better(polish(hardened)))
+    return polish(design).or_better(polish(made))
+
+
+def _ranking_tolerance(job: Job) -> float:
+    """A lone start of a plain system is refined to the end at once, which saves a second run."""
+    ranked = job.plan.starts > 1 or not job.system.is_plain
+    return max(_RANKING_TOLERANCE * ranked, job.plan.tolerance)
+
+
+def _can_refine(job: Job, design: Candidate) -> bool:
+    return design.refined_to > _ranking_tolerance(job) and not job.runs.cut_short
 
 
 def _refine(job: Job, design: Candidate) -> Candidate:
     """Quasi-Newton steps on all that is continuous, far enough to rank the start."""
-    ranked = job.plan.starts > 1 or not job.system.is_plain
-    tolerance = max(_RANKING_TOLERANCE * ranked, job.plan.tolerance)
-    return cast(Candidate, job.search.refine(design, steps=job.plan.steps, tolerance=tolerance))
+    return refined(job.search, design, steps=job.plan.steps, tolerance=_ranking_tolerance(job))
+
+
+def _can_polish(job: Job, design: Candidate) -> bool:
+    unfinished = job.search.cost.analog.is_discrete or design.refined_to > job.plan.tolerance
+    return unfinished and not job.runs.cut_short
 
 
 def _polish(job: Job, design: Candidate) -> Candidate:
     """Refine to the end, with single changes of discrete entries in between."""
-    plan, search = job.plan, job.search
-    design = _hardened(job, design, 0, plan.rehardening)
-    # On a fine grid, ever smaller changes would go on helping, as steps on free phases do.
-    search.least_gain = plan.least_gain or plan.tolerance * has_fine_grids(job.system)
-    made = search.polish(design, plan.closing_passes, steps=plan.steps, tolerance=plan.tolerance)
-    return cast(Candidate, made)
+    plan = job.plan
+    if plan.rehardening and _can_harden(job, design):
+        design = _or_hardened(job, design, 0, plan.rehardening)
+    return polished(job.search, design, plan.passes, steps=plan.steps, tolerance=plan.tolerance)
 
 
 def _baseband(job: Job, design: Candidate) -> Candidate:
     """New digital matrices behind the analog ones as they are."""
-    analog = design.values.keys() & {"v_rf", "u_rf", "delays"}
-    held = job.search.sets | {name: Subspace(False, design.values[name]) for name in analog}
-    made = job.search.refine(design, held, steps=job.plan.steps, tolerance=job.plan.tolerance)
-    return cast(Candidate, made)
+    held = {name: Subspace(False, design.values[name]) for name in job.search.cost.analog.like}
+    return refined(job.search, design, held, steps=job.plan.steps, tolerance=job.plan.tolerance)
 
 
-start = Step("start", _start, starts=True)
-blocks = Step("blocks", _blocks)
-harden = Step("harden", _harden)
-refine = Step("refine", _refine)
-polish = Step("polish", _polish, on_best=True)
-baseband = Step("baseband", _baseband)
+start = Stage("start", _start, draws_start=True)
+blocks = Stage("blocks", run_blocks, blocks_apply, takes_blocks=True)
+harden = Stage("harden", _harden, _can_harden)
+refine = Stage("refine", _refine, _can_refine)
+polish = Stage("polish", _polish, _can_polish, on_best=True)
+baseband = Stage("baseband", _baseband, keeps_analog=True)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from attrs import evolve
@@ -11,49 +11,43 @@ from numpy.random import Generator
 import pdd
 from pdd import Array, NotApplicable
 from pdd_blocks import Masked, herm, least_squares
-from pdd_precoding.goals.builtin import Goal
-from pdd_precoding.methods.candidate import Candidate
 from pdd_precoding.methods.default.job import Job
 from pdd_precoding.methods.default.scheduling import chosen_streams
-from pdd_precoding.methods.digital_starts import scattered, strongest_modes
 from pdd_precoding.model.contract import Options, Solution
 from pdd_precoding.model.system import System, by_user, side_by_side
-from pdd_precoding.networks.kinds import Codebook, Dynamic
+from pdd_precoding.networks.kinds import Dynamic
+from pdd_precoding.rates.modes import scattered, strongest_modes
+from pdd_precoding.search.candidate import Candidate
+from pdd_precoding.search.surrogate import sketch
+
+# Values of uneven moduli can suit a weaker beam better than the strongest, so only one start in
+# this many follows the strongest.
+_UNBLURRED = 4
+_FAINTEST_USER = 1e-3  # of the strongest one's amplitude, below which a user counts as idle
 
 
 def fresh_start(job: Job) -> Candidate:
     """Beams along a rough digital design: first from the strongest modes, then at random."""
-    system, rng, first = job.system, job.runs.rng, not job.fresh_starts
-    job.fresh_starts += 1
-    if system.chooses_streams:
-        directions = strongest_modes(system)[0]
-        sent = chosen_streams(system, directions, rng, job.fresh_starts - 1)
+    system, rng, sent = job.system, job.runs.rng, job.system.sent
+    if job.attempt and not system.chooses_streams:
+        directions = scattered(system.h, system.streams, rng)
     else:
-        directions, sent = (
-            strongest_modes(system)[0] if first else scattered(system, rng),
-            system.sent,
-        )
-    precoders, combiners, spent = job.search.sketch(
-        directions * sent[:, None, :], job.plan.sketch_steps
-    )
-    u_rf, delays = system.rx_network.beams(combiners, rng), None
-    if not (system.tx_entries.even and system.rx_entries.even) and job.fresh_starts % 4 != 1:
-        # Values of uneven moduli can suit a weaker beam better than the strongest.
+        directions = strongest_modes(system.h, system.streams)[0]
+    if system.chooses_streams:
+        sent = chosen_streams(system, directions, rng, job.attempt)
+    digital, combiners = sketch(job.search, directions * sent[:, None, :], job.plan.sketch_steps)
+    precoders, u_rf, delays = digital.v_bb, system.rx_network.beams(combiners, rng), None
+    if not (system.tx_entries.even and system.rx_entries.even) and job.attempt % _UNBLURRED:
         u_rf = system.rx_network.beams(_blurred(combiners, rng), rng)
         precoders = side_by_side(herm(system.h) @ (u_rf @ np.linalg.pinv(u_rf) @ combiners))
-    if system.delay_lines is None:
-        v_rf = system.tx_network.beams(
-            precoders if system.aim.is_sum_rate else _evened(system, precoders), rng
-        )
-        v_bb = least_squares(v_rf, precoders)
+    if (lines := system.delay_lines) is None:
+        wanted = precoders if system.aim.is_sum_rate else _evened(system, precoders)
+        v_bb = least_squares(v_rf := system.tx_network.beams(wanted, rng), precoders)
     else:
-        delays, phases = system.delay_lines.matching(_matched(system, u_rf, sent), system.tx_mask)
+        delays, phases = lines.matching(_matched(system, u_rf, sent), system.tx_mask)
         v_rf = system.tx_entries.beams(phases)
-        v_bb = np.linalg.pinv(v_rf * system.delay_lines.turns(delays), rtol=1e-6) @ precoders
-    design: Candidate = job.search.of(
-        Solution(v_rf=v_rf, v_bb=v_bb, u_rf=u_rf, delays=delays, spent=spent)
-    )
-    return design
+        v_bb = np.linalg.pinv(v_rf * lines.phase_factors(delays), rtol=1e-6) @ precoders
+    return job.search.of(evolve(digital, v_rf=v_rf, v_bb=v_bb, u_rf=u_rf, delays=delays))
 
 
 def _blurred(beams: Array, rng: Generator) -> Array:
@@ -64,7 +58,7 @@ def _evened(system: System, precoders: Array) -> Array:
     """A near user needs little power, but a beam of its own all the same."""
     norms = np.sqrt((abs(by_user(precoders, system.users)) ** 2).sum((0, 2, 3)))
     return np.asarray(
-        precoders / np.maximum(norms, 1e-3 * norms.max() + 1e-290).repeat(system.streams)
+        precoders / np.maximum(norms, _FAINTEST_USER * norms.max() + 1e-290).repeat(system.streams)
     )
 
 
@@ -78,11 +72,11 @@ def _matched(system: System, u_rf: Array, sent: Array) -> Array:
     return np.asarray((herm(system.h) @ u_rf)[:, users, :, chains].transpose(1, 2, 0))
 
 
-def rivals(system: System, options: Options) -> Iterator[Solution]:
+def warm_starts(system: System, options: Options) -> Iterator[Solution]:
     """For switches, the design with fixed subarrays; for a codebook, that of `omp`."""
     ends, options = (
         {"tx": system.tx_network, "rx": system.rx_network},
-        evolve(options, callback=None, start=None),
+        evolve(options, callback=None),
     )
     fixed: dict[str, Any] = {
         f"{side}_handler": Masked(
@@ -93,15 +87,6 @@ def rivals(system: System, options: Options) -> Iterator[Solution]:
     }
     if fixed:
         yield pdd.lookup("method", "pdd", "precoding")(evolve(system, **fixed), options)
-    if any(isinstance(end, Codebook) for end in ends.values()) and system.extras <= {"a codebook"}:
+    if system.extras == {"a codebook"}:
         with suppress(NotApplicable):
             yield pdd.lookup("method", "omp", "precoding")(system, options)
-
-
-def without_floors(system: System, options: Options) -> Solution:
-    """The design for the sum rate within the other limits, which may meet floors in passing."""
-    aim = evolve(system.aim, goal=Goal(), floors=None)
-    method: Any = pdd.lookup("method", "pdd", "precoding")
-    return cast(
-        Solution, method(evolve(system, aim=aim), evolve(options, callback=None, start=None))
-    )

@@ -1,0 +1,61 @@
+"""Designs for simpler requests, which one with limits must not lose to."""
+
+import time
+from collections.abc import Callable
+
+from attrs import evolve
+
+from pdd import Runs
+from pdd_precoding.goals.builtin import MaxMin
+from pdd_precoding.model.contract import Options, Solution
+from pdd_precoding.model.system import System
+from pdd_precoding.rates.downlink import Downlink
+from pdd_precoding.search.candidate import Candidate, scored
+from pdd_precoding.search.cost import Cost
+from pdd_precoding.search.variables import HYBRID
+
+Designer = Callable[[System, Options, Runs], Solution]
+
+_ROUNDING = 1e-9
+
+
+def within_limits(design: Designer, system: System, options: Options, runs: Runs) -> Solution:
+    """A limit that the design without it keeps costs nothing, and floors within reach are met."""
+    aim, starts = system.aim, []
+    if aim.relaxed is not None and not _must_bind(system):
+        free = within_limits(design, evolve(system, aim=aim.relaxed), options, runs)
+        point = _scored(system, free)
+        if not point.violation and point.solution.spent >= free.spent * (1 - _ROUNDING):
+            return free
+        starts = [free] * (free.v_rf is not None and not system.has_free_phases)
+    best = design(system, options, runs)
+    short = aim.floors is not None and aim.shortfall(_scored(system, best).rates)
+    if short and not runs.cut_short:
+        starts.append(_fairest(design, system, options, runs))
+    for start in starts:
+        if not runs.cut_short:
+            other = design(system, evolve(options, start=start), runs)
+            best = other if _scored(system, other).beats(_scored(system, best)) else best
+    return evolve(best, status=runs.cut_short or best.status)
+
+
+def _must_bind(system: System) -> bool:
+    """Whether the antennas' limits leave no room beyond the budget that the goal would spend."""
+    limits = system.aim.antenna_limits
+    return limits is not None and system.aim.goal.spends_all and limits.sum() <= 1 + _ROUNDING
+
+
+def _fairest(design: Designer, system: System, options: Options, runs: Runs) -> Solution:
+    """The design that gives every user the same share of its floor, as a caller would get it."""
+    floors = system.aim.floors
+    assert floors is not None
+    aim = evolve(system.aim, goal=MaxMin(), floors=None)
+    own = Runs(options.seed, runs.deadline - time.perf_counter())
+    return within_limits(
+        design, evolve(system, aim=aim, weights=floors / floors.mean()), options, own
+    )
+
+
+def _scored(system: System, solution: Solution) -> Candidate:
+    ends = [name for name in HYBRID if getattr(solution, name) is not None]
+    return scored(Cost(system, ends, Downlink(system)), solution)

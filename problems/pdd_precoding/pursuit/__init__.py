@@ -1,1 +1,0 @@
-"""The search for any goal, limits, network and channels."""

@@ -1,0 +1,62 @@
+"""A design on its way through a search."""
+
+import math
+from typing import Any
+
+import numpy as np
+from attrs import evolve, frozen
+
+from pdd import Array, History, RealArray
+from pdd_blocks import Point
+from pdd_blocks.compiled import dense
+from pdd_precoding.model.contract import Solution
+from pdd_precoding.search.cost import Cost
+from pdd_precoding.search.variables import Values
+
+
+@frozen(eq=False, kw_only=True)
+class Candidate(Point):
+    """A point of a search, with the `solution` that it stands for and its rates in bit/s/Hz."""
+
+    solution: Solution
+    rates: RealArray
+
+
+def candidate_at(cost: Cost, values: Values, v_bb: Array | None = None) -> Candidate:
+    """These values, judged. V_BB follows from them unless it is given."""
+    if v_bb is None:
+        baseband, log_power = dense(values["baseband"]), cost.log_power(values)
+        v_bb = cost.link.v_bb(*cost.analog.matrices(values), baseband, log_power)
+    at, v_bb = cost.judged(values, v_bb)
+    value = cost.goal.value(cost.weights, at)
+    return Candidate(
+        values={"level": np.array(value)} | values if cost.goal.has_level else values,
+        objective=math.inf if math.isnan(value) else -value,
+        violation=cost.system.aim.violation(at),
+        solution=cost.analog.solution(values, v_bb, math.exp(at.log_power)),
+        rates=at.rates,
+    )
+
+
+def scored(cost: Cost, solution: Solution) -> Candidate:
+    """A design, judged. Its values still lack the baseband variable."""
+    system, values = cost.system, cost.analog.values(solution)
+    if "log_power" in cost.like:
+        x = system.precoder(solution.v_rf, solution.v_bb, solution.delays)
+        values["log_power"] = system.power.log_loads(x, solution.spent)
+    return candidate_at(cost, values, dense(solution.v_bb * cost.analog.unit))
+
+
+def candidate_of(cost: Cost, solution: Solution) -> Candidate:
+    """A design as a point that a search can go on from."""
+    point = scored(cost, solution)
+    v_bb = dense(point.solution.v_bb * cost.analog.unit)
+    baseband = dense(cost.link.baseband(*cost.analog.matrices(point.values), v_bb))
+    return evolve(point, values={"baseband": baseband, **point.values})
+
+
+def solution_of(design: Candidate, **fields: Any) -> Solution:
+    """The candidate as a method returns it."""
+    known: dict[str, Any] = {"status": design.status, "history": History.joined(design.histories)}
+    known["multipliers"] = design.penalty and design.penalty.duals
+    return evolve(design.solution, **known | fields)

@@ -1,0 +1,98 @@
+"""Refining a start under limits: from simpler goals first, and towards floors that it misses."""
+
+import math
+from typing import Any
+
+import numpy as np
+from attrs import evolve
+
+from pdd import Status
+from pdd_precoding.search.candidate import Candidate
+from pdd_precoding.search.search import DesignSearch
+from pdd_precoding.search.surrogate import surrogate, with_multipliers
+
+_GUIDING_STEPS, _GUIDING_TOLERANCE = 60, 3e-4
+# Of a floor: what a refinement still makes up, and what is too much for it to start from.
+_NEARLY_MET, _FAR_OFF = 1e-3, 0.5
+_POWER_RANGE, _POWER_PRECISION = 100.0, 0.1  # in its logarithm
+
+
+def refined(
+    search: DesignSearch, point: Candidate, sets: Any = None, *, steps: int, tolerance: float
+) -> Candidate:
+    """As `search.refine`, from any start. `sets` replace those of the analog variables."""
+    if (sets is None and point.refined_to <= tolerance) or search.runs.cut_short:
+        return point
+    shortfall, budget = search.system.aim.shortfall, {"steps": steps, "tolerance": tolerance}
+    first = _guided(search, point, sets) if point.penalty is None else point
+    if shortfall(first.rates) and not shortfall((raised := _enough(search, first)).rates):
+        first = raised
+    if short := shortfall(first.rates):
+        other = nearest(search)
+        near = other.refine(other.of(first.solution), _within(other, sets), **budget)
+        # That spends all the power, so a start that is not far off is the better one.
+        if shortfall(near.rates) > _NEARLY_MET or short > _FAR_OFF:
+            first = _enough(search, search.of(near.solution, first))
+        short = shortfall(near.rates)
+    if short > _NEARLY_MET:
+        made = evolve(first, status=Status.INFEASIBLE, refined_to=math.inf if sets else 0.0)
+    else:
+        made = search.refine(with_multipliers(search.cost, first), _within(search, sets), **budget)
+    if not point.beats(made):
+        return made
+    return evolve(point, penalty=made.penalty, status=made.status, refined_to=made.refined_to)
+
+
+def polished(search: DesignSearch, point: Candidate, passes: int, **budget: Any) -> Candidate:
+    """As `search.polish`. While floors are missed, the moves are those that come nearer."""
+    point, shortfall = refined(search, point, **budget), search.system.aim.shortfall
+    if shortfall(point.rates):
+        other = nearest(search)
+        near = other.polish(other.of(point.solution), passes, **budget)
+        point = point.or_better(evolve(search.of(near.solution, point), penalty=None))
+        if shortfall(point.rates):
+            return evolve(point, status=Status.INFEASIBLE)
+        point = refined(search, point, **budget)
+    return search.polish(point, passes, **budget)
+
+
+def nearest(search: DesignSearch) -> DesignSearch:
+    """The search that only comes near to the floors."""
+    return search.on(evolve(search.system, aim=search.system.aim.nearest))
+
+
+def _within(search: DesignSearch, analog: Any) -> Any:
+    return analog and search.sets | analog
+
+
+def _enough(search: DesignSearch, point: Candidate) -> Candidate:
+    """For the least power: the same design with about what its floors need, or with all."""
+    if not search.cost.goal.lowers_power:
+        return point
+    now, shortfall = point.values["log_power"], search.system.aim.shortfall
+
+    def at(change: float) -> Candidate:
+        return search.point(point.values | {"log_power": np.asarray(now + change)})
+
+    low, high = (0.0, -now.max()) if shortfall(point.rates) else (-_POWER_RANGE, 0.0)
+    while high - low > _POWER_PRECISION:
+        middle = (low + high) / 2
+        low, high = (middle, high) if shortfall(at(middle).rates) else (low, middle)
+    return evolve(at(high), histories=point.histories, penalty=point.penalty)
+
+
+def _guided(search: DesignSearch, point: Candidate, sets: Any) -> Candidate:
+    """The design for a simpler goal: a weighted sum rate, or the part that goes by the rates."""
+    system, aim = search.system, search.system.aim
+    if aim.is_sum_rate or system.samples is not None:
+        return point
+    spent = system.power.most if aim.goal.spends_all else point.solution.spent
+    if aim.by_rates or aim.in_rates.is_sum_rate:
+        simpler = surrogate(system, spent)
+    else:
+        spent = spent if aim.in_rates.spends_all else 1.0
+        simpler = evolve(system, h=system.h * math.sqrt(spent), aim=aim.in_rates)
+    guide = search.on(simpler)
+    first = guide.of(evolve(point.solution, spent=min(point.solution.spent / spent, 1.0)))
+    made = refined(guide, first, sets, steps=_GUIDING_STEPS, tolerance=_GUIDING_TOLERANCE).solution
+    return search.of(evolve(made, spent=made.spent * spent), point)

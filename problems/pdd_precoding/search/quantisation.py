@@ -1,0 +1,86 @@
+"""From free analog entries to allowed values."""
+
+from typing import Any
+
+import numpy as np
+from attrs import evolve
+
+from pdd import Status
+from pdd_blocks import Subspace
+from pdd_precoding.search.candidate import Candidate
+from pdd_precoding.search.feasibility import nearest, refined
+from pdd_precoding.search.search import DesignSearch
+from pdd_precoding.search.variables import Values
+
+_RELAXED_TOLERANCE = 1e-3
+# A turn of rounding takes so many steps to this tolerance, and counts as so many iterations.
+_TURN_STEPS, _TURN_TOLERANCE, _TURN_ITERATIONS = 16, 3e-3, 4
+_DELAY_A_RANK = 0.1  # as a distance from an allowed value, for each chain that is stronger
+
+
+def hardened(
+    search: DesignSearch, design: Candidate, relaxed_steps: int, iterations: int
+) -> Candidate:
+    """Free the analog entries for some steps, and draw them back to allowed values by PDD."""
+    aim, relaxed, spans = search.system.aim, {}, {}
+    for name, end in search.cost.analog.networks.items():
+        relaxed[name], spans[name] = end.loosened(design.values[name])
+        if aim.is_sum_rate and end.entries.collinear and end.entries.even:
+            # Free phases would lead all starts to one design, which signs cannot follow.
+            relaxed[name] = spans[name]
+    if aim.is_sum_rate:
+        values = search.descend(design.values, relaxed_steps, search.sets | relaxed)
+    else:
+        if relaxed_steps:
+            design = refined(
+                search, design, relaxed, steps=relaxed_steps, tolerance=_RELAXED_TOLERANCE
+            )
+        if design.status is Status.INFEASIBLE and aim.floors is not None:
+            other = nearest(search)
+            near = hardened(other, other.of(design.solution), 0, iterations)
+            return evolve(search.of(near.solution, design), penalty=None)
+        values = design.values
+    free = evolve(design, values=_free_copies(search, values))
+    if aim.by_rates:
+        return search.harden(free, iterations, sets=search.sets | spans)
+    return _rounded_in_turns(search, free, relaxed, max(iterations // _TURN_ITERATIONS, 1))
+
+
+def _free_copies(search: DesignSearch, values: Values) -> Values:
+    """Relaxed values, scaled to suit the allowed ones. The baseband variable makes up for that."""
+    networks, behind = search.cost.analog.networks, search.cost.link.behind
+    copies = {name: end.free_copy(values[name]) for name, end in networks.items() if end.hardens}
+    if behind in copies and (behind == "v_rf" or not networks[behind].entries.even):
+        inverse = np.linalg.pinv(copies[behind], rtol=1e-6)
+        copies["baseband"] = inverse @ values[behind] @ values["baseband"]
+    return values | copies
+
+
+def _rounded_in_turns(
+    search: DesignSearch, point: Candidate, relaxed: dict[str, Any], turns: int
+) -> Candidate:
+    """Round some entries at a time, so that those still free can make up for it.
+
+    Where X itself is limited, it hangs on fine cancellations, which the two copies of hardening
+    would never settle. Entries near an allowed value go first, and those of the strongest chains.
+    """
+    networks, values = search.cost.analog.networks, point.values
+    ends = {name: end for name, end in networks.items() if end.hardens and values[name].any()}
+    ranks = np.argsort(np.argsort(-(abs(values["baseband"]) ** 2).sum((0, -1))))
+    later = {"v_rf": _DELAY_A_RANK * ranks[..., None, :], "u_rf": np.zeros(())}
+    wired = {name: values[name] != 0 for name in ends}
+    free = dict(wired)
+    for left in np.linspace(1, 0, turns + 1)[1:] ** 2:
+        values, sets = dict(point.values), search.sets | relaxed
+        for name, end in ends.items():
+            allowed = end.where.project(values[name])
+            order = np.where(free[name], abs(values[name] - allowed) + later[name], -1)
+            free[name] = order > np.quantile(order[wired[name]], 1 - left)
+            values[name] = np.where(free[name], values[name], allowed)
+            sets[name] = Subspace(free[name], values[name], within=relaxed[name])
+        point = evolve(search.point(values), penalty=point.penalty, histories=point.histories)
+        if left:
+            # Its own result counts, even if the rounded point has the higher goal before it.
+            bar = evolve(point, violation=np.inf)
+            point = search.refine(bar, sets, steps=_TURN_STEPS, tolerance=_TURN_TOLERANCE)
+    return point
