@@ -37,8 +37,8 @@ class Search(Generic[P]):
         runs: the clock, the random stream and the callback of all its engine runs.
 
     A subclass may know better how to find a `point`, the `sensitivity`, `norms`, `pieces`, `moves`
-    and a `trial`. It may set how many moves make the `shortlist`, and its `patience` with those that do
-    not promise to help.
+    and a `trial`. It may set how many moves make the `shortlist`, and its `patience` with those
+    that do not promise to help.
     """
 
     feasible = 1e-7

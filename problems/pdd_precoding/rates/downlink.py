@@ -7,7 +7,6 @@ import numpy as np
 
 from pdd import Array
 from pdd_precoding.goals.link import Metrics, Slopes
-from pdd_precoding.model.power import NO_POWER
 from pdd_precoding.model.system import System, by_user
 from pdd_precoding.rates import downlink_kernel as kernel
 
@@ -47,24 +46,28 @@ class Downlink:
 
     def __call__(self, v: Array, u: Array, v_bb: Array, log_power: Array) -> tuple[Metrics, Vjp]:
         given = self._by_station(v, v_bb, log_power)
-        each, gains = kernel.precoder(*given)
-        x, powers = each.reshape(len(each), -1, each.shape[3]), given[2] * np.sign(gains)
+        each, gains, spent = kernel.precoder(*given)
+        x = each.reshape(len(each), -1, each.shape[3])
         nats, *known = kernel.rates_and_slopes(self._h, x, u)
-        spent = powers.sum() + NO_POWER
 
         def vjp(slopes: Slopes) -> tuple[Array, Array, Array, Array]:
             by_x, by_u = kernel.rates_vjp(self._h, x, u, *known, slopes["rates"] * self._bits)  # type: ignore[call-arg, arg-type]
             if "x" in slopes:
                 by_x += slopes["x"]
-            by_v, by_v_bb, by_log = kernel.precoder_vjp(
-                *given, each, gains, by_x.reshape(each.shape)
-            )
+            by_v, by_v_bb, by_log = kernel.precoder_vjp(*given, each, gains, by_x.reshape(each.shape))
             if "log_power" in slopes:
-                by_log += powers * (slopes["log_power"] / spent)
+                by_log += given[2] * np.sign(gains) * (slopes["log_power"] / spent)
             by_v, by_v_bb = by_v.reshape(v.shape), by_v_bb.reshape(v_bb.shape)
             return by_v, by_u, by_v_bb, by_log.reshape(log_power.shape)
 
         return Metrics(nats * self._bits, x, math.log(spent)), vjp
+
+    def sent(self, v: Array, u: Array, v_bb: Array, log_power: Array) -> tuple[Metrics, Array]:
+        """The metrics, and V_BB at the scale that it is sent with."""
+        each, gains, spent = kernel.precoder(*self._by_station(v, v_bb, log_power))
+        x = each.reshape(len(each), -1, each.shape[3])
+        rates = kernel.rates_and_slopes(self._h, x, u)[0] * self._bits
+        return Metrics(rates, x, math.log(spent)), v_bb * gains[:, None, None]
 
     def _by_station(
         self, v: Array, v_bb: Array, log_power: Array
@@ -77,18 +80,14 @@ class Downlink:
             self._loading if v.size else 0.0,
         )
 
-    def scaled(self, v: Array, v_bb: Array, log_power: Array) -> Array:
-        """V_BB at the scale that it is sent with."""
-        gains = kernel.precoder(*self._by_station(v, v_bb, log_power))[1]
-        return np.asarray(v_bb * gains.reshape(*log_power.shape, 1, 1))
-
     def baseband(self, v: Array, u: Array, v_bb: Array) -> Array:
         """The baseband variable of the design with this V_BB, at the scale that it is sent with."""
         return v_bb
 
     def v_bb(self, v: Array, u: Array, baseband: Array, log_power: Array) -> Array:
-        """The reverse, at any scale."""
-        return baseband
+        """The reverse, up to a common scale."""
+        gains = kernel.precoder(*self._by_station(v, baseband, log_power))[1]
+        return np.asarray(baseband * gains[:, None, None])
 
     def step_lengths(self, v_bb: Array) -> Array:
         """For each entry, its user's norm at its station: users differ widely."""

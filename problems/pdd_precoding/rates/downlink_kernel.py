@@ -9,20 +9,21 @@ from pdd_blocks.compiled import kernel, routine, small
 
 # A share of noise that keeps dependent RF chains from making a determinant zero.
 _LOADING = 1e-10
+_NO_POWER = 1e-290
 
 
 @kernel
 def precoder(
     v: ComplexArray, v_bb: ComplexArray, powers: RealArray, loading: float
-) -> tuple[ComplexArray, RealArray]:
-    """X = gain V V_BB with each station's mean power as given, and those gains.
+) -> tuple[ComplexArray, RealArray, float]:
+    """X = gain V V_BB with each station's mean power as given; those gains; and the total power.
 
     v is (1 or subcarrier, station, tx, tx_rf), or empty for identities. v_bb is (subcarrier,
     station, tx_rf, all streams), and `loading` times its own squared norm counts as power too.
     """
     subcarriers, stations, rows, total = v_bb.shape
     x = np.empty((subcarriers, stations, v.shape[2] if v.size else rows, total), np.complex128)
-    gains = np.zeros(stations)
+    gains, spent = np.zeros(stations), _NO_POWER
     small.clear(x)
     for b in range(stations):
         size = 0.0
@@ -34,10 +35,11 @@ def precoder(
             size += small.overlap(x[s, b], x[s, b]) + loading * small.overlap(
                 v_bb[s, b], v_bb[s, b]
             )
-        gains[b] = math.sqrt(subcarriers * powers[b] / size) if size > 1e-290 else 0.0
+        if size > _NO_POWER:
+            gains[b], spent = math.sqrt(subcarriers * powers[b] / size), spent + powers[b]
         for s in range(subcarriers):
             small.scale(x[s, b], gains[b])
-    return x, gains
+    return x, gains, spent
 
 
 @kernel

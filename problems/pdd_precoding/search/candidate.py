@@ -24,10 +24,7 @@ class Candidate(Point):
 
 def candidate_at(cost: Cost, values: Values, v_bb: Array | None = None) -> Candidate:
     """These values, judged. V_BB follows from them unless it is given."""
-    if v_bb is None:
-        baseband, log_power = dense(values["baseband"]), cost.log_power(values)
-        v_bb = cost.link.v_bb(*cost.analog.matrices(values), baseband, log_power)
-    at, v_bb = cost.judged(values, v_bb)
+    at, v_bb = cost.judged(values, cost.v_bb(values) if v_bb is None else v_bb)
     value = cost.goal.value(cost.weights, at)
     return Candidate(
         values={"level": np.array(value)} | values if cost.goal.has_level else values,

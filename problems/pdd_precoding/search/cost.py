@@ -120,11 +120,15 @@ class Cost:
         by_x = math.sqrt(squared_norm(slopes["x"]) * squared_norm(at.x)) if "x" in slopes else 0.0
         return float(by_rates + abs(slopes.get("log_power", 0.0)) + by_x) or 1.0
 
+    def v_bb(self, values: Values) -> Array:
+        """The digital precoder of these values, up to its scale."""
+        v, u = self.analog.matrices(values)
+        return self.link.v_bb(v, u, dense(values["baseband"]), self.log_power(values))
+
     def judged(self, values: Values, v_bb: Array) -> tuple[Metrics, Array]:
         """The exact metrics and V_BB as it is sent, once each station is within all its limits."""
         (v, u), log_power = self.analog.matrices(values), self.log_power(values)
-        at = self._exact(v, u, v_bb, log_power)[0]
+        at, sent = self._exact.sent(v, u, v_bb, log_power)
         if self.system.power.constraints and (loads := self.system.power.loads(at.x)).max() > 1:
-            log_power = log_power - np.log(np.maximum(loads, 1)) - 1e-14
-            at = self._exact(v, u, v_bb, log_power)[0]
-        return at, self._exact.scaled(v, v_bb, log_power)
+            return self._exact.sent(v, u, v_bb, log_power - np.log(np.maximum(loads, 1)) - 1e-14)
+        return at, sent

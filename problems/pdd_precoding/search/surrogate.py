@@ -55,7 +55,7 @@ def sketch(search: DesignSearch, directions: Array, steps: int) -> tuple[Solutio
         rough = search.on(surrogate(system, spent), DIGITAL)
         first = directions * np.sqrt(rough.system.weights + _LEAST_WEIGHT)[:, None, None]
         values = rough.descend({"baseband": first}, steps)
-        design = rough.point(values).solution
+        design = Solution(v_rf=None, v_bb=rough.cost.v_bb(values), u_rf=None)
         if not system.spends_all:
             spent = _best_power(Cost(system, DIGITAL), design)
     return evolve(design, spent=spent), values["baseband"]
