@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, Generic
 
 import numpy as np
-from attrs import evolve, field, frozen
+from attrs import asdict, evolve, field, frozen
 from numpy.random import Generator
 
 from pdd.arrays import Array
@@ -18,11 +18,14 @@ from pdd.engine.problem import Problem, S, Stage
 from pdd.engine.result import History, Status
 from pdd.engine.run import Run
 from pdd.errors import BlockError, whole_number
+from pdd.tables import html_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from pdd.outputs import PathLike
+
+_MOST_SHOWN = 6  # So many entries of a variable fit on a line of a notebook's table.
 
 
 @frozen(eq=False)
@@ -69,11 +72,49 @@ class Result(Generic[S]):
         """Continue the run. Keywords change fields of its `Stop`, such as `iterations=50`."""
         return solve(self.problem, start=self, stop=evolve(self.problem.stop, **stop))
 
-    def plot(self, path: PathLike | None = None) -> Figure:
-        """Draw the history, and save it if a path is given."""
+    def plot(self, path: PathLike | None = None, *, label: str = "Objective") -> Figure:
+        """Draw the objective from the start through the inner steps, for a journal's column.
+
+        If a constraint was ever violated, the violation and the penalty parameter follow below it.
+
+        Args:
+            path: a PNG, PDF or SVG file to write.
+            label: of the objective's axis.
+
+        Returns:
+            The matplotlib figure, to adjust, to save, or to show in a notebook.
+
+        Example:
+            >>> import pdd
+            >>> result = pdd.minimize(lambda x: (x - 1) ** 4, {"x": 3.0})
+            >>> figure = result.plot("convergence.pdf", label="Error")
+        """
         from pdd.plots import plot_history
 
-        return plot_history(self.history, path)
+        return plot_history(self.history, path, label=label)
+
+    def _repr_html_(self) -> str:
+        history = self.history
+        rows: list[tuple[str, object]] = [
+            ("status", self.status),
+            ("objective", self.objective),
+            ("violation", f"{self.violation:.2g}"),
+            *(("optimality", f"{last:.2g}") for last in history.optimality[-1:]),
+            ("outer iterations", self.iterations),
+            *(("seconds", f"{last:.3g}") for last in history.steps.seconds[-1:]),
+        ]
+        for name, value in asdict(self.state, recurse=False).items():  # type: ignore[arg-type]
+            rows.append((name, _in_brief(value)))
+        return html_table(rows, notes=[self.message] * (self.status is not Status.CONVERGED))
+
+
+def _in_brief(value: object) -> str:
+    """A variable's entries if they fit on a line, or else its kind and shape."""
+    if not isinstance(value, np.ndarray | np.generic | int | float | complex):
+        return type(value).__name__
+    if (array := np.asarray(value)).size <= _MOST_SHOWN:
+        return np.array2string(array, precision=4, separator=", ")
+    return f"{array.dtype} array of shape {array.shape}"
 
 
 def solve(
