@@ -8,7 +8,7 @@ from typing import Any
 
 from attrs import evolve
 
-from pdd.engine.loop import solve
+from pdd.engine.loop import Result, solve
 from pdd.engine.policies import named
 from pdd.engine.problem import Problem
 from pdd.errors import InputError
@@ -87,9 +87,14 @@ def _problem(name: str, trial: Trial) -> tuple[Problem[Any], dict[str, Any]]:
 
 def _run(name: str, trial: Trial) -> Outcome:
     problem, policies = _problem(name, trial)
-    result = solve(problem, seed=trial.seed, **policies)
+    return outcome_of(solve(problem, seed=trial.seed, **policies))
+
+
+def outcome_of(result: Result[Any]) -> Outcome:
+    """What a study records of a result: the problem's own metrics, and then the engine's."""
+    own = result.problem.metrics
     metrics = {
-        **(problem.metrics(result.state) if problem.metrics else {}),
+        **(own(result.state) if own else {}),
         "objective": result.objective,
         "violation": result.violation,
         "iterations": result.iterations,

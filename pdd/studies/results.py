@@ -2,28 +2,28 @@
 
 from __future__ import annotations
 
-import csv
-import json
-import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pdd.errors import InputError, unknown_name
-from pdd.outputs import PathLike, atomic_output
-from pdd.studies.store import FAILED, SKIPPED, Run, opened
-from pdd.studies.study import brief, shown
+from pdd.outputs import PathLike
+from pdd.studies.pairing import baseline_named, partners
+from pdd.studies.spreadsheet import write_rows
+from pdd.studies.store import FAILED, SKIPPED, Run, Store, opened
+from pdd.studies.study import shown
 from pdd.studies.summary import Summary, summarise
+from pdd.studies.tables import table_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_NOTES = 10
-_SHOWS = ("mean", "share", "both")
+SHOWS = ("mean", "share", "both", "cdf")
 _OWN_COLUMNS = ("method", "drop", "seed", "status", "seconds", "note")
-# What a spreadsheet would run as a formula, or turn into a number or a date.
-_NOT_KEPT_AS_TEXT = re.compile(r"\s*[=+\-@]|[\t\r]|[\d.][\d\s.,:/%eE+\-]*$")
+PROGRESS_AXES = ("iteration", "seconds")
+_PROGRESS_METRICS = ("objective", "violation")
 
 
 class Report:
@@ -31,7 +31,8 @@ class Report:
 
     Attributes:
         planned, finished, failed: counts of runs when the report was opened.
-        metrics: their names. The first is the one shown by default.
+        metrics: their names. The first is the one shown by default. Methods also take "seconds",
+            the time of a run, and "rate" for all of `rate_0`, `rate_1`, ..., whatever the name.
         swept: the keys of the settings that vary.
         versions: of Python and the packages, for each sweep that added runs.
     """
@@ -39,7 +40,7 @@ class Report:
     def __init__(self, path: PathLike) -> None:
         self.path = Path(path).absolute()
         with opened(Path(path)) as store:
-            self._reference, self._labels = store.reference, store.labels
+            self._reference = store.reference
             self.planned, self.versions = len(store.points) * store.drops, store.sessions()
             settings = [point.settings for point in store.points]
         self._keys = list(dict.fromkeys(key for one in settings for key in one))
@@ -47,7 +48,7 @@ class Report:
         metrics: dict[str, float] = {}
         self._notes: Counter[tuple[str, str, str]] = Counter()
         self.finished = self.failed = 0
-        for run in self.runs():
+        for run in self._runs(history=False):
             metrics |= run.metrics
             self.finished += 1
             self.failed += run.status == FAILED
@@ -60,53 +61,72 @@ class Report:
         self._names = {
             key: name if name and taken[name] == 1 else key for key, name in short.items()
         }
+        self._swept_names = {key: self._names[key] for key in self.swept}
 
     def runs(self) -> Iterator[Run]:
-        """Every run, in the study's order, without holding them all in memory."""
+        """Every run, in the study's order, without holding them all in memory.
+
+        Returns:
+            An iterator of `Run`.
+
+        Example:
+            >>> slowest = max(run.seconds for run in report.runs())
+        """
+        return self._runs(history=True)
+
+    def _runs(self, history: bool) -> Iterator[Run]:
         with opened(self.path) as store:
             for number in range(len(store.points)):
-                yield from store.runs(number)
+                yield from store.runs(number, history=history)
 
-    def summary(self, metric: str | None = None) -> list[Summary]:
-        """The statistics of each method at each combination of settings."""
-        metric = self._metric(metric)
+    def summary(self, metric: str | None = None, *, against: str | None = None) -> list[Summary]:
+        """The statistics of each method at each combination of settings.
+
+        Args:
+            metric: one of `metrics`, by default the first, or "seconds".
+            against: the baseline of paired differences: a method, or a swept setting's value,
+                alone or as "setting=value".
+
+        Returns:
+            A `Summary` for each, in the study's order.
+
+        Example:
+            >>> gains = [one.difference for one in report.summary(against="baseline")]
+        """
         with opened(self.path) as store:
-            places = [json.dumps(point.settings, sort_keys=True) for point in store.points]
-            references = {
-                places[number]: number
-                for number, point in enumerate(store.points)
-                if point.method == self._reference
-            }
-            return [
-                summarise(store, number, references.get(place), metric)
-                for number, place in enumerate(places)
-            ]
+            return self._summaries(store, self._metric(metric), against)
 
-    def table(self, metric: str | None = None) -> str:
-        """The summary as aligned text, followed by why runs were skipped or failed."""
-        summaries = self.summary(metric)
-        shares = any(one.share is not None for one in summaries)
-        header = [*map(self._names.get, self.swept), "method", self._metric(metric), "95% CI"]
-        rows = [[*header, *[f"of {self._reference}"] * shares, "time", "runs", ""]]
-        for one in summaries:
-            share = [_figure(one.share, "{:.1%}")] * shares
-            ends = {SKIPPED: one.skipped, FAILED: one.failed, "infeasible": one.infeasible}
-            rows.append(
-                [
-                    *(brief(shown(one.settings.get(key))) for key in self.swept),
-                    one.method,
-                    _figure(one.mean, "{:#.5g}"),
-                    _figure(one.interval, "±{:.3g}"),
-                    *share,
-                    _figure(one.seconds, "{:.3f} s"),
-                    str(one.runs),
-                    ", ".join(f"{count} {status}" for status, count in ends.items() if count),
-                ]
-            )
-        widths = [max(len(str(cell)) for cell in column) for column in zip(*rows, strict=True)]
-        sides = "<" * (len(self.swept) + 1) + ">" * (4 + shares) + "<"
-        lines = ["  ".join(map("{:{}{}}".format, row, sides, widths)).rstrip() for row in rows]
-        return "\n".join(lines + self._remarks())
+    def _summaries(self, store: Store, metric: str, against: str | None = None) -> list[Summary]:
+        references = partners(
+            store.points, ("method", self._reference) if self._reference else None
+        )
+        others = zip(references, self._baselines(store, against), strict=True)
+        return [summarise(store, number, metric, *pair) for number, pair in enumerate(others)]
+
+    def _baselines(self, store: Store, against: str | None) -> list[int | None]:
+        if against is None:
+            return partners(store.points, None)
+        return partners(
+            store.points, baseline_named(shown(against), store.points, self._swept_names)
+        )
+
+    def table(self, metric: str | None = None, *, against: str | None = None) -> str:
+        """Means with 95% confidence intervals, and counts of the runs that did not end well.
+
+        Args:
+            metric: one of `metrics`, by default the first, or "seconds".
+            against: adds the paired differences from this baseline, with their intervals. It is
+                a method, or a swept setting's value, alone or as "setting=value".
+
+        Returns:
+            Aligned text, followed by why runs were skipped or failed. A notebook shows a table.
+
+        Example:
+            >>> print(report.table(against="baseline"))
+        """
+        summaries, name = self.summary(metric, against=against), self._metric(metric)
+        remarks = self._remarks()
+        return table_of(summaries, self._swept_names, name, self._reference, against, remarks)
 
     def _remarks(self) -> list[str]:
         notes = sorted(self._notes.items(), key=lambda note: (note[0][0], -note[1]))
@@ -118,26 +138,34 @@ class Report:
             remarks.append(f"and {len(notes) - _MOST_NOTES} other reasons, which the CSV has")
         if self.finished < self.planned:
             remarks.append(f"Unfinished: {self.finished} of {self.planned} runs.")
-        return ["", *remarks] if remarks else []
+        return remarks
 
-    __str__ = table
+    def __str__(self) -> str:
+        return str(self.table())
+
+    def __repr__(self) -> str:
+        return f"<Report of {self.path.name}: {self.finished} of {self.planned} runs>"
+
+    def _repr_html_(self) -> str:
+        return self.table()._repr_html_()  # type: ignore[attr-defined, no-any-return]
 
     def write_csv(self, path: PathLike) -> None:
-        """A row a run, with every setting and every metric."""
+        """Write a row a run, with every setting and every metric.
+
+        Args:
+            path: the CSV file, which is written whole or not at all.
+
+        Example:
+            >>> report.write_csv("runs.csv")
+        """
         if Path(path).resolve() == self.path.resolve():
             raise InputError(f"cannot write {path}: it is the study's own file")
-        # Excel needs a byte-order mark to read anything but ASCII; other tools prefer none.
-        marked = not all(str(row).isascii() for row in self._csv_rows())
-        with (
-            atomic_output(path) as draft,
-            draft.open("w", encoding="utf-8-sig" if marked else "utf-8", newline="") as file,
-        ):
-            csv.writer(file).writerows(map(_csv_cell, row) for row in self._csv_rows())
+        write_rows(path, self._csv_rows)
 
     def _csv_rows(self) -> Iterator[list[Any]]:
         names = self._names.values()
         yield ["method", *names, "drop", "seed", "status", *self.metrics, "seconds", "note"]
-        for run in self.runs():
+        for run in self._runs(history=False):
             settings, metrics = (
                 map(run.settings.get, self._keys),
                 map(run.metrics.get, self.metrics),
@@ -153,59 +181,86 @@ class Report:
         show: str = "mean",
         x: str | None = None,
         panels: Sequence[str] | str | None = None,
+        against: str | None = None,
     ) -> Figure:
-        """Means and confidence intervals against a setting, saved as PNG, PDF or SVG.
+        """Draw means with their 95% confidence intervals, distributions, or convergence.
+
+        Runs that did not converge, or are infeasible, count and are marked.
 
         Args:
-            show: "mean", "share" for the share of the reference method, or "both".
-            x: a swept setting, or "method".
+            path: a PNG, PDF or SVG file to write.
+            metric: one of `metrics`, by default the first, or "seconds". With `x` as "iteration"
+                or "seconds", it is "objective" or "violation".
+            show: "mean", "share" for the share of the reference method, "both", or "cdf" for the
+                distribution over the drops.
+            x: a swept setting, "method", or for a study that keeps its history, "iteration" or
+                "seconds". A method without a history is then a level line.
             panels: settings, or "method", whose values each get a panel. By default, as many
                 as keep the curves readable.
+            against: draw the paired differences from this baseline, as in `table`.
+
+        Returns:
+            The matplotlib figure: one journal column wide, or two if panels lie side by side.
+
+        Example:
+            >>> figure = report.plot("convergence.pdf", x="iteration")
+            >>> figure = report.plot(show="cdf", metric="seconds")
         """
         from pdd.plots import save_figure
-        from pdd.studies.plotting import Chart
+        from pdd.studies.plotting import Plotter
 
-        metric = self._metric(metric)
-        summaries = [one for one in self.summary(metric) if one.runs]
-        if not summaries:
-            raise InputError(f"{self.path.name} has no finished run to plot")
-        if show not in _SHOWS:
-            raise unknown_name("show", show, _SHOWS)
-        if show != "mean" and all(one.share is None for one in summaries):
-            needed = self._reference or "a reference method"
-            raise InputError(f"show={show!r}: shares need runs of {needed}, and there are none")
+        if show not in SHOWS:
+            raise unknown_name("show", show, SHOWS)
+        if show == "cdf" and x:
+            raise InputError(f"x={x!r} with show='cdf': its x axis is the metric")
+        x = x and self._key(x, PROGRESS_AXES)
+        if in_progress := x in PROGRESS_AXES:
+            if show != "mean" or against is not None:
+                raise InputError(f"x={x!r} draws means: it takes neither show nor against")
+            if metric not in (None, *_PROGRESS_METRICS):
+                raise InputError(f"x={x!r} draws the objective or the violation, not {metric!r}")
         panels = [panels] if isinstance(panels, str) else panels
-        chart = Chart(summaries, self.swept, self._names, self._labels, self._reference)
-        figure = chart.draw(
-            metric, show, x and self._key(x), None if panels is None else [*map(self._key, panels)]
-        )
+        keys = None if panels is None else [*map(self._key, panels)]
+        # Every run with a result has seconds, whatever its metrics are.
+        name = "seconds" if in_progress else self._metric(metric)
+        with opened(self.path) as store:
+            plotter = Plotter(store, self._summaries(store, name, against), self._swept_names, keys)
+            if x and in_progress:
+                name = metric or "objective"
+                figure = plotter.progress(name, x, self._summaries(store, name))
+            elif show == "cdf":
+                figure = plotter.distributions(name, against, self._baselines(store, against))
+            else:
+                figure = plotter.means(name, show, x or None, against)
         if path is not None:
             save_figure(figure, path)
         return figure
 
     def _metric(self, name: str | None) -> str:
-        if name is not None and name not in self.metrics:
-            raise unknown_name("metric", name, self.metrics)
+        stems = [one.removesuffix("_0") for one in self.metrics]
+        if name is not None and name not in (known := {*self.metrics, *stems, "seconds"}):
+            raise unknown_name("metric", name, known)
         return name or next(iter(self.metrics), "mean")
 
-    def _key(self, name: str) -> str:
-        keys = {"method": "method"} | {self._names[key]: key for key in self.swept}
+    def _key(self, name: str, others: Sequence[str] = ()) -> str:
+        keys = {one: one for one in ("method", *others)}
+        keys |= {short: key for key, short in self._swept_names.items()}
         if name not in keys and name not in keys.values():
             raise unknown_name("swept setting", name, keys)
         return keys.get(name, name)
 
 
 def report(path: PathLike) -> Report:
-    """Open the file that `sweep` wrote. It needs none of the study's plugins or data."""
+    """Open the file that `sweep` wrote. It needs none of the study's plugins, functions or data.
+
+    Args:
+        path: the SQLite file, which a sweep may still be writing.
+
+    Returns:
+        Its `Report`.
+
+    Example:
+        >>> from pdd import studies
+        >>> print(studies.report("run.db"))
+    """
     return Report(path)
-
-
-def _figure(value: float | None, form: str) -> str:
-    return "-" if value is None else form.format(value)
-
-
-def _csv_cell(value: Any) -> Any:
-    if value is None or isinstance(value, int | float):
-        return value
-    text = shown(value)
-    return f"'{text}" if _NOT_KEPT_AS_TEXT.match(text) else text

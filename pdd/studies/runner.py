@@ -16,7 +16,8 @@ from pdd.errors import InputError, whole_number
 from pdd.outputs import PathLike
 from pdd.studies import workers
 from pdd.studies.results import Report
-from pdd.studies.store import Store, writer
+from pdd.studies.resuming import writer
+from pdd.studies.store import Store
 from pdd.studies.study import Study, load_study
 
 _MOST_JOBS = 1024
@@ -34,11 +35,31 @@ def sweep(
     """Run a study, or carry it on, keeping each result in the SQLite file `out` as it finishes.
 
     Args:
-        study: a TOML file, or a mapping of the same shape.
+        study: a TOML file, or a mapping of the same shape. `drops` is the number of random draws,
+            and every list of settings is swept. `methods` are registered names, or a dict of
+            functions. A function gets the drop's `seed` and the settings in `system` that it
+            names, and gives a number, a dict of numbers, a `pdd.Result` or an `Outcome`.
+            `history` keeps each run's progress, for plots against iterations and seconds.
+        out: the file. If it exists, only the runs that it lacks are made.
         jobs: local processes; by default one a core. With 1, runs are made in this process.
         scheduler: the address of a Dask scheduler, to use instead of local processes.
         retry_failed: make the runs again that are recorded as failed.
         progress: called with the finished runs and all runs, first and after each run.
+
+    Returns:
+        The `Report` of the whole file.
+
+    Raises:
+        InputError: the study breaks a rule, or `out` holds runs of other settings or other code.
+
+    Example:
+        >>> import numpy as np
+        >>> from pdd import studies
+        >>> def rate(seed, power):
+        ...     return np.log2(1 + power * np.random.default_rng(seed).exponential())
+        >>> study = {"drops": 50, "system": {"power": [1, 10]}, "methods": {"fading": rate}}
+        >>> studies.sweep(study, "run.db", jobs=1).finished
+        100
     """
     if jobs is not None and scheduler is not None:
         raise InputError("jobs with scheduler: give one or the other")

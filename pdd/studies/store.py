@@ -1,10 +1,9 @@
 """The SQLite file of a study, format 1."""
 
 import json
-import os
 import sqlite3
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -12,11 +11,14 @@ from typing import Any
 from attrs import field, frozen
 
 from pdd.errors import InputError
-from pdd.outputs import atomic_output, require_writable
-from pdd.studies.study import Point, Study, shown
+from pdd.outputs import atomic_output
+from pdd.studies.study import Point, Study
 
 FORMAT = 1
 SKIPPED, FAILED = "skipped", "failed"
+
+_Code = dict[str, dict[str, str]]
+"""The parts of the fingerprint of each method that is a function."""
 
 _APPLICATION = int.from_bytes(b"pdds")
 _SCHEMA = f"""
@@ -41,7 +43,9 @@ class Run:
     Attributes:
         status: the solver's, or "skipped" or "failed". Then `note` says why, and there are
             no metrics.
-        history: the objective and the violation by iteration, if the study has `history = true`.
+        history: if the study has `history = true`, the "objective", "violation" and "seconds"
+            of each outer iteration, and the "step_iteration", "step_seconds" and "step_objective"
+            of up to 256 inner steps.
     """
 
     method: str
@@ -71,6 +75,7 @@ class Store:
         self.drops: int = about["drops"]
         self.reference: str | None = about["reference"]
         self.labels: dict[str, str] = about["labels"]
+        self.code: _Code = about.get("code", {})
         rows = self._all("method, settings FROM points ORDER BY point")
         self.points = [Point(method, json.loads(settings)) for method, settings in rows]
 
@@ -84,12 +89,13 @@ class Store:
         """The package versions of each sweep that added runs."""
         return [json.loads(row[0]) for row in self._all("versions FROM sessions ORDER BY rowid")]
 
-    def runs(self, number: int) -> Iterator[Run]:
-        """The runs of one point, by drop, read a page at a time."""
+    def runs(self, number: int, *, history: bool = True) -> Iterator[Run]:
+        """The runs of one point, by drop, read a page at a time. Histories are slow to read."""
         point, drop = self.points[number], -1
-        query = "* FROM runs WHERE point = ? AND drop_number > ? ORDER BY drop_number LIMIT 500"
+        query = f"drop_number, seed, status, seconds, note, metrics, {'history' if history else 0} "
+        query += "FROM runs WHERE point = ? AND drop_number > ? ORDER BY drop_number LIMIT 500"
         while rows := self._all(query, number, drop):
-            for _, drop, seed, status, seconds, note, metrics, history in rows:
+            for drop, seed, status, seconds, note, metrics, kept in rows:
                 yield Run(
                     method=point.method,
                     settings=point.settings,
@@ -99,7 +105,7 @@ class Store:
                     seconds=seconds,
                     note=note,
                     metrics=json.loads(metrics),
-                    history=json.loads(history),
+                    history=json.loads(kept) if history else {},
                 )
 
     def missing(self) -> Iterator[tuple[int, int]]:
@@ -135,6 +141,22 @@ class Store:
         now = datetime.now(UTC).isoformat(timespec="seconds")
         self._db.execute("INSERT INTO sessions VALUES (?, ?)", [now, json.dumps(versions)])
 
+    def has_results(self, method: str) -> bool:
+        query = "1 FROM runs JOIN points USING (point) WHERE method = ? AND status NOT IN (?, ?)"
+        return bool(self._all(f"{query} LIMIT 1", method, FAILED, SKIPPED))
+
+    def keep_code(self, code: _Code, forget: Iterable[str] = ()) -> None:
+        """Record the fingerprints, and with that drop the runs of the methods in `forget`."""
+        if code == self.code:
+            return
+        with self._db:
+            self._db.execute("BEGIN IMMEDIATE")
+            for method in forget:
+                points = "SELECT point FROM points WHERE method = ?"
+                self._db.execute(f"DELETE FROM runs WHERE point IN ({points})", [method])
+            self._db.execute("REPLACE INTO study VALUES ('code', ?)", [json.dumps(code)])
+        self.code = code
+
     def extend(self, drops: int) -> None:
         if drops != self.drops:
             self._db.execute("UPDATE study SET value = ? WHERE name = 'drops'", [str(drops)])
@@ -165,48 +187,8 @@ def opened(path: Path) -> Iterator[Store]:
         raise InputError(f"cannot use {path}: {error}") from error
 
 
-@contextmanager
-def writer(path: Path, study: Study) -> Iterator[Store]:
-    """The study's file, new or carried on, with no other writer."""
-    with _sole_writer(require_writable(path)):
-        if not path.exists() or not path.stat().st_size:
-            _create(path, study)
-        with opened(path) as store:
-            if changes := _changes(store, study):
-                raise InputError(
-                    f"{path} holds another study: {'; '.join(changes)}. "
-                    "Only drops can be raised; write a changed study to a new file"
-                )
-            store.extend(study.drops)
-            with store.quick_commits():
-                yield store
-
-
-@contextmanager
-def _sole_writer(path: Path) -> Iterator[None]:
-    """An exclusive transaction on a side file is a portable lock that ends with its process."""
-    lock = Path(f"{path.resolve()}-lock")
-    try:
-        holder = sqlite3.connect(lock, timeout=0, isolation_level=None)
-    except sqlite3.Error as error:
-        raise InputError(f"cannot write {lock}: {error}") from error
-    with closing(holder):
-        try:
-            holder.executescript("PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE")
-        except sqlite3.Error as error:
-            if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:
-                raise InputError(f"cannot lock {lock}: {error}") from error
-            raise InputError(f"another pdd sweep is writing {path}: wait, or stop it") from error
-        try:
-            yield
-        finally:
-            if os.name == "nt":  # Windows cannot delete an open file.
-                holder.close()
-            with suppress(OSError):
-                lock.unlink()
-
-
-def _create(path: Path, study: Study) -> None:
+def create(path: Path, study: Study) -> None:
+    """A new study file, with no runs yet."""
     about = {
         "definition": study.definition,
         "drops": study.drops,
@@ -222,18 +204,3 @@ def _create(path: Path, study: Study) -> None:
         db.executemany("INSERT INTO points VALUES (?, ?, ?)", points)
         # The journal of a killed sweep whose file was deleted would be replayed into this one.
         Path(f"{path.resolve()}-journal").unlink(missing_ok=True)
-
-
-def _changes(store: Store, study: Study) -> list[str]:
-    old, new = dict(store.definition), dict(study.definition)
-    if study.drops < store.drops:
-        old["drops"], new["drops"] = store.drops, study.drops
-
-    def spelt(value: Any) -> str:
-        return shown(value[0] if isinstance(value, list) and len(value) == 1 else value)
-
-    return [
-        f"{key} was {spelt(old.get(key, 'not set'))} and is now {spelt(new.get(key, 'not set'))}"
-        for key in old | new
-        if old.get(key) != new.get(key)
-    ]

@@ -17,6 +17,7 @@ from pdd.outputs import PathLike
 from pdd.plugins.registry import available, lookup
 from pdd.studies.examples import ExampleExperiment
 from pdd.studies.experiment import Experiment, Trial
+from pdd.studies.functions import Function, FunctionExperiment, take_functions
 from pdd.studies.reading import plain, read_toml
 
 MOST_POINTS = 100_000
@@ -41,22 +42,26 @@ class Point:
 
 @frozen(eq=False, kw_only=True)
 class Study:
-    """`definition` is all that must stay the same for a study to be carried on."""
+    """`definition` and the code of any `functions` must stay the same to carry a study on."""
 
     experiment: Experiment
     definition: Mapping[str, Any]
     points: list[Point]
     drops: int
+    functions: Mapping[str, Function]
 
 
 def load_study(source: PathLike | Mapping[str, Any]) -> Study:
     """Read a study file or a mapping of the same shape, and refuse whatever could not run."""
     if isinstance(source, Mapping):
-        table, folder = plain("the study", source), Path.cwd()
+        given, folder = source, Path.cwd()
     else:
-        table, folder = plain("the study", read_toml(Path(source))), Path(source).absolute().parent
-    experiment = _experiment(table.get("problem"), folder)
-    shared = _sweeps({"methods": "pdd", **table}, experiment, _GENERAL)
+        given, folder = read_toml(Path(source)), Path(source).absolute().parent
+    given, functions = take_functions(given, folder)
+    table = plain("the study", given)
+    experiment = _experiment(table.get("problem"), functions, folder)
+    # Functions that only cases list are the methods of the other cases too.
+    shared = _sweeps({"methods": [*functions] or "pdd", **table}, experiment, _GENERAL)
     cases = [_sweeps(case, experiment, ()) for case in _cases(table)]
     seed, history = whole_number("seed", table.get("seed", 0), 0), table.get("history", False)
     if not isinstance(history, bool):
@@ -67,7 +72,13 @@ def load_study(source: PathLike | Mapping[str, Any]) -> Study:
     definition = {"problem": experiment.problem, "seed": seed, "history": history, **shared}
     definition |= {"cases": cases, **experiment.inputs()}
     drops = _drops(table.get("drops"), [experiment.drops(trial) for trial in trials])
-    return Study(experiment=experiment, definition=definition, points=points, drops=drops)
+    return Study(
+        experiment=experiment,
+        definition=definition,
+        points=points,
+        drops=drops,
+        functions=functions,
+    )
 
 
 def shown(value: Any) -> str:
@@ -86,7 +97,9 @@ def brief(text: str) -> str:
     return text if len(text) <= 32 else f"{text[:22]}... #{zlib.crc32(text.encode()) % 2**16:04x}"
 
 
-def _experiment(problem: Any, folder: Path) -> Experiment:
+def _experiment(problem: Any, functions: Mapping[str, Function], folder: Path) -> Experiment:
+    if functions:
+        return FunctionExperiment(functions, folder)
     own = available("experiment")
     if problem is None and "default" not in own:
         raise InputError("the study must name a problem, since no plugin registers a default")

@@ -1,7 +1,9 @@
 """The statistics of one method at one combination of settings."""
 
+import itertools
 from collections import Counter
 from collections.abc import Mapping
+from statistics import fmean
 from typing import Any
 
 import numpy as np
@@ -9,7 +11,7 @@ from attrs import frozen
 
 from pdd.arrays import RealArray
 from pdd.engine.result import Status
-from pdd.studies.store import FAILED, SKIPPED, Store
+from pdd.studies.store import FAILED, SKIPPED, Run, Store
 
 
 @frozen(kw_only=True)
@@ -23,6 +25,9 @@ class Summary:
         share_interval: the same half-width for the share, from the paired drops.
         seconds: the median time of a run.
         infeasible: how many runs could not meet their constraints. They count in the figures.
+        unconverged: how many others did not converge. They count too.
+        difference: the mean of the metric minus the baseline's, on the drops that both finished.
+        difference_interval: the half-width for that mean, from the paired drops.
     """
 
     method: str
@@ -36,44 +41,77 @@ class Summary:
     share_interval: float | None = None
     seconds: float | None = None
     infeasible: int = 0
+    unconverged: int = 0
+    difference: float | None = None
+    difference_interval: float | None = None
 
 
-def summarise(store: Store, number: int, reference: int | None, metric: str) -> Summary:
-    """Of the point with this number, and with its share of the point `reference`."""
-    statuses: Counter[str] = Counter()
+def measured(run: Run, metric: str) -> list[float]:
+    """A run's value of the metric, if it has one. "rate" stands for `rate_0`, `rate_1`, ..."""
+    if metric in run.metrics:
+        return [run.metrics[metric]]
+    if metric == "seconds" and run.metrics:
+        return [run.seconds]
+    names = (f"{metric}_{number}" for number in itertools.count())
+    return [run.metrics[name] for name in itertools.takewhile(run.metrics.__contains__, names)]
+
+
+def ending(run: Run) -> str:
+    """The run's status, with all that stop short of convergence as "unconverged"."""
+    distinct = SKIPPED, FAILED, Status.CONVERGED, Status.INFEASIBLE
+    return run.status if run.status in distinct else "unconverged"
+
+
+def summarise(
+    store: Store, number: int, metric: str, reference: int | None, baseline: int | None
+) -> Summary:
+    """Of the point with this number: its share of `reference`, and difference from `baseline`."""
+    endings: Counter[str] = Counter()
     values, seconds = {}, []
-    for run in store.runs(number):
-        statuses[run.status] += 1
-        if metric in run.metrics:
-            values[run.drop] = run.metrics[metric]
+    for run in store.runs(number, history=False):
+        endings[ending(run)] += 1
+        if found := measured(run, metric):
+            values[run.drop] = fmean(found)
             seconds.append(run.seconds)
-    pairs = [
-        (values[run.drop], run.metrics[metric])
-        for run in (() if reference is None else store.runs(reference))
-        if run.drop in values and metric in run.metrics
-    ]
-    own, whole = np.array(pairs, float).reshape(-1, 2).T
+
+    def paired(other: int | None) -> RealArray:
+        runs = () if other is None else store.runs(other, history=False)
+        pairs = [
+            (values[run.drop], fmean(found))
+            for run in runs
+            if run.drop in values and (found := measured(run, metric))
+        ]
+        return np.array(pairs, float).reshape(-1, 2).T
+
+    own, whole = paired(reference)
     share = float(own.sum() / whole.sum()) if whole.sum() else None
-    sample = np.fromiter(values.values(), float)
+    sample, differences = np.fromiter(values.values(), float), np.subtract(*paired(baseline))
     return Summary(
         method=store.points[number].method,
         settings=store.points[number].settings,
         runs=len(sample),
-        skipped=statuses[SKIPPED],
-        failed=statuses[FAILED],
-        infeasible=statuses[Status.INFEASIBLE.value],
+        skipped=endings[SKIPPED],
+        failed=endings[FAILED],
+        infeasible=endings[Status.INFEASIBLE],
+        unconverged=endings["unconverged"],
         mean=float(sample.mean()) if values else None,
         interval=_interval(sample),
         share=share,
         # The delta method for a ratio of means.
         share_interval=None if share is None else _interval((own - share * whole) / whole.mean()),
+        difference=float(differences.mean()) if len(differences) else None,
+        difference_interval=_interval(differences),
         seconds=float(np.median(seconds)) if values else None,
     )
 
 
-def _interval(sample: RealArray) -> float | None:
+def half_width(samples: RealArray) -> RealArray:
+    """Of Student's 95% confidence interval for the mean along the first axis."""
     from scipy.special import stdtrit
 
-    if (count := len(sample)) < 2:
-        return None
-    return float(stdtrit(count - 1, 0.975) * sample.std(ddof=1) / count**0.5)
+    count = len(samples)
+    return np.asarray(stdtrit(count - 1, 0.975) * samples.std(0, ddof=1) / count**0.5)
+
+
+def _interval(sample: RealArray) -> float | None:
+    return float(half_width(sample)) if len(sample) > 1 else None

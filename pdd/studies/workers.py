@@ -23,6 +23,7 @@ from pdd.errors import InputError, NotApplicable
 from pdd.parallel import one_thread
 from pdd.plugins.registry import Changes, registry
 from pdd.studies.experiment import Outcome, Trial
+from pdd.studies.progress import kept_history
 from pdd.studies.store import FAILED, SKIPPED, Run
 
 _AHEAD = 2
@@ -52,11 +53,12 @@ class Task:
         return self.record(SKIPPED if skipped else FAILED, note=note)
 
     def run(self) -> Run:
-        began = time.perf_counter()
         try:
             # One BLAS thread everywhere, or the last digits would depend on where a run is made.
             with one_thread(_thread_pools(len(sys.modules))):
+                began = time.perf_counter()
                 outcome = self.work()
+                seconds = time.perf_counter() - began
             metrics = {
                 str(name): value if isinstance(value, int) else float(value)
                 for name, value in outcome.metrics.items()
@@ -66,13 +68,9 @@ class Task:
                     raise FloatingPointError(f"{name} is {value}")
         except (Exception, SystemExit) as error:
             return self.lost(error)
-        names = ("objective", "violation") if self.keep_history and outcome.history else ()
-        return self.record(
-            str(outcome.status),
-            seconds=time.perf_counter() - began,
-            metrics=metrics,
-            history={name: getattr(outcome.history, name).tolist() for name in names},
-        )
+        history = outcome.history if self.keep_history else None
+        kept = {} if history is None else kept_history(history)
+        return self.record(str(outcome.status), seconds=seconds, metrics=metrics, history=kept)
 
 
 Batch = list[tuple[int, Run]]
@@ -163,7 +161,8 @@ def _follow(lifeline: Any) -> None:
 def _unsendable(error: BaseException) -> InputError:
     return InputError(
         f"the workers cannot run this study ({type(error).__name__}: {error}). They need the same "
-        "packages, and plugins that can be pickled; with jobs=1 it runs in this process"
+        "packages, and plugins and functions that can be pickled; "
+        "with jobs=1 it runs in this process"
     )
 
 

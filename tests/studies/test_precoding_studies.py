@@ -57,6 +57,7 @@ def test_wideband_masks_weights_and_noise_for_each_user():
         assert run.metrics["weighted_rate"] == design.weighted_rate
         assert run.metrics["rate_1"] == design.user_rates[1]
     assert found.plot().axes[0].get_ylabel().startswith("Weighted sum rate")
+    assert found.plot(show="cdf", metric="rate").axes[0].get_xlabel().startswith("User rate")
     assert len(load_study(study(system={"connection": mask})).points) == 1
 
 

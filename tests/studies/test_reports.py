@@ -77,6 +77,11 @@ def test_the_command_writes_each_format(dice, shell, suffix, mark):
         ("--plot p.png --x levle", "did you mean 'level'"),
         ("--plot p.png --panels level", "both the x axis and the panels"),
         ("--x level", "add --plot"),
+        ("--against bets", "did you mean 'best'"),
+        ("--plot p.png --x iteration", "set history = true"),
+        ("--plot p.png --x seconds --metric value", "the objective or the violation, not 'value'"),
+        ("--plot p.png --x seconds --show share", "neither show nor against"),
+        ("--plot p.png --x level --show cdf", "its x axis is the metric"),
         ("--plot p.png --csv run.db", "own file"),
         ("--plot p.png --csv missing/rows.csv", "cannot write"),
     ],
@@ -132,5 +137,6 @@ def test_many_curves_are_split_into_panels_and_each_looks_different(dice):
     figure = sweep(study, "run.db", jobs=1).plot()
     assert len(figure.axes) == 2
     for axes in figure.axes:
-        looks = {(bars[0].get_color(), bars[0].get_linestyle()) for bars in axes.containers}
+        points = [bars[0] for bars in axes.containers]
+        looks = {(one.get_color(), one.get_marker(), one.get_fillstyle()) for one in points}
         assert len(looks) == len(axes.containers) == 12

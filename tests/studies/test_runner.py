@@ -201,6 +201,7 @@ def test_format_1_still_opens_and_carries_on(dice, toy, findings):
     old = report("run.db")
     assert (old.planned, old.finished, old.failed, old.swept) == (12, 12, 2, ["system.level"])
     assert old.summary()[0].mean == pytest.approx(10.447086663)
+    assert old.table("seconds", against="best").splitlines()[1].split()[2] == "0.0065786"
     study = dice(["best", "flaky", "picky"], level=[0, 1])
     with pytest.warns(UserWarning, match="other versions"):
         longer = sweep(study, "run.db", jobs=1)

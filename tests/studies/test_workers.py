@@ -149,7 +149,7 @@ def test_a_write_cut_off_by_kill_is_rolled_back(dice, launch):
 
 
 def test_a_cluster_survives_a_worker_and_a_study_survives_the_cluster(
-    gated, launch, cluster, toy, findings
+    gated, launch, cluster, toy, findings, monkeypatch
 ):
     scheduler, address, (first, second) = cluster(2)
     line = [toy.script, "sweep", "s.toml", "--out", "run.db", "--scheduler", address]
@@ -159,6 +159,15 @@ def test_a_cluster_survives_a_worker_and_a_study_survives_the_cluster(
     Path("log/go").touch()
     assert command.wait(120) == 0
     assert findings(report("run.db")) == findings(sweep("s.toml", "whole.db", jobs=1))
+
+    # The workers began before this module was written, and do not have it on their path.
+    Path("paper").mkdir()
+    Path("paper/mine.py").write_text("import os\ndef where(seed): return os.getpid()")
+    Path("paper/s.toml").write_text('drops = 2\nmethods = "mine:where"')
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    functions = sweep("paper/s.toml", "functions.db", scheduler=address)
+    del sys.modules["mine"]
+    assert functions.summary()[0].mean == second.pid
 
     Path("log/go").unlink()
     Path("s.toml").write_text(Path("s.toml").read_text().replace("drops = 12", "drops = 14"))

@@ -52,6 +52,7 @@ class PrecodingExperiment(Experiment):
         "channel.samples": "Channel samples",
         "sum_rate": "Sum rate (bit/s/Hz)",
         "weighted_rate": "Weighted sum rate (bit/s/Hz)",
+        "rate": "User rate (bit/s/Hz)",
         "least_rate": "Lowest user rate (bit/s/Hz)",
         "expected_rate": "Expected sum rate (bit/s/Hz)",
         "goal_value": "Value of the goal",
