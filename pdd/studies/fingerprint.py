@@ -5,6 +5,7 @@ import hashlib
 import importlib
 import importlib.util
 import sys
+from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from functools import partial
@@ -15,6 +16,7 @@ from typing import Any
 import numpy as np
 
 _INTERPRETER = "the version of Python"
+_WHOLE = "its definition"
 _ATOMS = (type(None), int, float, complex, str, bytes)
 _CHECKOUT = Path(__file__).parents[2]
 
@@ -32,31 +34,35 @@ class Fingerprint:
     def __init__(self, function: Callable[..., Any]) -> None:
         self.parts = {_INTERPRETER: "{}.{}".format(*sys.version_info)}
         self.modules: set[ModuleType] = set()
-        self._seen: dict[
-            int, tuple[object, str]
-        ] = {}  # Holds each object, so its id stays its own.
+        # Holds each object, so that no other gets its id.
+        self._seen: dict[int, tuple[object, str]] = {}
         self._followed: set[tuple[int, str]] = set()
         inner = function
         while isinstance(inner, partial):
             inner = inner.func
         self._home = str(getattr(inner, "__module__", "")).partition(".")[0]
-        self._note("its definition", self._digest(function))
+        # A queue, since calls in a large program nest more deeply than Python can recurse.
+        self._waiting: deque[tuple[str, object]] = deque([(_WHOLE, function)])
+        while self._waiting:
+            name, value = self._waiting.popleft()
+            try:
+                self._note(name, self._digest(value))
+            except RecursionError:
+                self._note(name, "nested too deeply to compare")
 
     def _note(self, name: str, digest: str) -> None:
         self.parts[name] = _hashed(self.parts.get(name), digest)
 
     def _follow(self, owner: object, name: str, value: object, uses: list[str]) -> None:
-        """Note a named value. Of a module, only the attributes in `uses` count."""
+        """Queue a named value. Of a module, only the attributes in `uses` count."""
         if isinstance(value, ModuleType):
             if (key := (id(value), f"{name} {uses}")) not in self._followed:
                 self._followed.add(key)
                 if self._is_own(value.__name__):
                     self._follow_names(vars(value), uses, uses)
-                else:
-                    self._note(f"module {value.__name__.partition('.')[0]}", "")
         elif (id(owner), name) not in self._followed:
             self._followed.add((id(owner), name))
-            self._note(name, self._digest(value))
+            self._waiting.append((name, value))
 
     def _follow_names(self, space: Mapping[str, Any], names: list[str], uses: list[str]) -> None:
         for name in names:
@@ -154,7 +160,7 @@ def changed_parts(old: Mapping[str, str], new: Mapping[str, str]) -> list[str]:
     names = {name.removesuffix("()") for name in old if new.get(name, old[name]) != old[name]}
     if _INTERPRETER in names:  # Then all bytecode differs.
         return [_INTERPRETER]
-    return sorted(names - {"its definition"} or names)
+    return sorted(names - {_WHOLE} or names)
 
 
 def _is_library(module: str, file: str | None) -> bool:

@@ -184,6 +184,14 @@ def test_comments_other_code_and_what_runs_change_are_no_change():
     assert run({"mine": defined("\n\n" + edited.replace("0, []", "1, []"))}, drops=3).finished == 3
 
 
+def test_a_change_at_the_end_of_a_long_chain_of_calls_is_found():
+    chain = "".join(f"def f{n}(): return f{n + 1}()\n" for n in range(400))
+    text = f"{chain}def f400(): return 1\ndef proposed(seed): return f0()"
+    run([defined(text)])
+    with pytest.raises(pdd.InputError, match="in: f400"):
+        run([defined(text.replace("return 1", "return 2"))])
+
+
 def test_another_python_is_named_as_the_cause(monkeypatch):
     run({"mine": rate}, power=1)
     monkeypatch.setattr(fingerprint, "sys", SimpleNamespace(**vars(sys) | {"version_info": (4, 0)}))
