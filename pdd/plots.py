@@ -130,7 +130,7 @@ def plot_history(
     steps, outer = history.steps, np.arange(1, len(history) + 1)
     panels = [("Iteration", steps.iteration, label, steps.objective)]
     if (history.violation > 0).any():
-        panels.append(("Outer iteration", outer, "Violation", history.violation))
+        panels.append(("Outer iteration", outer, "Constraint violation", history.violation))
         panels.append(("Outer iteration", outer, r"Penalty $\rho$", history.rho))
     figure = new_figure(height=_PANEL_INCHES * (1 + len(panels)))
     grid = figure.subplots(len(panels), squeeze=False, height_ratios=(3, 2, 2)[: len(panels)])

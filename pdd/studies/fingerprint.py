@@ -101,8 +101,9 @@ class Fingerprint:
             for name, one in value.keywords.items():
                 self._follow(value, name, one, [])
             return self._digest((value.func, value.args))
-        if isinstance(value, np.ndarray) and not value.dtype.hasobject:
-            return str(value.dtype), value.shape, hashlib.sha256(value.tobytes()).digest()
+        if type(value) in (np.ndarray, np.memmap) and not value.dtype.hasobject:
+            data = value.ravel().view(np.uint8)  # No copy, since it may be most of the memory.
+            return str(value.dtype), value.shape, hashlib.sha256(data).digest()
         if isinstance(value, set | frozenset):
             return sorted(map(self._digest, value))
         if isinstance(value, Mapping):

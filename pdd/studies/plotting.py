@@ -17,7 +17,7 @@ from pdd.studies.summary import Summary, ending, measured
 
 _LABELS = {
     "objective": "Objective",
-    "violation": "Violation",
+    "violation": "Constraint violation",
     "iterations": "Outer iterations",
     "seconds": "Time (s)",
     "method": "Method",

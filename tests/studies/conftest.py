@@ -7,6 +7,7 @@ from click.testing import CliRunner
 
 import pdd
 from pdd.cli.shell import main
+from pdd.studies.store import Store
 
 
 @pytest.fixture(autouse=True)
@@ -18,6 +19,18 @@ def toy(tmp_path, monkeypatch):
     name = module.register()
     yield module
     pdd.unregister(name)
+
+
+@pytest.fixture(autouse=True)
+def no_wait_for_the_disk(monkeypatch):
+    """That wait guards only against a power cut, and would be most of these tests' time."""
+    quick_commits = Store.quick_commits
+
+    def quicker(store):
+        store._db.execute("PRAGMA synchronous = OFF")
+        return quick_commits(store)
+
+    monkeypatch.setattr(Store, "quick_commits", quicker)
 
 
 @pytest.fixture
