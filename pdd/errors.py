@@ -1,11 +1,16 @@
 """The exceptions and warnings that callers can catch, and the checks that raise them."""
 
 import difflib
+import functools
+import inspect
 import math
 import numbers
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
-from typing import Any
+from typing import Any, ParamSpec, TypeVar
+
+_P = ParamSpec("_P")
+_T = TypeVar("_T")
 
 # Built-in types come first, since abstract ones are slow to test.
 _WHOLE, _REAL = (int, numbers.Integral), (float, int, numbers.Real)
@@ -44,6 +49,19 @@ def unknown_name(kind: str, name: object, choices: Iterable[str]) -> InputError:
     nearest = difflib.get_close_matches(str(name), names, n=1)
     hint = f" (did you mean {nearest[0]!r}?)" if nearest else ""
     return InputError(f"unknown {kind} {name!r}{hint}; choose from: {', '.join(names) or 'none'}")
+
+
+def known_keywords(function: Callable[_P, _T]) -> Callable[_P, _T]:
+    """Make a misspelt keyword an `InputError` that suggests the right one."""
+    names = inspect.signature(function).parameters.keys()
+
+    @functools.wraps(function)
+    def checked(*arguments: _P.args, **keywords: _P.kwargs) -> _T:
+        for keyword in keywords.keys() - names:
+            raise unknown_name("keyword", keyword, names)
+        return function(*arguments, **keywords)
+
+    return checked
 
 
 def whole_number(name: str, value: object, least: int, most: int | None = None) -> int:

@@ -12,10 +12,22 @@ _BISECTIONS = 200
 
 
 def least_squares(a: Array, b: Array, *, compiled: bool = True) -> Array:
-    """An x that minimises |a x - b|, also when columns of `a` depend on each other.
+    """Minimise |a x - b|, also when columns of `a` depend on each other.
 
-    `a` is one matrix; `b` is a vector, a matrix or a stack of matrices. The compiled version
-    solves the normal equations, so it takes columns within 3e-7 of dependence for dependent.
+    Args:
+        a: one (rows, columns) matrix.
+        b: a vector, a matrix or a stack of matrices, with as many rows.
+        compiled: False selects the NumPy version. The compiled one solves the normal equations, so
+            it takes columns within 3e-7 of dependence for dependent.
+
+    Returns:
+        A minimiser x, which is real if `a` and `b` are.
+
+    Example:
+        >>> import numpy as np
+        >>> from pdd_blocks import least_squares
+        >>> print(least_squares(np.ones((2, 1)), np.array([1.0, 3.0])).round(3))
+        [2.]
     """
     if b.ndim == 1:
         return least_squares(a, b[:, None], compiled=compiled)[:, 0]
@@ -33,7 +45,22 @@ def power_limited(
     """Problem (21): minimise tr(x^H A x) - 2 Re tr(x^H b) over |x|^2 <= budget.
 
     A = shift I + factor factor^H is never formed, so the cost is linear in the rows.
-    `factor` is (..., rows, rank) and `b` (..., rows, columns); a stack shares one budget.
+
+    Args:
+        factor: (..., rows, rank).
+        shift: a positive number.
+        b: (..., rows, columns).
+        budget: the most power, which a stack shares.
+        compiled: False selects the NumPy version.
+
+    Returns:
+        The minimiser x, with the shape of `b`.
+
+    Example:
+        >>> import numpy as np
+        >>> from pdd_blocks import power_limited
+        >>> print(power_limited(np.eye(2), 1.0, np.array([[6.0], [8.0]]), budget=1.0).T.round(3))
+        [[0.6 0.8]]
     """
     shift, budget = positive_number("shift", shift), positive_number("budget", budget)
     if b.ndim < 2 or factor.shape[:-1] != b.shape[:-1]:

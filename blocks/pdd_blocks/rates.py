@@ -20,6 +20,15 @@ class Rates:
         noise: a power, or one for each link; or covariances, (..., link, rx, rx).
         weights: a factor on each link's rate.
         streams: how many each link wants, if there are further columns that only interfere.
+
+    Example:
+        Each link hears its own stream with power 4 or 12, and the other with power 3:
+
+        >>> import numpy as np
+        >>> from pdd_blocks import Rates
+        >>> rates = Rates(np.sqrt([[4, 3], [3, 12]]), noise=1)
+        >>> print((rates.each / np.log(2)).round(3))  # in bits
+        [1. 2.]
     """
 
     def __init__(

@@ -88,13 +88,28 @@ def solve(
     """Run penalty dual decomposition.
 
     Args:
+        problem: a `Problem`, written out or made by `formulate`.
         start: a state to use instead of the problem's own start, or an earlier result, whose
             iterate, duals, penalty, history and random stream the run takes over.
         seed: the source of all randomness, unless `start` is a result.
         order, rule, stop: replace the problem's own policies. The first two may be names.
 
+    Returns:
+        A `Result`, with the answer in `state`, and `objective`, `violation`, `status`, `duals`
+        and `history`.
+
     Raises:
         BlockError: a block raised or gave NaN. It carries the result so far.
+
+    Example:
+        >>> import pdd
+        >>> problem = pdd.formulate(lambda x: x.sum(), {"x": [1, 0]}, equal=lambda x: x @ x - 2)
+        >>> early = pdd.solve(problem, stop=pdd.Stop(iterations=1))
+        >>> print(early.status)
+        iteration_limit
+        >>> result = pdd.solve(problem, start=early)
+        >>> print(result.status, result.state.x.round(3))
+        converged [-1. -1.]
     """
     stop = stop and in_place_of(problem.stop, stop)
     given = {"order": named("order", order), "rule": named("rule", rule), "stop": stop}

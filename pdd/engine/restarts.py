@@ -15,7 +15,20 @@ from pdd.errors import whole_number
 def best_of(problem: Problem[S], starts: int, *, seed: int | Generator = 0) -> Result[S]:
     """Solve from several of the problem's random starts, which share its time limit.
 
-    Feasible results rank by objective, ahead of the others, which rank by violation.
+    Args:
+        problem: a `Problem` whose `start` is random. For a formula, use `minimize(..., starts=)`.
+        starts: how many runs to make.
+        seed: the source of all randomness.
+
+    Returns:
+        The best `Result`. Feasible ones rank by objective, ahead of the others, which rank by
+        violation.
+
+    Example:
+        >>> import pdd
+        >>> problem = pdd.lookup("problem", "multicast")(tx=2, groups=1, group_size=6)
+        >>> pdd.best_of(problem, 3).objective <= pdd.solve(problem).objective
+        True
     """
     rng, stop = generator(seed), problem.stop
     deadline = time.perf_counter() + stop.seconds

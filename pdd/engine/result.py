@@ -80,9 +80,18 @@ COLUMNS = ("objective", "violation", "optimality", "rho", "sweeps", "seconds")
 
 @frozen(eq=False)
 class History:
-    """One entry for each outer iteration. `seconds` counts from the start of the run.
+    """A run's record. Every array has one entry for each outer iteration.
 
-    `steps` is finer: it has the objective from the start through the inner steps.
+    Attributes:
+        objective: the objective at the end of the iteration.
+        violation: the largest error in a constraint.
+        optimality: the distance from stationarity, such as a KKT residual.
+        rho: the penalty parameter.
+        sweeps: how many passes over the blocks the iteration made.
+        seconds: the time since the start of the run.
+        steps: a finer record, with the arrays `iteration`, `seconds` and `objective`. It begins at
+            the start, which is its iteration 0, and counts inner steps: sweeps of the blocks, or
+            the steps of a lone quasi-Newton block. A long run keeps at most 2,048 of them.
     """
 
     objective: RealArray

@@ -10,7 +10,7 @@ from typing import Any
 import pluggy
 from attrs import frozen
 
-from pdd.errors import InputError, PluginError, unknown_name
+from pdd.errors import InputError, PluginError, known_keywords, unknown_name
 from pdd.plugins import hookspecs
 from pdd.plugins.discovery import Discovery
 
@@ -189,12 +189,42 @@ def _in_scope(kind: str, scope: str) -> dict[str, list[Entry]]:
 
 
 def available(kind: str, scope: str = "") -> list[str]:
-    """The registered names of a kind, such as `available("method", PROBLEM)`."""
+    """List what is registered.
+
+    Args:
+        kind: "problem", "method", "block solver", "stage", "goal", "handler", "experiment" or
+            "command".
+        scope: the leading part of dotted names, such as a problem's name.
+
+    Returns:
+        The names within the scope, sorted and without the scope.
+
+    Example:
+        >>> import pdd
+        >>> "multicast" in pdd.available("problem")
+        True
+    """
     return sorted(_in_scope(kind, scope))
 
 
 def lookup(kind: str, name: str, scope: str = "") -> Any:
-    """What is registered under a name, such as `lookup("method", NAME, PROBLEM)`."""
+    """Fetch what is registered under a name.
+
+    Args:
+        kind: "problem", "method", "block solver", "stage", "goal", "handler", "experiment" or
+            "command".
+        name: one of the names that `available(kind, scope)` lists.
+        scope: the leading part of a dotted name, such as a problem's name.
+
+    Returns:
+        The registered object. A `Lazy` one is imported first.
+
+    Example:
+        >>> import pdd
+        >>> example = pdd.lookup("problem", "multicast")
+        >>> list(example(seed=1).blocks)
+        ['level', 'beams']
+    """
     claims = registry().claims(kind, f"{scope}.{name}" if scope else str(name))
     if not (isinstance(name, str) and claims):
         raise unknown_name(f"{scope} {kind}".strip(), name, _in_scope(kind, scope))
@@ -213,13 +243,52 @@ def build(kind: str, name: str, scope: str = "", **arguments: Any) -> Any:
         ) from error
 
 
-def register(plugin: object = None, *, name: str | None = None, **offers: Mapping[str, Any]) -> str:
-    """Add a plugin to this process, and return its name.
+@known_keywords
+def register(
+    plugin: object = None,
+    *,
+    name: str | None = None,
+    problems: Mapping[str, Any] | None = None,
+    methods: Mapping[str, Any] | None = None,
+    block_solvers: Mapping[str, Any] | None = None,
+    stages: Mapping[str, Any] | None = None,
+    goals: Mapping[str, Any] | None = None,
+    handlers: Mapping[str, Any] | None = None,
+    experiments: Mapping[str, Any] | None = None,
+    commands: Mapping[str, Any] | None = None,
+) -> str:
+    """Add a plugin to this process. Give either `plugin`, or dicts from names to objects.
 
-    Give a module, class or object with hooks, or give the mappings as keywords: `problems`,
-    `methods`, `block_solvers`, `stages`, `goals`, `handlers`, `experiments`, `commands`.
-    Registering again with the same `name=` replaces the plugin, so a notebook cell can be rerun.
+    Args:
+        plugin: a module, class or object with hooks that are marked `@pdd.hookimpl`.
+        name: the plugin's name. Registering again under it replaces the plugin, so a notebook
+            cell can be rerun.
+        problems: `{"name": example}`, where `example(seed=0, **settings)` gives a `Problem`.
+        methods: whole algorithms, as `{"problem.method": function}`.
+        block_solvers: `{"problem.block.solver": build}`, where `build(problem.data)` gives a block.
+        stages: steps of a problem's default method, as `{"problem.stage": function}`.
+        goals: what a problem can be asked to maximise, as `{"problem.goal": build}`.
+        handlers: `{"name": build}`, where `build(shape, bits)` gives a set of matrices.
+        experiments: how studies run a problem, as `{"problem": build}`.
+        commands: subcommands of `pdd`, as `{"name": click_command}`.
+
+    Returns:
+        The plugin's name, which `unregister` takes.
+
+    Raises:
+        PluginError: another plugin has one of the names, or a name has the wrong form.
+
+    Example:
+        >>> import pdd
+        >>> def parabola(seed=0, *, centre=1.0):
+        ...     return pdd.formulate(lambda x: (x - centre) ** 2, {"x": 0})
+        >>> name = pdd.register(problems={"parabola": parabola})
+        >>> print(pdd.solve(pdd.lookup("problem", "parabola")(centre=2)).state.x.round(3))
+        2.0
+        >>> pdd.unregister(name)
     """
+    given = problems, methods, block_solvers, stages, goals, handlers, experiments, commands
+    offers = {hook: its for hook, its in zip(HOOKS.values(), given, strict=True) if its is not None}
     if (plugin is None) == (not offers):
         raise InputError("give register either a plugin or keywords such as methods={...}")
     plugins = registry()
@@ -260,10 +329,5 @@ class _Hooks(SimpleNamespace):
 
 
 def _plugin_offering(offers: Mapping[str, Mapping[str, Any]]) -> object:
-    keywords = [hook.removeprefix("pdd_") for hook in HOOKS.values()]
-    hooks = {}
-    for keyword, offered in offers.items():
-        if keyword not in keywords:
-            raise unknown_name("keyword", keyword, keywords)
-        hooks[f"pdd_{keyword}"] = hookspecs.hookimpl(lambda offered=offered: offered)
+    hooks = {hook: hookspecs.hookimpl(lambda its=its: its) for hook, its in offers.items()}
     return _Hooks(**hooks)

@@ -48,8 +48,21 @@ def beamform(
     Args:
         h: (user, tx) channels of single-antenna users.
         groups: each user's group, counted from 0. Groups may differ in size.
-        noise, weights: one value, or one a user.
+        power: the total of all beams, in the units of `noise`.
+        noise, weights: the noise power, and the SINR's divisor: one value, or one for each user.
         starts: random starts, of which the best is kept.
+        seed: draws the starts.
+
+    Returns:
+        A `Beamforming`, with the (tx, group) `beams`, each user's `sinr` and the `group_rates`.
+
+    Example:
+        Two users with orthogonal channels want one message, so each gets half of the power:
+
+        >>> from pdd_multicast import beamform
+        >>> design = beamform([[1, 0], [0, 1]], groups=[0, 0], power=10, starts=1)
+        >>> print(design.sinr.round(3))
+        [5. 5.]
     """
     problem = formulate(h, groups, power=power, noise=noise, weights=weights)
     result, system = best_of(problem, starts, seed=seed), problem.data

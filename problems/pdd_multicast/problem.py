@@ -26,7 +26,23 @@ def formulate(
     noise: ArrayLike = 1.0,
     weights: ArrayLike = 1.0,
 ) -> Problem[State]:
-    """The problem that `beamform` solves. Its objective is -ln of the smallest SINR / weight."""
+    """The problem that `beamform` solves. `beamform` describes the arguments in full.
+
+    Args:
+        h, groups: the (user, tx) channels, and each user's group.
+        power, noise, weights: the total power, and each user's noise power and weight.
+
+    Returns:
+        A `pdd.Problem`, whose objective is -ln of the smallest SINR / weight.
+
+    Example:
+        >>> import math
+        >>> import pdd
+        >>> import pdd_multicast
+        >>> problem = pdd_multicast.formulate([[3, 4]], groups=[0])
+        >>> round(math.exp(-pdd.solve(problem).objective), 3)
+        25.0
+    """
     system = checked_system(h, groups, power, noise, weights)
     return Problem(
         name="multicast",

@@ -51,13 +51,27 @@ def configure(
     The users' channels are the rows of `direct + from_surface @ diag(phases) @ to_surface`.
 
     Args:
-        to_surface: (element, tx).
-        from_surface: (user, element).
+        to_surface: (element, tx) channel from the transmitter to the surface.
+        from_surface: (user, element) channel from the surface to the users.
         direct: (user, tx), or None when that path is blocked.
-        noise, weights: one value, or one a user.
+        power: the transmitter's total, in the units of `noise`.
+        noise, weights: the noise power, and a factor on the rate: one value, or one for each user.
         bits: None for continuous phases, or b for the 2^b-th roots of unity.
         handler: a registered handler's name, or any set of (element, 1) matrices.
         starts: random starts, of which the best is kept.
+        seed: draws the starts.
+
+    Returns:
+        A `Configuration`, with the `phases`, the `precoder` and the rates that they deliver.
+
+    Example:
+        For one user, the best phases add all four paths up: the SNR is 16.
+
+        >>> import numpy as np
+        >>> from pdd_ris import configure
+        >>> design = configure(np.ones((4, 1)), [[1, 1j, -1, -1j]], starts=1)
+        >>> round(2**design.sum_rate - 1, 3)
+        16.0
     """
     problem = formulate(
         to_surface,

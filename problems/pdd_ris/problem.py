@@ -29,7 +29,24 @@ def formulate(
     bits: Bits = None,
     handler: Set | str | None = None,
 ) -> Problem[State]:
-    """The problem that `configure` solves. Its objective is minus the weighted sum rate."""
+    """The problem that `configure` solves. `configure` describes the arguments in full.
+
+    Args:
+        to_surface, from_surface, direct: (element, tx), (user, element) and (user, tx) channels.
+        power, noise, weights: the total power, and each user's noise power and weight.
+        bits, handler: the phases that the surface allows.
+
+    Returns:
+        A `pdd.Problem`, whose objective is minus the weighted sum rate.
+
+    Example:
+        >>> import numpy as np
+        >>> import pdd
+        >>> import pdd_ris
+        >>> problem = pdd_ris.formulate(np.ones((3, 1)), [[1, -1, 1]], noise=3)
+        >>> round(pdd.solve(problem).objective, 3)
+        -2.0
+    """
     system = checked_system(to_surface, from_surface, direct, power, noise, weights, bits, handler)
     free = _three_blocks(system.relaxed)
     soft = evolve(free, rule=UpdateBoth(0.99))

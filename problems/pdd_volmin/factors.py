@@ -48,9 +48,22 @@ def factorize(
 
     Args:
         data: (feature, sample), real.
+        rank: the number of vertices.
         noise: the standard deviation of an entry's noise. None estimates it from the directions
             that the simplex does not span; 0 encloses every sample.
         starts: random starts, of which the best is kept.
+        seed: draws the starts.
+
+    Returns:
+        A `Factorization`, with (feature, rank) `vertices` and (rank, sample) `weights`.
+
+    Example:
+        These samples mix the ingredients (4, 0) and (0, 4):
+
+        >>> from pdd_volmin import factorize
+        >>> found = factorize([[4, 3, 2, 0], [0, 1, 2, 4]], rank=2, starts=1)
+        >>> sorted(abs(found.vertices.T).round(3).tolist())
+        [[0.0, 4.0], [4.0, 0.0]]
     """
     problem = formulate(data, rank, noise=noise)
     result, cloud = best_of(problem, starts, seed=seed), problem.data

@@ -16,7 +16,22 @@ from pdd_volmin.cloud import Cloud, checked_cloud
 
 
 def formulate(data: ArrayLike, rank: int, *, noise: float | None = None) -> Problem[State]:
-    """The problem that `factorize` begins with. Its objective is ln(volume) plus the misfit."""
+    """The problem that `factorize` begins with. `factorize` describes the arguments in full.
+
+    Args:
+        data, rank: the real (feature, sample) array, and the number of vertices.
+        noise: the standard deviation of an entry's noise, or None to estimate it.
+
+    Returns:
+        A `pdd.Problem`, whose objective is ln(volume) plus the misfit.
+
+    Example:
+        >>> import pdd
+        >>> import pdd_volmin
+        >>> problem = pdd_volmin.formulate([[4, 3, 2, 0], [0, 1, 2, 4]], rank=2)
+        >>> sorted(pdd.solve(problem).state.weights[:, 1].round(3).tolist())
+        [0.25, 0.75]
+    """
     cloud = checked_cloud(data, rank, noise)
     # Until there is a simplex to measure, take a regular one, whose weights spread by 1 / rank.
     blur = np.linalg.norm(cloud.blur) / math.sqrt(rank**2 * (rank - 1))

@@ -8,6 +8,10 @@ import pytest
 from released import interface
 
 RECORDS = sorted(Path(__file__).parent.glob("*.json"))
+# The keywords that a recorded `**` accepted, where the signature now lists them.
+SPELT_OUT = {
+    "pdd.register": "problems methods block_solvers stages goals handlers experiments commands"
+}
 
 
 @pytest.fixture(params=RECORDS, ids=lambda path: path.stem)
@@ -51,7 +55,11 @@ def test_the_comparison_sees_breaks(new, found):
 def test_names_and_arguments(record):
     now = interface.names()
     assert record["names"].keys() - now.keys() == set()
-    broken = {name: breaks(old, now[name]) for name, old in record["names"].items() if old}
+    released = dict(record["names"])
+    for name, keywords in SPELT_OUT.items():
+        listed = " ".join(f"{keyword}=..." for keyword in keywords.split())
+        released[name] = released[name].replace("**=...", listed)
+    broken = {name: breaks(old, now[name]) for name, old in released.items() if old}
     assert {name: faults for name, faults in broken.items() if faults} == {}
 
 

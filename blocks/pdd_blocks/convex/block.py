@@ -17,6 +17,17 @@ class Convex(Description):
             function like `model` that gives it, or a tight upper bound, as a convex expression.
         attributes: cvxpy's for a variable or for data, such as `{"q": {"PSD": True}}`.
         solver, options: as for `cvxpy.Problem.solve`.
+
+    Example:
+        >>> import cvxpy as cp
+        >>> import pdd
+        >>> from pdd_blocks import Convex
+        >>> block = Convex(lambda x: cp.Problem(cp.Minimize(cp.sum_squares(x)), [x[0] >= 3]))
+        >>> result = pdd.minimize(
+        ...     lambda x: x @ x, {"x": [4, 0]}, equal=lambda x: x[0] + x[1] - 4, blocks={"x": block}
+        ... )
+        >>> print(result.x["x"].round(3))
+        [3. 1.]
     """
 
     def for_problem(self, problem: Problem[Any], name: str) -> Block[Any]:

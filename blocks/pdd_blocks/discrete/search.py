@@ -27,18 +27,37 @@ from pdd_blocks.lbfgs.space import Sets, Space, Values, projected
 
 
 class Search(Generic[P]):
-    """Lowers `function(**variables)`, which gives a value and a dict of gradients.
+    """Minimises a smooth function with known gradients, over continuous and discrete sets.
+
+    `solve()` returns a `Point`, with the variables by name in `values`, and its `objective`,
+    `violation` and `status`.
+
+    A subclass that knows its problem can override `point`, `sensitivity`, `norms`, `moves` and
+    `trial`. It may set `shortlist`, the number of moves that are ranked, and `patience`, the number
+    that are tried although they promise no gain.
+
+    Without constraints, a function that takes microseconds can avoid the unpacking of its variables
+    by a method `on_vector(x)`. That takes them end to end as one real vector, in which a complex
+    entry is two, and gives the value and the gradient as such a vector. A function with kinks can
+    offer `first_penalty(values)` and `smoothed(values, penalty)`: see `pdd.derivatives.Taped`.
 
     Args:
+        function: takes the variables by name, and gives the value and a dict of gradients.
         start: the variables' first values, which fix their shapes and types.
-        sets: where some of them live, in one piece or many.
+        sets: a set or a proximal term for some variables, by name.
         equal, below_zero: constraints by name. Each gives its values, and the function that takes
             weights to the gradients of Re<weights, values>.
-        runs: the clock, the random stream and the callback of all its engine runs.
+        runs: a `pdd.Runs`, with the clock, the random stream and the callback of all engine runs.
 
-    A subclass may know better how to find a `point`, the `sensitivity`, `norms`, `moves` and a
-    `trial`. It may set how many moves make the `shortlist`, and its `patience` with those that do
-    not promise to help.
+    Example:
+        >>> import numpy as np
+        >>> from pdd_blocks import Binary, Search
+        >>> sizes = np.array([3.0, 5.0, 9.0])
+        >>> def misfit(take):
+        ...     error = sizes @ take - 12
+        ...     return error**2, {"take": 2 * error * sizes}
+        >>> print(Search(misfit, {"take": np.zeros(3)}, {"take": Binary()}).solve().values["take"])
+        [1. 0. 1.]
     """
 
     feasible = 1e-7

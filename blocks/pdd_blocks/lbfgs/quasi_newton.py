@@ -32,11 +32,28 @@ def quasi_newton(
 
     Args:
         function: gives a real value, and its gradient as d/dRe + i d/dIm.
+        start: the first point.
         circles: this many leading entries only turn, and keep their modulus.
         scale: for each entry, the change that moves the function by about one half.
             An entry with scale zero stays as it is.
+        steps: the most limited-memory BFGS steps to take.
         tolerance: stop once the squared norm of the scaled gradient is this small.
         deadline: stop after the first step that ends later, by `time.perf_counter`.
+        where: a connected set, such as a `Ball`, in place of `circles` and `scale`.
+
+    Returns:
+        The last point, with the shape of `start`.
+
+    Example:
+        The unit-modulus numbers that are nearest to two given ones:
+
+        >>> import numpy as np
+        >>> from pdd_blocks import quasi_newton
+        >>> wanted = np.array([3 + 4j, 4 - 3j])
+        >>> def misfit(x):
+        ...     return np.sum(abs(x - wanted) ** 2), 2 * (x - wanted)
+        >>> print(quasi_newton(misfit, np.ones(2), circles=2).round(3))
+        [0.6+0.8j 0.8-0.6j]
     """
     circles = whole_number("circles", circles, 0)
     if where is not None and (hasattr(where, "prox") or not hasattr(where, "project")):

@@ -66,7 +66,22 @@ def coordinate_descent(
 ) -> ComplexArray:
     """Algorithm 4: set each entry in turn to its best allowed value.
 
-    Handlers from plugins run through the NumPy version.
+    Args:
+        x: the (..., rows, columns) matrix to start from.
+        quadratic: the `Quadratic` to lower.
+        handler: the set of values that an entry may take.
+        sweeps: how many passes to make over all entries.
+        compiled: False selects the NumPy version, which handlers from plugins always use.
+
+    Returns:
+        A new matrix of allowed entries.
+
+    Example:
+        >>> import numpy as np
+        >>> from pdd_blocks import Discrete, Quadratic, coordinate_descent
+        >>> distance = Quadratic.of(None, np.array([[2 + 1j, -3 + 1j]]))
+        >>> print(coordinate_descent(np.ones((1, 2)), distance, Discrete(1)).real)
+        [[ 1. -1.]]
     """
     _require_shape(x, quadratic)
     simple = for_kernels(handler) if compiled else None
@@ -122,6 +137,22 @@ def majorize(x: Array, quadratic: Quadratic, handler: Set, *, sweeps: int = 10) 
     """Majorisation-minimisation: all entries at once, on a bound with the largest curvature.
 
     Its steps are short, so on a coarse grid it stops sooner than `coordinate_descent` does.
+
+    Args:
+        x: the (..., rows, columns) matrix to start from.
+        quadratic: the `Quadratic` to lower.
+        handler: the set of values that an entry may take.
+        sweeps: how many steps to take.
+
+    Returns:
+        A new matrix of allowed entries.
+
+    Example:
+        >>> import numpy as np
+        >>> from pdd_blocks import Continuous, Quadratic, majorize
+        >>> distance = Quadratic.of(None, np.array([[3 + 4j]]))
+        >>> print(majorize(np.ones((1, 1)), distance, Continuous()).round(3))
+        [[0.6+0.8j]]
     """
     _require_shape(x, quadratic)
     gram = herm(quadratic.factor) @ quadratic.factor

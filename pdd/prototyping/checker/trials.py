@@ -57,6 +57,8 @@ def check(
     with finite differences of the augmented Lagrangian.
 
     Args:
+        problem: a `Problem`, written out or made by `formulate`.
+        seed: draws the states, the duals and the orders.
         trials: how many starts to draw.
         tolerance: the relative rise, or distance from a set, that passes for rounding.
 
@@ -66,6 +68,21 @@ def check(
 
     Raises:
         CheckError: it names each faulty block and shows the numbers.
+
+    Example:
+        This block should fit x to z - rho * dual, but it has the dual's sign wrong:
+
+        >>> import pdd
+        >>> def fit(state, penalty):
+        ...     return state.z + penalty.rho * penalty.duals["equal"]
+        >>> problem = pdd.formulate(
+        ...     lambda z: z**2, {"x": 1, "z": 2}, equal=lambda x, z: x - z, blocks={"x": fit}
+        ... )
+        >>> try:
+        ...     pdd.check(problem)
+        ... except pdd.CheckError as error:
+        ...     print([(fault.block, fault.kind) for fault in error.faults])
+        [('x', 'dual')]
     """
     if not isinstance(problem, Problem):
         raise InputError(f"problem is a {type(problem).__name__}: it must be a pdd.Problem")
