@@ -49,6 +49,7 @@ def formulate(
         data=system,
         start=partial(_start, system),
         objective=lambda state: -state.level,
+        # In nats, so that one penalty suits every SNR.
         below_zero={"fairness": lambda state: state.level - system.levels(state.beams)},
         blocks={"level": Level(system), "beams": Beams(system)},
         sets={"beams": Sphere()},

@@ -22,7 +22,7 @@ class System:
 
     direct: ComplexArray  # (user, tx)
     cascade: ComplexArray  # (element, user, tx): the path through each element
-    reach: RealArray  # (user, 1)
+    reach: RealArray  # (user, 1): dividing by it lets one penalty suit near and far users
     weights: RealArray  # (user,)
     entries: Entries  # what each element may be
 
