@@ -4,7 +4,7 @@ BIN := .venv/bin
 LOWEST := .venv-lowest
 PYTEST_FLAGS ?= -q -n 2
 
-.PHONY: demo test test-lowest lint
+.PHONY: demo test test-lowest lint docs
 
 demo: .venv/.installed
 	$(BIN)/pdd precode
@@ -20,6 +20,10 @@ lint: .venv/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+docs: .venv/.installed-docs
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning docs docs/_build
+	@echo "Open docs/_build/index.html"
+
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
@@ -29,6 +33,10 @@ $(BIN)/python:
 
 .venv/.installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	touch $@ .venv/.installed
+
+.venv/.installed-docs: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[docs]"
 	touch $@ .venv/.installed
 
 # From empty, since uv keeps any installed version that fits.

@@ -2,16 +2,19 @@
 
 A fence marked `python` or `sh` runs; one with `title="NAME"` is saved as that file instead.
 A line `<!-- not run: reason -->` just above a fence leaves it out.
+With REDRAW=1, the gallery's examples replace their pictures in docs/gallery.
 """
 
 import importlib
 import os
 import re
+import shutil
 import subprocess
 import sys
 import types
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import pytest
 
 from pdd.plugins.registry import registry
@@ -19,8 +22,12 @@ from released.interface import PACKAGES
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+GALLERY = sorted(set(ROOT.glob("docs/gallery/*.md")) - {ROOT / "docs/gallery/README.md"})
 FENCE = re.compile(r'^(<!-- not run: .+ -->\n)?```(\w*)(?: title="(.+)")?\n((?s:.*?))^```$', re.M)
-each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+
+
+def each_of(pages):
+    return pytest.mark.parametrize("page", pages, ids=lambda page: str(page.relative_to(ROOT)))
 
 
 @pytest.fixture
@@ -30,13 +37,14 @@ def namespace(tmp_path, monkeypatch):
     module = types.ModuleType("example")
     monkeypatch.setitem(sys.modules, "example", module)
     before = set(registry().in_process)
+    plt.switch_backend("agg")
     yield vars(module)
+    plt.close("all")
     for name in set(registry().in_process) - before:
         registry().remove(name)
 
 
-@each_page
-def test_examples_run(page, namespace):
+def run_examples(page, namespace):
     for skipped, language, title, code in FENCE.findall(page.read_text(encoding="utf-8")):
         if title:
             Path(title).write_text(code, encoding="utf-8")
@@ -47,7 +55,23 @@ def test_examples_run(page, namespace):
             assert run.returncode == 0, f"{code}\n{run.stderr}"
 
 
-@each_page
+@each_of([page for page in PAGES if page not in GALLERY])
+def test_examples_run(page, namespace):
+    run_examples(page, namespace)
+
+
+@each_of(GALLERY)
+def test_a_gallery_example_draws_the_pictures_that_it_shows(page, namespace):
+    run_examples(page, namespace)
+    shown = re.findall(r"!\[.+\]\((.+)\)", page.read_text(encoding="utf-8"))
+    assert shown
+    for picture in shown:
+        assert plt.imread(picture).std() > 0
+        if os.environ.get("REDRAW"):
+            shutil.copyfile(picture, page.parent / picture)
+
+
+@each_of(PAGES)
 def test_links_lead_somewhere(page):
     prose = FENCE.sub("", page.read_text(encoding="utf-8"))
     targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", prose)

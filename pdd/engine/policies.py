@@ -107,9 +107,10 @@ _LOOSEST = 1e100
 
 @frozen
 class Adaptive(InformedRule):
-    """Finds the penalty by itself: tighter while the violation stays, looser while blocks lag.
+    """The default rule, which finds the penalty by itself.
 
-    Inner loops go on until their last sweep's lag is at most `most_lag`.
+    It tightens the penalty while the violation does not fall, and loosens it when it slows the
+    blocks. An inner loop goes on until the dual residual is at most `most_lag` times the dual step.
     """
 
     most_lag: ClassVar[float] = 0.1
