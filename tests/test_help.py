@@ -19,6 +19,7 @@ MAIN = [
     "pdd.register",
     "pdd.available",
     "pdd.lookup",
+    "pdd.studies.sweep",
     "pdd_blocks.Convex",
     "pdd_blocks.Rates",
     "pdd_blocks.Search",
