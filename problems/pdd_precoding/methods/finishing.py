@@ -34,7 +34,7 @@ def design_from(system: System, solution: Solution, settings: Settings, wideband
     spent = float(system.power.stations.powers(x).sum()) + NO_POWER
     u_bb, rates = mmse_combiners(system, x, u_rf), user_rates(system, x, u_rf)
     exact = evolve(solution, v_rf=v_rf, v_bb=v_bb, u_rf=u_rf, delays=delays, spent=spent)
-    residual, gain = diagnosed(system, exact)
+    residual, gain = diagnosed(system, exact, rates)
     at, goal = Metrics(rates, x.reshape(len(x), -1, x.shape[-1]), math.log(spent)), system.aim.goal
     unit = goal.unit(float(np.mean(settings.weights)), settings.power)
     status, history, tones = solution.status, solution.history, slice(None) if wideband else 0

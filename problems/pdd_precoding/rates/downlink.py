@@ -54,7 +54,9 @@ class Downlink:
             by_x, by_u = kernel.rates_vjp(self._h, x, u, *known, slopes["rates"] * self._bits)  # type: ignore[call-arg, arg-type]
             if "x" in slopes:
                 by_x += slopes["x"]
-            by_v, by_v_bb, by_log = kernel.precoder_vjp(*given, each, gains, by_x.reshape(each.shape))
+            by_v, by_v_bb, by_log = kernel.precoder_vjp(
+                *given, each, gains, by_x.reshape(each.shape)
+            )
             if "log_power" in slopes:
                 by_log += given[2] * np.sign(gains) * (slopes["log_power"] / spent)
             by_v, by_v_bb = by_v.reshape(v.shape), by_v_bb.reshape(v_bb.shape)

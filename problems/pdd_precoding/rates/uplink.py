@@ -139,9 +139,18 @@ class WeightedUplink(Uplink):
 
     def v_bb(self, v: Array, u: Array, c: Array, log_power: Array) -> Array:
         """The uplink's weighted MMSE receiver, whose weighted rate is at least the uplink's."""
+        return self._one_pass(v, u, c)[1]
+
+    def sensitivity(self, v: Array, u: Array, c: Array) -> float:
+        """The weighted rate's derivative in the logarithm of the power."""
+        return self._one_pass(v, u, c)[0]
+
+    def _one_pass(self, v: Array, u: Array, c: Array) -> tuple[float, Array]:
         system, (x, sizes), v_bb = self._system, packed(c, v, u), self._room_for_v_bb(v.shape[2])
-        self._kernel(system.h, system.weights, x, sizes, 1.0, self._unread[0], 0 * x, v_bb)
-        return v_bb
+        _, slope = self._kernel(
+            system.h, system.weights, x, sizes, 1.0, self._unread[0], 0 * x, v_bb
+        )
+        return slope, v_bb
 
     def step_lengths(self, c: Array) -> Array:
         return np.array(_SHORTER * math.sqrt(squared_norm(c) or 1.0))

@@ -35,18 +35,24 @@ def candidate_at(cost: Cost, values: Values, v_bb: Array | None = None) -> Candi
     )
 
 
-def scored(cost: Cost, solution: Solution) -> Candidate:
-    """A design, judged. Its values still lack the baseband variable."""
-    system, values = cost.system, cost.analog.values(solution)
+def values_of(cost: Cost, solution: Solution) -> Values:
+    """A design's variables, but for the baseband one."""
+    values = cost.analog.values(solution)
     if "log_power" in cost.like:
-        x = system.precoder(solution.v_rf, solution.v_bb, solution.delays)
-        values["log_power"] = system.power.log_loads(x, solution.spent)
-    return candidate_at(cost, values, dense(solution.v_bb * cost.analog.unit))
+        x = cost.system.precoder(solution.v_rf, solution.v_bb, solution.delays)
+        values["log_power"] = cost.system.power.log_loads(x, solution.spent)
+    return values
 
 
-def candidate_of(cost: Cost, solution: Solution) -> Candidate:
-    """A design as a point that a search can go on from."""
-    point = scored(cost, solution)
+def scored(cost: Cost, solution: Solution) -> Candidate:
+    """A design, judged. Before any step, its values must be `completed`."""
+    return candidate_at(cost, values_of(cost, solution), dense(solution.v_bb * cost.analog.unit))
+
+
+def completed(cost: Cost, point: Candidate) -> Candidate:
+    """With the baseband variable, which takes longer to find than the design does to judge."""
+    if "baseband" in point.values:
+        return point
     v_bb = dense(point.solution.v_bb * cost.analog.unit)
     baseband = dense(cost.link.baseband(*cost.analog.matrices(point.values), v_bb))
     return evolve(point, values={"baseband": baseband, **point.values})

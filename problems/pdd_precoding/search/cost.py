@@ -113,6 +113,8 @@ class Cost:
 
     def sensitivity(self, values: Values) -> float:
         """Errors act as lost power, so this is how the goal's parts move with its logarithm."""
+        if isinstance(self.link, WeightedUplink):
+            return self.link.sensitivity(*self.analog.matrices(values), values["baseband"]) or 1.0
         at, vjp = self.metrics(values)
         slopes = self._summed([self.goal.cost(self.weights, at)[1](1.0)])
         by_level = abs(slopes["level"]) * (self.weights > 0) / self.weights.sum()

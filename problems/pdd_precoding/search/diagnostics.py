@@ -11,11 +11,12 @@ from attrs import evolve
 
 from pdd import Array, Penalty, Runs
 from pdd_blocks import squared_norm
+from pdd_precoding.goals.link import Metrics
 from pdd_precoding.model.contract import Solution
 from pdd_precoding.model.system import System
 from pdd_precoding.rates.downlink import Downlink
 from pdd_precoding.rates.single_changes import NEGLIGIBLE_GAIN, best_changes
-from pdd_precoding.search.candidate import Candidate, candidate_of
+from pdd_precoding.search.candidate import values_of
 from pdd_precoding.search.conditioning import amplification, conditioned
 from pdd_precoding.search.cost import Cost
 from pdd_precoding.search.search import DesignSearch
@@ -27,25 +28,31 @@ _GOOD_RESIDUAL = 1e-3  # below which better multipliers are not looked for
 _ACTIVE = -1e-2  # the value above which a constraint may have a multiplier
 
 
-def diagnosed(system: System, solution: Solution) -> tuple[float, float | None]:
+def diagnosed(system: System, solution: Solution, rates: Array) -> tuple[float, float | None]:
     """The KKT residual and, if there is a discrete choice, what changing one adds to the goal.
 
-    The solution's V_BB is at the scale that it is sent with.
+    The solution has these `rates`, and its V_BB is at the scale that it is sent with.
     """
+    if system.aim.shortfall(rates):
+        system, solution = (
+            evolve(system, aim=system.aim.nearest),
+            evolve(solution, multipliers=None),
+        )
     ends = [name for name in HYBRID if getattr(solution, name) is not None]
     audible = system if amplification(system) == 1 else conditioned(system)
     cost = Cost(audible, ends, Downlink(audible))
-    point, known = candidate_of(cost, solution), dict(solution.multipliers or {})
-    if system.aim.shortfall(point.rates):
-        return diagnosed(evolve(system, aim=system.aim.nearest), evolve(solution, multipliers=None))
-    residual, duals = _kkt_residual(cost, point, known)
+    values = values_of(cost, solution) | {"baseband": solution.v_bb * cost.analog.unit}
+    if cost.goal.has_level:
+        values["level"] = np.array(cost.goal.value(cost.weights, Metrics(rates, None, 0.0)))
+    residual, duals = _kkt_residual(cost, values, dict(solution.multipliers or {}))
     if len(ends) < len(HYBRID) or not cost.analog.is_discrete:
         return residual, None
     if system.is_plain:
         changes = best_changes(system, solution.v_rf, solution.v_bb, solution.u_rf)  # type: ignore[arg-type]
         gain, least = max(float(gains.max()) for gains, _ in changes), NEGLIGIBLE_GAIN
     else:
-        search, point = DesignSearch(cost, Runs()), evolve(point, penalty=Penalty(1.0, duals))
+        search = DesignSearch(cost, Runs())
+        point = evolve(search.point(values), penalty=Penalty(1.0, duals))
         moves = [move for move in search.moves(point) if move.gain > 0]
         best = point.or_better(*(search.point(search.changed(point, [move])) for move in moves))
         gain = (point.objective - best.objective) / cost.unit
@@ -53,17 +60,17 @@ def diagnosed(system: System, solution: Solution) -> tuple[float, float | None]:
     return residual, gain if gain > least else 0.0
 
 
-def _kkt_residual(cost: Cost, point: Candidate, known: Values) -> tuple[float, Values]:
+def _kkt_residual(cost: Cost, values: Values, known: Values) -> tuple[float, Values]:
     """The Lagrangian's gradient, with what is paid for slack limits, over the goal's size.
 
     With it come the multipliers: the `known` ones, or others that leave less.
     """
-    values, first = point.values, cost.first_penalty(point.values)
+    first = cost.first_penalty(values)
     kinks = evolve(first, duals={name: known.get(name, y) for name, y in first.duals.items()})
-    _, gradient, outputs = cost.smoothed(values, kinks)
-    outputs = cost(**values)[2] if kinks.duals else outputs
-    size = abs(point.objective)
-    size = size if cost.goal.is_linear else max(size, cost.sensitivity(values))
+    value, gradient, outputs = cost.smoothed(values, kinks)
+    if kinks.duals:
+        value, _, outputs = cost(**values)
+    size = abs(value) if cost.goal.is_linear else max(abs(value), cost.sensitivity(values))
     inward = _inward(cost, values)
 
     def slopes(share: float, duals: Values) -> Array:

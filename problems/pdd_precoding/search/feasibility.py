@@ -7,7 +7,7 @@ import numpy as np
 from attrs import evolve
 
 from pdd import Status
-from pdd_precoding.search.candidate import Candidate
+from pdd_precoding.search.candidate import Candidate, completed
 from pdd_precoding.search.search import DesignSearch
 from pdd_precoding.search.surrogate import surrogate, with_multipliers
 
@@ -21,6 +21,7 @@ def refined(
     search: DesignSearch, point: Candidate, sets: Any = None, *, steps: int, tolerance: float
 ) -> Candidate:
     """As `search.refine`, from any start. `sets` replace those of the analog variables."""
+    point = completed(search.cost, point)
     if (sets is None and point.refined_to <= tolerance) or search.runs.cut_short:
         return point
     shortfall, budget = search.system.aim.shortfall, {"steps": steps, "tolerance": tolerance}

@@ -7,7 +7,7 @@ from attrs import evolve
 
 from pdd import Status
 from pdd_blocks import Subspace
-from pdd_precoding.search.candidate import Candidate
+from pdd_precoding.search.candidate import Candidate, completed
 from pdd_precoding.search.feasibility import nearest, refined
 from pdd_precoding.search.search import DesignSearch
 from pdd_precoding.search.variables import Values
@@ -22,7 +22,7 @@ def hardened(
     search: DesignSearch, design: Candidate, relaxed_steps: int, iterations: int
 ) -> Candidate:
     """Free the analog entries for some steps, and draw them back to allowed values by PDD."""
-    aim, relaxed, spans = search.system.aim, {}, {}
+    aim, design, relaxed, spans = search.system.aim, completed(search.cost, design), {}, {}
     for name, end in search.cost.analog.networks.items():
         relaxed[name], spans[name] = end.loosened(design.values[name])
         if aim.is_sum_rate and end.entries.collinear and end.entries.even:

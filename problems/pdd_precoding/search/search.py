@@ -15,7 +15,7 @@ from pdd_blocks import Move, Search, Subspace
 from pdd_precoding.model.contract import Solution
 from pdd_precoding.model.system import System
 from pdd_precoding.rates.downlink import Downlink
-from pdd_precoding.search.candidate import Candidate, candidate_at, candidate_of
+from pdd_precoding.search.candidate import Candidate, candidate_at, completed, scored
 from pdd_precoding.search.cost import Cost
 from pdd_precoding.search.moves import moves_for
 from pdd_precoding.search.variables import Values
@@ -54,7 +54,7 @@ class DesignSearch(Search[Candidate]):
 
     def of(self, solution: Solution, like: Candidate | None = None) -> Candidate:
         """The candidate of a design, which takes over the histories and multipliers of `like`."""
-        made = candidate_of(self.cost, solution)
+        made = completed(self.cost, scored(self.cost, solution))
         return evolve(made, histories=like.histories, penalty=like.penalty) if like else made
 
     def point(self, values: Values) -> Candidate:

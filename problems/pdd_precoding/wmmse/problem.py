@@ -106,9 +106,11 @@ def random_state(system: System, rng: Generator) -> State:
 
 def solution_from(system: System, state: State) -> Solution:
     """The hybrid design of any iterate, at full power."""
-    v_bb = system.power.filled(state.v_bb, state.v_rf)
-    spent = float(system.power.stations.powers(state.v_rf @ v_bb).sum())
-    return Solution(v_rf=state.v_rf, v_bb=v_bb, u_rf=state.u_rf, spent=spent or 1.0)
+    v_bb, spent = state.v_bb, 1.0
+    if not system.spends_all:
+        v_bb = system.power.filled(v_bb, state.v_rf)
+        spent = float(system.power.stations.powers(state.v_rf @ v_bb).sum()) or spent
+    return Solution(v_rf=state.v_rf, v_bb=v_bb, u_rf=state.u_rf, spent=spent)
 
 
 def consistent_state(system: System, v_rf: Array, v_bb: Array, u_rf: Array) -> State:

@@ -17,6 +17,7 @@ from pdd_precoding.wmmse.state import State
 
 # A start has X = V_RF V_BB and the best U_BB and W, so only U_RF and X can move at first.
 _ORDER = [BLOCKS.index(name) for name in ("u_rf", "u_bb", "w", "x", "v_rf", "v_bb")]
+_LEAST_NATS = 1e-9
 _UNCOVERED = {"a codebook", "delay lines"}
 
 
@@ -46,22 +47,24 @@ def run_blocks(job: Job, design: Candidate) -> Candidate:
         optimality=math.inf,
         callback=lambda progress: states.append(progress.state),
     )
+    start = consistent_state(system, found.v_rf, found.v_bb, found.u_rf)  # type: ignore[arg-type]
+    problem = with_swaps(six_blocks(system), options.blocks)
+    # Near a solution, the penalty should weigh as much as the rate on a subcarrier.
+    rho = system.subcarriers / max(-problem.objective(start), _LEAST_NATS)
     problem = evolve(
-        with_swaps(six_blocks(system), options.blocks),
+        problem,
+        rho=rho,
         stop=stop,
         order=options.order or (lambda count, rng: _ORDER),
         finish=lambda state: state,
     )
-    start = consistent_state(system, found.v_rf, found.v_bb, found.u_rf)  # type: ignore[arg-type]
     history = job.runs.solve(
         problem, lambda state: search.view(solution(state)), start=start, rule=options.rule
     ).history
     points = [design, *(scored(search.cost, solution(state)) for state in states)]
     costs = np.array([point.objective for point in points])
     history = evolve(history, objective=costs[1:], steps=evolve(history.steps, objective=costs))
-    best = design.or_better(*points[1:])
-    best = design if best is design else search.of(best.solution)
-    return evolve(best, histories=(*design.histories, history))
+    return evolve(design.or_better(*points[1:]), histories=(*design.histories, history))
 
 
 def _for_the_blocks(system: System, design: Solution, spent: float) -> System:

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -43,12 +44,12 @@ def pdd_default(system: System, options: Options) -> Solution:
     if options.steers_blocks and not any(stage.takes_blocks for stage in stages):
         raise InputError("blocks, order and rule steer the stage 'blocks', which stages leaves out")
     if options.stages is None:
-        return within_limits(_designed, system, options, options.runs())
-    return _designed(system, options, options.runs())
+        return within_limits(partial(_designed, stages), system, options, options.runs())
+    return _designed(stages, system, options, options.runs())
 
 
-def _designed(system: System, options: Options, runs: Runs) -> Solution:
-    jobs, stages = list(Job.rounds(system, options, runs)), stages_of(options)
+def _designed(stages: Sequence[Stage], system: System, options: Options, runs: Runs) -> Solution:
+    jobs = list(Job.rounds(system, options, runs))
     path = None if matches_digital(system) else _subsampled(jobs[0], stages)
     if path is None or len(jobs) > 1:
         path = _searched(jobs, stages, path and path.design)

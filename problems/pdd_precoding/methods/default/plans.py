@@ -96,7 +96,7 @@ def _quick(normal: Plan, system: System) -> Plan:
     return Plan(
         starts=1,
         sketch_steps=10 if slow else 5,
-        block_iterations=2,
+        block_iterations=1,
         hardening=20,
         steps=200,
         tolerance=2e-4 if slow else 5e-4,

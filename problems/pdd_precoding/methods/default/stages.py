@@ -44,7 +44,11 @@ def _or_hardened(job: Job, design: Candidate, relaxed_steps: int, iterations: in
     if not job.plan.ranking_passes:
         return design.or_better(_refine(job, made))
     polish = partial(
-        job.search.polish, passes=job.plan.ranking_passes, tolerance=_RANKING_TOLERANCE
+        polished,
+        job.search,
+        steps=job.plan.steps,
+        passes=job.plan.ranking_passes,
+        tolerance=_RANKING_TOLERANCE,
     )
     return polish(design).or_better(polish(made))
 

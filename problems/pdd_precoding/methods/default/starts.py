@@ -17,7 +17,7 @@ from pdd_precoding.model.contract import Options, Solution
 from pdd_precoding.model.system import System, by_user, side_by_side
 from pdd_precoding.networks.kinds import Dynamic
 from pdd_precoding.rates.modes import scattered, strongest_modes
-from pdd_precoding.search.candidate import Candidate
+from pdd_precoding.search.candidate import Candidate, scored
 from pdd_precoding.search.surrogate import sketch
 
 # Values of uneven moduli can suit a weaker beam better than the strongest, so only one start in
@@ -47,7 +47,7 @@ def fresh_start(job: Job) -> Candidate:
         delays, phases = lines.matching(_matched(system, u_rf, sent), system.tx_mask)
         v_rf = system.tx_entries.beams(phases)
         v_bb = np.linalg.pinv(v_rf * lines.phase_factors(delays), rtol=1e-6) @ precoders
-    return job.search.of(evolve(digital, v_rf=v_rf, v_bb=v_bb, u_rf=u_rf, delays=delays))
+    return scored(job.search.cost, evolve(digital, v_rf=v_rf, v_bb=v_bb, u_rf=u_rf, delays=delays))
 
 
 def _blurred(beams: Array, rng: Generator) -> Array:
