@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 
 from pdd_precoding import precode
-from pdd_precoding.commands.plots import plot_design
 
 HERTZ, SINE = np.array([90e9, 100e9, 110e9]), np.sin(np.radians(40))
 H = np.exp(-1j * np.pi * SINE * np.outer(HERTZ / 100e9, np.arange(32)))
@@ -13,7 +12,7 @@ H = np.exp(-1j * np.pi * SINE * np.outer(HERTZ / 100e9, np.arange(32)))
 
 def peaks(design):
     """The strongest direction on each subcarrier, and the gain there."""
-    (panel,) = [axes for axes in plot_design(design).axes if "across the band" in axes.get_title()]
+    (panel,) = [axes for axes in design.plot().axes if "across the band" in axes.get_title()]
     (mesh,) = panel.collections
     gains, edges = mesh.get_array(), mesh.get_coordinates()[0, :, 0]
     return ((edges[:-1] + edges[1:]) / 2)[gains.argmax(1)].tolist(), gains.max(1).tolist()
@@ -36,5 +35,5 @@ def test_delay_lines_and_digital_beams_do_not(link):
 
 
 def test_without_frequencies_there_is_no_such_panel():
-    figure = plot_design(precode(H, axes="subcarrier,tx", effort="quick"))
+    figure = precode(H, axes="subcarrier,tx", effort="quick").plot()
     assert not any("across the band" in axes.get_title() for axes in figure.axes)

@@ -10,7 +10,6 @@ import scipy.io
 
 from draws import gaussian
 from pdd_precoding import evaluate, load_design, precode, precode_drops, save_design
-from pdd_precoding.commands.plots import plot_design
 from pdd_precoding.files import designs as design_files
 from pdd_precoding.model.identity import identity, is_identity
 
@@ -61,13 +60,13 @@ def test_what_is_not_an_identity():
 def test_memory_is_linear_in_the_antennas(suffix, tmp_path):
     path, settings = tmp_path / f"d{suffix}", {"method": "digital", "effort": "quick", "bits": 2}
     h = gaussian(RNG, 2, 2, 1, 8192)
-    plot_design(precode(h[0, ..., :8], **settings))  # Imports and compiles.
+    precode(h[0, ..., :8], **settings).plot()  # Imports and compiles.
     tracemalloc.start()
     save_design(path, pickle.loads(pickle.dumps(precode_drops(h, jobs=1, **settings))))
     design = load_design(path)[1]
     rates = evaluate(design, h[1]).sum_rate, precode(h[1], start=design, **settings).sum_rate
     x = design.v_rf @ design.v_bb
-    plot_design(design)
+    design.plot()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 8192**2 / 2  # Half a byte for each entry of one identity.

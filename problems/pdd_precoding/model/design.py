@@ -1,14 +1,20 @@
 """A finished design."""
 
+import math
+import sys
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from attrs import field, frozen
 
 from pdd import ComplexArray, History, RealArray, Status
+from pdd.files import PathLike, parse_indices
 from pdd_precoding.goals.objective import SLACK
 from pdd_precoding.model.settings import Settings, delay_lines, wiring_mask
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class StageRecord(NamedTuple):
@@ -109,6 +115,57 @@ class Design:
     def weighted_rate(self) -> float:
         """The sum of the users' rates, each times its weight."""
         return float(np.dot(self.user_rates, self.settings.weights))
+
+    def plot(self, path: PathLike | None = None) -> "Figure":
+        """Draw the convergence, the stages, each user's rate, and the beams at both ends.
+
+        With the frequencies of several subcarriers, it adds the transmit beams across the band.
+        Users have the numbers that they had in their channel file.
+
+        Args:
+            path: a PNG, PDF or SVG file to write.
+
+        Returns:
+            The matplotlib figure.
+
+        Example:
+            >>> from pdd_precoding import geometric_channel, precode
+            >>> figure = precode(geometric_channel(users=2, rx=4, tx=16)).plot("design.png")
+        """
+        from pdd.plots import save_figure
+        from pdd_precoding.plots.design import plot_design
+
+        origin, (objective, factor) = self.origin or {}, self._objective()
+        numbers = parse_indices("user", origin.get("users"), sys.maxsize)
+        source = f" ({origin['file']}, drop {origin['drop']})" if "file" in origin else ""
+        x, u = self.precoder, self.u_rf @ self.u_bb
+        figure = plot_design(
+            title=f"{self.settings.method}: {self.sum_rate:.2f} bit/s/Hz, {self.status}{source}",
+            history=self.history.mapped(lambda values: factor * values),
+            objective=objective,
+            stages=self.stages,
+            users=range(len(self.user_rates)) if numbers is None else numbers.tolist(),
+            rates=self.user_rates,
+            precoders=x.reshape(-1, *x.shape[-3:]),
+            combiners=u.reshape(-1, *u.shape[-3:]),
+            hertz=self.settings.frequencies,
+        )
+        if path is not None:
+            save_figure(figure, path)
+        return figure
+
+    def _objective(self) -> tuple[str, float]:
+        """What the history's objective stands for, and the factor that makes it that."""
+        goal, weights = self.settings.goal, self.settings.weights
+        weighted = set(weights) != {1}
+        if self.settings.method == "map":
+            return "relative fitting error", 1
+        if goal == "sum-rate":  # Minus nats, summed over subcarriers, with weights of mean 1.
+            bits = float(np.mean(weights)) / math.log(2) / math.prod(self.v_bb.shape[:-3])
+            return "weighted " * weighted + "sum rate (bit/s/Hz)", -bits
+        if goal == "max-min":
+            return f"least rate{' over weight' * weighted} (bit/s/Hz)", -1
+        return ("power (W)", 1) if goal == "least-power" else ("goal value", -1)
 
     def __repr__(self) -> str:
         method, status = self.settings.method, self.status.value

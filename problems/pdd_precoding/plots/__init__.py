@@ -1,0 +1,1 @@
+"""Figures, drawn from arrays. Only they need matplotlib, so import them when it is time to draw."""
