@@ -14,8 +14,9 @@ from pdd.cli.shell import main
 from pdd.studies import sweep
 from pdd_precoding import evaluate, load_channels, load_design, precode, precode_drops
 from pdd_precoding.commands import precode as command
-from pdd_precoding.commands.plots import beam_patterns, plot_design
 from pdd_precoding.model.budget import watts
+from pdd_precoding.model.design import StageRecord
+from pdd_precoding.plots.beams import Patterns
 
 H = 1e-5 * gaussian(np.random.default_rng(6), 3, 2, 2, 8)
 FILE = "h.npy --axes drop,user,rx,tx"
@@ -207,9 +208,11 @@ def test_inspect_offers_no_paths_or_positions():
 
 
 def test_plots_of_one_user_with_one_antenna():
-    figure = plot_design(precode(1e5 * H[0, :1, :1], effort="quick"), users=(7,))
+    channels = load_channels("h.npy", axes="drop=2,user=1,rx=0,tx", normalize=True)
+    figure = precode(channels, effort="quick").plot()
+    assert figure.get_suptitle().endswith("(h.npy, drop 2)")
     (rates,) = [axes for axes in figure.axes if axes.get_xlabel() == "user"]
-    assert [label.get_text() for label in rates.get_xticklabels()] == ["7"]
+    assert [label.get_text() for label in rates.get_xticklabels()] == ["1"]
     assert [axes.get_title() for axes in figure.axes if axes.get_title()] == ["Transmit beams"]
 
 
@@ -229,12 +232,12 @@ def test_plots():
     pdd(f"precode {wideband} --effort quick --connection subarray --plot p.png")
     assert Path("p.png").read_bytes().startswith(b"\x89PNG")
     silent = attrs.evolve(precode(0 * H[0], method="digital"), history=History.of([]))
-    assert [axes.get_title() for axes in plot_design(silent).axes].count("Transmit beams") == 1
+    assert [axes.get_title() for axes in silent.plot().axes].count("Transmit beams") == 1
 
 
 def test_a_steering_vector_points_where_it_should():
     steered = np.exp(1j * np.pi * np.arange(16) * np.sin(np.radians(30)))[:, None] / 4
-    angles, (gain,) = beam_patterns(steered, np.ones((1, 1, 1)))
+    angles, (gain,), _ = Patterns.of(steered[None, None])
     assert (angles[gain.argmax()], gain.max()) == pytest.approx((30, 16))
 
 
@@ -256,10 +259,21 @@ def test_stages_are_chosen_shown_and_saved():
     assert "polish" in pdd(f"{QUICK} --stages start,polsh", 2).stderr
 
 
+def test_a_stage_that_did_not_run_is_shown_as_skipped(monkeypatch):
+    stages = StageRecord("start", 1.0, 0.25, 0), StageRecord("blocks", 1.0, 0.0, 0)
+    design = attrs.evolve(precode(1e5 * H[0], effort="quick"), stages=stages)
+    monkeypatch.setattr(command, "precode_drops", lambda *_, **__: [design] * len(H))
+    rows = [line.split() for line in pdd(QUICK).stdout.splitlines()]
+    assert ["start", "1.000", "0.250"] in rows
+    assert ["blocks", "1.000", "skipped"] in rows
+    skipped = json.loads(pdd(f"{QUICK} --json").stdout)["stages"][1]
+    assert skipped == {"name": "blocks", "sum_rate": 1, "seconds": 0, "drops": len(H)}
+
+
 def test_the_plot_marks_the_stages():
     design = precode(1e5 * H[0], stages="start,blocks,polish", order="cyclic")
-    panels = {axes.get_ylabel(): axes for axes in plot_design(design).axes}
-    rates, violation = panels["sum rate (bit/s/Hz)"], panels["constraint violation"]
+    panels = {axes.get_xlabel(): axes for axes in design.plot().axes}
+    rates, violation = panels["after stage"], panels["outer iteration"]
     assert list(rates.lines[0].get_ydata()) == [stage.sum_rate for stage in design.stages]
     assert rates.get_xticklabels()[2].get_text().startswith("polish")
     assert violation.get_legend().get_texts()[0].get_text() == "blocks"

@@ -9,6 +9,7 @@ from pdd.inputs import positive_number, whole_number
 from pdd_precoding.channels.axes import numeric
 
 _MOST_SUBCARRIERS = 2**24
+_MOST_HERTZ = 1e15  # Beyond visible light.
 
 
 class Band(NamedTuple):
@@ -21,7 +22,7 @@ class Band(NamedTuple):
     def even(cls, subcarriers: int, bandwidth: float, carrier: float | None) -> "Band":
         """The centres of equal parts of the band."""
         count = whole_number("subcarriers", subcarriers, 1, _MOST_SUBCARRIERS)
-        bandwidth = positive_number("bandwidth", bandwidth, below=1e15)
+        bandwidth = positive_number("bandwidth", bandwidth, below=_MOST_HERTZ)
         if carrier is not None and positive_number("carrier", carrier) <= bandwidth / 2:
             raise InputError(f"carrier={carrier!r}: must be in hertz, above half of {bandwidth=:g}")
         return cls((np.arange(count) - (count - 1) / 2) * bandwidth / count, carrier)
@@ -31,17 +32,15 @@ class Band(NamedTuple):
         """These frequencies, around their mean. `also_even`: the caller gave the other form too."""
         if also_even:
             raise InputError("give either frequencies, or subcarriers, carrier and bandwidth")
-        refusal = InputError(f"frequencies={frequencies!r}: must be a list of positive hertz")
         try:
             words = isinstance(frequencies, str)
             given = [float(word) for word in frequencies.split(",")] if words else frequencies
             hertz = np.atleast_1d(numeric("frequencies", given))
+            is_list = hertz.ndim == 1 and hertz.size and not np.iscomplexobj(hertz)
+            if not (is_list and ((hertz > 0) & (hertz < _MOST_HERTZ)).all()):
+                raise ValueError
         except ValueError:
-            raise refusal from None
-        if hertz.ndim > 1 or np.iscomplexobj(hertz) or not hertz.size:
-            raise refusal
-        if not ((hertz > 0) & (hertz < 1e15)).all():
-            raise refusal
+            raise InputError(f"{frequencies=}: must be a list of positive hertz") from None
         carrier = float(hertz.mean(dtype=float))
         return cls(hertz.astype(float) - carrier, carrier)
 

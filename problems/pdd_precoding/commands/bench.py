@@ -1,17 +1,16 @@
 """`pdd bench`."""
 
 from collections import defaultdict
+from pathlib import Path
 from statistics import fmean
-from typing import Any
 
 import attrs
 import click
 
 from pdd.cli.common import progress_bar
-from pdd.files import require_writable
 from pdd.inputs import unknown_name, whole_number
 from pdd_precoding.commands import display
-from pdd_precoding.commands.options import json_option
+from pdd_precoding.commands.options import PICTURE, json_option
 from pdd_precoding.studies.benchmark import PARTS, PLAIN, Measurement, measure
 
 _DEFAULT_PARTS = ("methods", "antennas", "users", "subcarriers")
@@ -21,10 +20,10 @@ _DEFAULT_PARTS = ("methods", "antennas", "users", "subcarriers")
 @click.argument("parts", nargs=-1, metavar=f"[{'|'.join(PARTS)}]...")
 @click.option("--drops", default=2, show_default=True, help="Channels for each figure.")
 @click.option("--seed", default=0, show_default=True, help="Of the first channel.")
-@click.option("--plot", metavar="FILE", help="Draw rate against time for the part 'methods'.")
+@click.option("--plot", type=PICTURE, help="Draw rate against time for the part 'methods'.")
 @json_option
 def bench_command(
-    parts: tuple[str, ...], drops: int, seed: int, plot: str | None, as_json: bool
+    parts: tuple[str, ...], drops: int, seed: int, plot: Path | None, as_json: bool
 ) -> None:
     """Measure rate, time and peak memory on one core.
 
@@ -43,14 +42,8 @@ def bench_command(
     for part in parts:
         if part not in PARTS:
             raise unknown_name("part", part, PARTS)
-    parts = parts or _DEFAULT_PARTS
-    if plot is not None:
-        from pdd.plots import PLOT_SUFFIXES
-
-        require_writable(plot, PLOT_SUFFIXES)
-        parts = ("methods", *parts)
     results = {}
-    for part in dict.fromkeys(parts):
+    for part in dict.fromkeys(("methods",) * bool(plot) + (parts or _DEFAULT_PARTS)):
         cases, rows = PARTS[part](), []
         with progress_bar(part, sum(len(case.solvers) for case in cases)) as step:
             for row in measure(cases, drops, seed):
@@ -60,10 +53,9 @@ def bench_command(
         if not as_json:
             _print(part, results[part])
     if plot is not None:
-        from pdd.plots import save_figure
-        from pdd_precoding.commands.plots import plot_rate_against_time
+        from pdd_precoding.plots.benchmark import plot_rate_against_time
 
-        save_figure(plot_rate_against_time(results["methods"]), plot)
+        plot_rate_against_time([*map(attrs.asdict, results["methods"])], plot)
     if as_json:
         display.print_json({part: [*map(attrs.asdict, rows)] for part, rows in results.items()})
 
@@ -79,19 +71,21 @@ def _merged(rows: list[Measurement]) -> list[Measurement]:
 def _print(part: str, rows: list[Measurement]) -> None:
     plain = {row.case: row.seconds for row in rows if row.solver == PLAIN}
     first = {row.solver: row for row in reversed(rows)}
-    columns: dict[str, Any] = {
-        "case": lambda row: row.case,
-        "method": lambda row: row.solver,
-        "bit/s/Hz": lambda row: f"{row.rate:.2f}",
-        "% of digital": lambda row: f"{row.share:.1f}",
-        "ms": lambda row: f"{1e3 * row.seconds:.1f}",
-        "peak MB": lambda row: f"{row.megabytes:.1f}",
-    }
-    if plain:
-        columns["speed-up"] = lambda row: f"{plain[row.case] / row.seconds:.0f}"
-    elif part in _DEFAULT_PARTS:
-        columns["time growth"] = lambda row: f"{row.seconds / first[row.solver].seconds:.1f}"
-        columns["memory growth"] = lambda row: f"{row.megabytes / first[row.solver].megabytes:.1f}"
+    table = []
+    for row in rows:
+        cells = {
+            "case": row.case,
+            "method": row.solver,
+            "bit/s/Hz": f"{row.rate:.2f}",
+            "% of digital": f"{row.share:.1f}",
+            "ms": f"{1e3 * row.seconds:.1f}",
+            "peak MB": f"{row.megabytes:.1f}",
+        }
+        if plain:
+            cells["speed-up"] = f"{plain[row.case] / row.seconds:.0f}"
+        elif part in _DEFAULT_PARTS:
+            cells["time growth"] = f"{row.seconds / first[row.solver].seconds:.1f}"
+            cells["memory growth"] = f"{row.megabytes / first[row.solver].megabytes:.1f}"
+        table.append(cells)
     click.echo(f"\n{part.capitalize()}")
-    cells = [[cell(row) for cell in columns.values()] for row in rows]
-    display.print_table([*columns], cells, text=("case", "method"))
+    display.print_table(table, text=("case", "method"))

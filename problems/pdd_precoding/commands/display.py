@@ -2,11 +2,11 @@
 
 import json
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Mapping, Sequence
+from statistics import fmean
 from typing import Any
 
 import click
-import numpy as np
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
@@ -14,15 +14,17 @@ from rich.text import Text
 from pdd import Array
 
 
-def print_table(
-    heads: Sequence[str], rows: Iterable[Sequence[object]], text: Sequence[str]
-) -> None:
-    """Columns are set right, but for those named in `text`. No cell is ever cut short."""
+def print_table(rows: Sequence[Mapping[str, object]], text: Container[str] = ()) -> None:
+    """Each row has its cells by their heads. A column is left out if all its cells are None.
+
+    Columns are set right, but for those named in `text`. No cell is ever cut short.
+    """
+    heads = [head for row in rows[:1] for head in row if any(r[head] is not None for r in rows)]
     table = Table(box=None, pad_edge=False)
     for head in heads:
         table.add_column(Text(head), justify="left" if head in text else "right", overflow="fold")
     for row in rows:
-        table.add_row(*(Text(str(cell)) for cell in row))
+        table.add_row(*(Text("" if row[head] is None else str(row[head])) for head in heads))
     console = Console()
     (console if console.is_terminal else Console(width=1000)).print(table)
 
@@ -37,51 +39,33 @@ def rates(values: Array) -> str:
     return " ".join(f"{value:6.3f}" for value in values)
 
 
-def mean_rates(results: Sequence[Any]) -> dict[str, float]:
-    """The means over drops, of designs or of evaluations."""
-    return {
-        name: float(np.mean([getattr(result, name) for result in results]))
-        for name in ("sum_rate", "weighted_rate")
-    }
+def outcome(drop: int, result: Any) -> dict[str, Any]:
+    """What a design and an evaluation both report of one drop."""
+    names = "sum_rate", "weighted_rate", "goal_value", "power", "short_users", "streams_served"
+    figures = {name: getattr(result, name) for name in names}
+    return {"drop": drop, **figures, "user_rates": result.user_rates.tolist()}
 
 
-def print_means(results: Sequence[Any]) -> None:
-    """The closing line: the sum rate, and the weighted one if that differs."""
-    total, weighted = mean_rates(results).values()
-    over = f", the mean of {len(results)} drops" * (len(results) > 1)
+def means(goal: str, results: Sequence[Any]) -> dict[str, Any]:
+    """The same over all drops. `outage` is the share of them in which a user falls short."""
+    found: dict[str, Any] = {"goal": goal}
+    for name in ("sum_rate", "weighted_rate", "goal_value", "power"):
+        values = [getattr(result, name) for result in results]
+        found[name] = None if None in values else fmean(values)
+    return found | {"outage": fmean(bool(result.short_users) for result in results)}
+
+
+def print_means(goal: str, results: Sequence[Any]) -> None:
+    """The closing lines: the goal's value, the outage, and the plain and weighted sum rates."""
+    mean, count = means(goal, results), len(results)
+    over = f", the mean of {count} drops" * (count > 1)
+    if goal != "sum-rate" and mean["goal_value"] is not None:
+        click.echo(f"Goal value: {mean['goal_value']:.5g}{over}")
+    if count > 1 and (short := round(count * mean["outage"])):
+        click.echo(f"Outage: users fall short of min_rate in {short} of {count} drops")
+    total, weighted = mean["sum_rate"], mean["weighted_rate"]
     also = f" (weighted: {weighted:.3f})" * (not math.isclose(total, weighted))
     click.echo(f"Sum rate: {total:.3f} bit/s/Hz{also}{over}")
-
-
-def outcome(result: Any) -> dict[str, Any]:
-    """What a design or an evaluation reports beside its rates."""
-    names = ("goal_value", "power", "short_users", "streams_served")
-    return {name: getattr(result, name) for name in names}
-
-
-def mean_outcome(goal: str, results: Sequence[Any]) -> dict[str, Any]:
-    """The same over all drops. `outage` is the share of them in which a user falls short."""
-    values = [result.goal_value for result in results]
-    return {
-        "goal": goal,
-        "goal_value": None if None in values else float(np.mean(values)),
-        "power": float(np.mean([result.power for result in results])),
-        "outage": float(np.mean([bool(result.short_users) for result in results])),
-    }
-
-
-def print_outcome(goal: str, results: Sequence[Any]) -> None:
-    """The goal's value unless it is the sum rate, and how often users fall short."""
-    mean, over = mean_outcome(goal, results), f", the mean of {len(results)} drops"
-    if goal != "sum-rate" and mean["goal_value"] is not None:
-        click.echo(f"Goal value: {mean['goal_value']:.5g}{over * (len(results) > 1)}")
-    if len(results) > 1 and (short := sum(bool(result.short_users) for result in results)):
-        click.echo(f"Outage: users fall short of min_rate in {short} of {len(results)} drops")
-
-
-def words(values: Iterable[object]) -> str:
-    """Counts or indices side by side."""
-    return " ".join(map(str, values)) or "none"
 
 
 def budget_text(power: float, noise: Sequence[float]) -> str:

@@ -11,17 +11,7 @@ from pdd.cli.common import assignments
 from pdd.files import open_arrays, parse_indices
 from pdd_precoding.api.evaluate import Evaluation, MismatchWarning, doubts, evaluate
 from pdd_precoding.channels.axes import arrange, each_drop
-from pdd_precoding.commands import display
-from pdd_precoding.commands.options import (
-    STREAMS,
-    delay_options,
-    file_options,
-    goal_options,
-    handler_options,
-    json_option,
-    link_options,
-    split_options,
-)
+from pdd_precoding.commands import display, options
 from pdd_precoding.files.channels import counted, load_channels
 from pdd_precoding.files.designs import read_designs
 from pdd_precoding.files.matrices import bare_matrices, read_matrix
@@ -40,27 +30,24 @@ from pdd_precoding.model.design import Design
     help="The variable that holds v_rf, v_bb, u_rf or delays in another tool's file. Repeatable.",
 )
 @click.option("--design-drops", metavar="INDICES", help="Some of DESIGN's drops, from 0.")
-@file_options
-@link_options
-@handler_options
-@click.option("--streams", type=STREAMS, help="The most for each user: one, or one a user.")
-@goal_options
-@delay_options
-@json_option
+@options.file_options
+@options.system_options
+@click.option("--streams", type=options.STREAMS, help="The most for each user: one, or one a user.")
+@options.json_option
 def evaluate_command(
     design: str,
     channels_file: str,
     names: tuple[str, ...],
     design_drops: str | None,
     as_json: bool,
-    **options: Any,
+    **given: Any,
 ) -> None:
     """Check the feasibility and the rate of DESIGN on CHANNELS.
 
     DESIGN is a file from `pdd precode --out`, whose settings are the defaults here, or another
     tool's matrices. It has one design for each drop, or one for all.
     """
-    reading, settings = split_options(options)
+    reading, settings = options.split(given)
     designs, source = _designs(design, assignments("--matrix", names), design_drops)
     channels = load_channels(channels_file, **reading)
     count = len(channels.drops)
@@ -96,7 +83,7 @@ def _designs(
     with open_arrays(path) as contents:
         by_name = {variable.name: variable for variable in contents.variables}
         if "format_version" in by_name and not names:
-            designs = read_designs(by_name, drops)
+            designs = list(read_designs(by_name, drops).values())
             made = f"{counted(len(designs), 'design')} by {designs[0].settings.method}"
             return designs, f"{path} ({contents.format}): {made}"
         found = bare_matrices(contents, names)
@@ -116,20 +103,11 @@ def _designs(
 
 
 def _report(by_drop: dict[int, Evaluation]) -> dict[str, Any]:
-    return display.mean_rates(list(by_drop.values())) | {
-        **display.mean_outcome(next(iter(by_drop.values())).goal, list(by_drop.values())),
-        "feasible": all(result.feasible for result in by_drop.values()),
+    results, own = list(by_drop.values()), ("feasible", "violations", "notes", "budget")
+    return display.means(results[0].goal, results) | {
+        "feasible": all(result.feasible for result in results),
         "drops": [
-            {
-                "drop": drop,
-                **display.mean_rates([result]),
-                "user_rates": result.user_rates.tolist(),
-                "feasible": result.feasible,
-                "violations": result.violations,
-                "notes": result.notes,
-                **display.outcome(result),
-                "budget": result.budget,
-            }
+            display.outcome(drop, result) | {name: getattr(result, name) for name in own}
             for drop, result in by_drop.items()
         ],
     }
@@ -139,22 +117,20 @@ def _print(by_drop: dict[int, Evaluation]) -> None:
     results = list(by_drop.values())
     click.echo(f"Judged at {display.budget_text(results[0].budget, results[0].noise)}\n")
     rows = [
-        (
-            drop,
-            f"{result.sum_rate:.3f}",
-            display.rates(result.user_rates),
-            f"{result.power / result.budget:.1%}",
-            "feasible" if result.feasible else "INFEASIBLE",
-        )
+        {
+            "drop": drop,
+            "sum rate": f"{result.sum_rate:.3f}",
+            "user rates": display.rates(result.user_rates),
+            "power spent": f"{result.power / result.budget:.1%}",
+            "design": "feasible" if result.feasible else "INFEASIBLE",
+        }
         for drop, result in by_drop.items()
     ]
-    heads = ("drop", "sum rate", "user rates", "power spent", "design")
-    display.print_table(heads, rows, text=("user rates", "design"))
+    display.print_table(rows, text=("user rates", "design"))
     click.echo()
     for drop, result in by_drop.items():
         for violation in result.violations:
             click.echo(f"Drop {drop} is infeasible: {violation}.")
     for note in dict.fromkeys(note for result in results for note in result.notes):
         click.echo(note)
-    display.print_outcome(results[0].goal, results)
-    display.print_means(results)
+    display.print_means(results[0].goal, results)

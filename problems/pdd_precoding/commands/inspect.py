@@ -2,19 +2,17 @@
 
 import math
 import shlex
-from collections.abc import Sequence
+import warnings
 from typing import Any
 
-import attrs
 import click
 import numpy as np
 
-from pdd import Array
-from pdd.files import Variable, format_indices, open_arrays, parse_indices
-from pdd_precoding.commands import display, summary
-from pdd_precoding.commands.options import file_options, json_option, split_options
-from pdd_precoding.files import channels
-from pdd_precoding.files.choosing import Request, choose
+from pdd.files import Variable, format_indices, open_arrays
+from pdd_precoding.channels.axes import with_samples
+from pdd_precoding.commands import display, options, summary
+from pdd_precoding.files.channels import IF_LARGE, Channels, counted, read_channels
+from pdd_precoding.files.choosing import Request
 from pdd_precoding.files.designs import read_designs
 from pdd_precoding.files.suggestions import likely_orders
 from pdd_precoding.model.design import Design
@@ -26,17 +24,16 @@ _RANK_TOLERANCE = 1e-6
 
 @click.command("inspect")
 @click.argument("file")
-@file_options
-@json_option
-def inspect_command(file: str, as_json: bool, **options: Any) -> None:
+@options.file_options
+@options.json_option
+def inspect_command(file: str, as_json: bool, **flags: Any) -> None:
     """Show the variables of FILE and, given its axes, each user's gain and rank.
 
     Of a design file, it shows the settings and each drop's outcome.
     """
-    given = split_options(options)[0]
-    conjugate = given.pop("conjugate", False)
+    given = options.split(flags)[0]
     request = Request(**given)
-    with open_arrays(file, if_large=channels.IF_LARGE) as contents:
+    with open_arrays(file, if_large=IF_LARGE) as contents:
         if request.variable is None:
             candidates = {found.name: found for found in contents.candidates()}
             pairs = [found for name, found in candidates.items() if "," in name]
@@ -59,22 +56,14 @@ def inspect_command(file: str, as_json: bool, **options: Any) -> None:
         }
         by_name = {found.name: found for found in contents.variables}
         is_design = {"format_version", "settings", "v_bb"} <= by_name.keys()
-        if is_design and not given.keys() - {"drops"}:
-            designs = read_designs(by_name, request.drops)
-            count = len(by_name["status"].strings())
-            some = parse_indices("drop", request.drops, count)
-            drops = list(range(count)) if some is None else some.tolist()
-            _show_designs(file, report, dict(zip(drops, designs, strict=True)), as_json)
+        if is_design and not given.keys() - {"drops", "conjugate"}:
+            _show_designs(file, report, read_designs(by_name, request.drops), as_json)
             return
-        if given.keys() - {"variable"}:
-            fit = choose(contents, request)
-            chosen = channels.select(fit, request)
-            h, antennas = channels.read(fit, chosen)
-            report["channels"] = channels.describe(
-                file, contents, request, fit, chosen, conjugate, antennas
-            )
-            report["users"] = _survey(h, channels.numbering(fit, "user", chosen), antennas)
-            channels.warn_if_misread(file, h, request, fit)
+        if given.keys() - {"variable", "conjugate"}:
+            channels, doubts = read_channels(file, contents, request)
+            report |= {"channels": channels.description, "users": _survey(channels)}
+            for doubt in doubts:
+                warnings.warn(doubt, stacklevel=1)
     if as_json:
         display.print_json(report)
     else:
@@ -94,23 +83,20 @@ def _suggestions(variable: Variable, offered: bool, has_rivals: bool) -> dict[st
 def _show_designs(
     file: str, report: dict[str, Any], by_drop: dict[int, Design], as_json: bool
 ) -> None:
-    drops, designs = list(by_drop), list(by_drop.values())
     if as_json:
-        each = list(map(summary.drop_report, drops, designs))
-        display.print_json(report | {"settings": attrs.asdict(designs[0].settings), "drops": each})
+        display.print_json(report | summary.report(by_drop))
         return
-    click.echo(f"{file}: {report['format']}, {channels.counted(len(designs), 'design')}\n")
-    rows = [(found["name"], found["shape"], found["kind"]) for found in report["variables"]]
-    display.print_table(heads := ("variable", "shape", "kind"), rows, text=heads)
+    click.echo(f"{file}: {report['format']}, {counted(len(by_drop), 'design')}\n")
+    _print_variables(report["variables"], suggest=False)
     click.echo()
-    summary.print_settings(designs[0].settings)
-    summary.print_drops(drops, designs)
-    summary.print_verdicts(drops, designs)
+    summary.print_drops(by_drop)
+    summary.print_verdicts(by_drop)
 
 
-def _survey(h: Array, users: Sequence[int], antennas: Sequence[int] | None) -> list[dict[str, Any]]:
+def _survey(channels: Channels) -> list[dict[str, Any]]:
+    h, users = with_samples(channels, channels.axes), channels.users
     rx, tx = h.shape[-2:]
-    antennas = antennas or [rx] * len(users)
+    antennas = channels.antennas or [rx] * len(users)
     singular = np.linalg.svd(h, compute_uv=False)
     ranks = (singular > _RANK_TOLERANCE * singular[..., :1]).sum(-1).max((0, 1, 2))
     gains = (singular**2).sum(-1).mean((0, 1, 2)) / np.multiply(antennas, tx)
@@ -127,19 +113,18 @@ def _survey(h: Array, users: Sequence[int], antennas: Sequence[int] | None) -> l
     ]
 
 
+def _print_variables(variables: list[dict[str, Any]], suggest: bool) -> None:
+    rows = []
+    for found in variables:
+        likely = " or ".join(one.removeprefix("--axes ") for one in found["likely_options"])
+        row = {"variable": found["name"] or "(no name)", "shape": found["shape"]}
+        rows.append(row | {"kind": found["kind"], "likely --axes": likely if suggest else None})
+    display.print_table(rows, text=("variable", "shape", "kind", "likely --axes"))
+
+
 def _print(file: str, report: dict[str, Any]) -> None:
     click.echo(f"{file}: {report['format']}\n")
-    heads = ("variable", "shape", "kind", "likely --axes")
-    rows = [
-        (
-            found["name"] or "(no name)",
-            found["shape"],
-            found["kind"],
-            " or ".join(one.removeprefix("--axes ") for one in found["likely_options"]),
-        )
-        for found in report["variables"]
-    ]
-    display.print_table(heads, rows, text=heads)
+    _print_variables(report["variables"], suggest=True)
     if "users" not in report:
         if not any(found["likely_options"] for found in report["variables"]):
             click.echo(
@@ -153,17 +138,17 @@ def _print(file: str, report: dict[str, Any]) -> None:
     users = report["users"]
     live = [user for user in users if user["rank"]]
     shown = users if len(users) <= _MOST_ROWS else live[:_MOST_ROWS]
-    columns = 3 + (len({user["antennas"] for user in users}) > 1)
+    unequal = len({user["antennas"] for user in users}) > 1
     gains = [
-        (
-            user["user"],
-            "zero" if user["gain_db"] is None else f"{user['gain_db']:.1f}",
-            user["rank"],
-            user["antennas"],
-        )[:columns]
+        {
+            "user": user["user"],
+            "gain (dB)": "zero" if user["gain_db"] is None else f"{user['gain_db']:.1f}",
+            "rank": user["rank"],
+            "antennas": user["antennas"] if unequal else None,
+        }
         for user in shown
     ]
-    display.print_table(("user", "gain (dB)", "rank", "antennas")[:columns], gains, text=())
+    display.print_table(gains)
     click.echo("\nGain is the mean squared entry; rank is the highest in any drop or subcarrier.")
     if len(shown) < len(users):
         click.echo(f"{len(shown)} of {len(users)} users are shown: --users or --json shows others.")

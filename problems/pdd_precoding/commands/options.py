@@ -1,7 +1,9 @@
 """The options that several commands share, and how their text becomes values."""
 
+import inspect
 import re
 from collections.abc import Callable
+from functools import reduce
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -9,24 +11,14 @@ import click
 
 import pdd
 from pdd import Array, InputError
+from pdd.files import require_writable
+from pdd_precoding.files.channels import load_channels
 from pdd_precoding.files.layouts import LAYOUTS
-from pdd_precoding.files.matrices import load_codebook, load_frequencies, load_mask
+from pdd_precoding.files.matrices import load_only
 from pdd_precoding.model.budget import POWER_RULE, watts
 from pdd_precoding.model.settings import CONNECTIONS
 
 F = TypeVar("F", bound=Callable[..., Any])
-
-FILE_OPTIONS = (
-    "variable",
-    "axes",
-    "layout",
-    "shape",
-    "column_major",
-    "drops",
-    "users",
-    "conjugate",
-    "normalize",
-)
 
 
 class Parsed(click.ParamType):  # type: ignore[type-arg]
@@ -65,12 +57,13 @@ def _connection(text: str) -> str | Array:
         return text
     if not _names_file(text):
         raise ValueError
-    return load_mask(text)
+    return load_only(text, "a mask file must hold one matrix (antennas, RF chains)")
 
 
 def _handler(text: str) -> str | Array:
-    is_name = text in pdd.available("handler")
-    return load_codebook(text) if _names_file(text) and not is_name else text
+    if text in pdd.available("handler") or not _names_file(text):
+        return text
+    return load_only(text, "a codebook file must hold one matrix (antennas, beams)")
 
 
 def _frequencies(text: str) -> list[float] | Array:
@@ -79,7 +72,7 @@ def _frequencies(text: str) -> list[float] | Array:
     except ValueError:
         if not _names_file(text):
             raise
-    return load_frequencies(text)
+    return load_only(text, "a file of frequencies must hold one real vector", vector=True).ravel()
 
 
 def _names_file(text: str) -> bool:
@@ -90,20 +83,22 @@ def _names_file(text: str) -> bool:
         return False
 
 
+def _picture(path: str) -> Path:
+    from pdd.plots import PLOT_SUFFIXES
+
+    return require_writable(path, PLOT_SUFFIXES)
+
+
+PICTURE = Parsed("file", _picture, "a file that can be written")
 STREAMS = Parsed("counts", _streams, "a whole number, one for each user, or 'auto'")
 _BITS = Parsed("bits", lambda text: text if text == "inf" else int(text), "a whole number, or inf")
 _CONNECTION = Parsed("wiring", _connection, "full, subarray, dynamic, or a file with a 0/1 mask")
-_HANDLER = Parsed("handler", _handler, "a name, values with commas, or a file with a codebook")
+_HANDLER = Parsed("name|values|file", _handler, "a name, values with commas, or a codebook file")
 _POWERS = Parsed("powers", _powers, f"{POWER_RULE}; in a list, all with a unit or none")
 
 
 def _together(*options: Callable[[F], F]) -> Callable[[F], F]:
-    def decorate(command: F) -> F:
-        for option in reversed(options):
-            command = option(command)
-        return command
-
-    return decorate
+    return lambda command: reduce(lambda done, option: option(done), reversed(options), command)
 
 
 file_options = _together(
@@ -138,7 +133,7 @@ file_options = _together(
     ),
 )
 
-link_options = _together(
+system_options = _together(
     click.option(
         "--normalize",
         "normalize",
@@ -155,11 +150,7 @@ link_options = _together(
     ),
     click.option("--snr-db", type=float, help="Power over noise, in place of the next two."),
     click.option("--power", type=Parsed("power", watts, POWER_RULE), help="Watts, or as 30dBm."),
-    click.option(
-        "--noise",
-        type=_POWERS,
-        help="Likewise: one value, or one a user with commas.",
-    ),
+    click.option("--noise", type=_POWERS, help="Likewise: one value, or one a user with commas."),
     click.option(
         "--weights",
         type=Parsed("numbers", _each(float), "numbers with commas, such as 1,2,0.5"),
@@ -174,25 +165,13 @@ link_options = _together(
         help="full, subarray, dynamic, or a file with a 0/1 mask (antennas, RF chains).",
     ),
     click.option("--rx-connection", type=_CONNECTION, help="The same for the receivers."),
-)
-
-handler_options = _together(
     click.option(
         "--tx-handler",
         type=_HANDLER,
-        metavar="NAME|VALUES|FILE",
         help="A handler from `pdd list`, such as dft; the allowed values: 0,1 or 1,0.85j,0.6@170 "
         "(degrees); or a file with a codebook (antennas, beams).",
     ),
-    click.option(
-        "--rx-handler",
-        type=_HANDLER,
-        metavar="NAME|VALUES|FILE",
-        help="The same for the receivers.",
-    ),
-)
-
-goal_options = _together(
+    click.option("--rx-handler", type=_HANDLER, help="The same for the receivers."),
     click.option(
         "--goal",
         metavar="NAME",
@@ -204,9 +183,6 @@ goal_options = _together(
     click.option(
         "--antenna-power", type=_POWERS, help="The most at each antenna: one value, or one each."
     ),
-)
-
-delay_options = _together(
     click.option("--delays", type=int, help="Delay lines of each transmit RF chain."),
     click.option("--max-delay", type=float, metavar="SECONDS", help="The longest of them."),
     click.option(
@@ -223,7 +199,8 @@ delay_options = _together(
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 
 
-def split_options(options: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+def split(options: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
     """The options that were given: those for `load_channels`, and the rest."""
     given = {name: value for name, value in options.items() if value is not None}
-    return {name: given.pop(name) for name in FILE_OPTIONS if name in given}, given
+    reading = inspect.signature(load_channels).parameters
+    return {name: given.pop(name) for name in reading if name in given}, given

@@ -5,7 +5,6 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-import attrs
 import click
 import numpy as np
 
@@ -15,17 +14,7 @@ from pdd.files import require_writable
 from pdd.inputs import ORDERS, RULES, whole_number
 from pdd_precoding.api.precode_drops import precode_drops
 from pdd_precoding.channels.models import geometric_channel
-from pdd_precoding.commands import display, summary
-from pdd_precoding.commands.options import (
-    STREAMS,
-    delay_options,
-    file_options,
-    goal_options,
-    handler_options,
-    json_option,
-    link_options,
-    split_options,
-)
+from pdd_precoding.commands import display, options, summary
 from pdd_precoding.files.channels import Channels, load_channels
 from pdd_precoding.files.designs import DESIGN_SUFFIXES, load_design, save_design
 from pdd_precoding.model.contract import BLOCKS, EFFORTS
@@ -44,19 +33,16 @@ _REPLACED_BY = {
 
 @click.command("precode")
 @click.argument("file", required=False)
-@file_options
+@options.file_options
 @click.option(
     "--streams",
-    type=STREAMS,
+    type=options.STREAMS,
     help="For each user: one count, one a user with commas, or auto to choose within --tx-rf and "
     "--rx-rf.  [default: 1; 2 in the example]",
 )
 @click.option("--tx-rf", type=int, help="Transmit RF chains.  [default: users x streams]")
 @click.option("--rx-rf", type=int, help="Each user's RF chains.  [default: streams]")
-@link_options
-@handler_options
-@goal_options
-@delay_options
+@options.system_options
 @click.option("--method", metavar="NAME", default="pdd", show_default=True, help="See `pdd list`.")
 @click.option("--effort", metavar="|".join(EFFORTS), help="[default: normal]")
 @click.option("--seed", type=int, default=0, show_default=True, help="Also draws the example.")
@@ -79,23 +65,26 @@ _REPLACED_BY = {
 )
 @click.option("--jobs", type=int, help="Processes.  [default: all cores, when that pays]")
 @click.option("--out", metavar="FILE", help="Save the designs as .npz or .mat.")
-@click.option("--plot", metavar="FILE", help="Draw the first drop as .png, .pdf or .svg.")
-@json_option
+@click.option("--plot", type=options.PICTURE, help="Draw the first drop as .png, .pdf or .svg.")
+@options.json_option
 def precode_command(
     file: str | None,
     block_choices: tuple[str, ...],
     out: str | None,
-    plot: str | None,
+    plot: Path | None,
     as_json: bool,
-    **options: Any,
+    **given: Any,
 ) -> None:
     """Design hybrid precoders for the channels in FILE, or for a built-in example.
 
     FILE can be .npy, .npz, MATLAB, Octave text, HDF5 or CSV. `pdd inspect FILE` shows what it
     holds. Without a link budget, power and noise are 1.
     """
-    reading, settings = split_options(options)
-    _require_outputs(file, out, plot)
+    reading, settings = options.split(given)
+    if out is not None:
+        target = require_writable(out, DESIGN_SUFFIXES)
+        if file and target.exists() and Path(file).exists() and target.samefile(file):
+            raise InputError(f"--out {out} would overwrite the channels: give another name")
     settings["blocks"] = _blocks(block_choices)
     if "start" in settings:
         settings["start"] = load_design(settings["start"])
@@ -120,25 +109,20 @@ def precode_command(
     if out is not None:
         save_design(out, designs)
     if plot is not None:
-        _plot(plot, designs[0], channels)
+        designs[0].plot(plot)
+    by_drop, stages = dict(zip(channels.drops, designs, strict=True)), _mean_stages(designs)
     if as_json:
         click.echo(channels.description, err=True)
-        display.print_json(_report(designs, channels, seconds))
-    else:
-        _print(designs, channels, seconds)
-        for path in filter(None, (out, plot)):
-            click.echo(f"Wrote {path}")
-
-
-def _require_outputs(file: str | None, out: str | None, plot: str | None) -> None:
-    if out is not None:
-        target = require_writable(out, DESIGN_SUFFIXES)
-        if file and target.exists() and Path(file).exists() and target.samefile(file):
-            raise InputError(f"--out {out} would overwrite the channels: give another name")
-    if plot is not None:
-        from pdd.plots import PLOT_SUFFIXES
-
-        require_writable(plot, PLOT_SUFFIXES)
+        run = {"users": channels.users, "channels": channels.description, "seconds": seconds}
+        means = display.means(designs[0].settings.goal, designs)
+        display.print_json(means | summary.report(by_drop) | {"stages": stages} | run)
+        return
+    summary.print_drops(by_drop)
+    _print_stages(stages, len(designs))
+    summary.print_verdicts(by_drop)
+    click.echo(f"Time: {seconds:.2f} s")
+    for path in filter(None, (out, plot)):
+        click.echo(f"Wrote {path}")
 
 
 def _kept_from(start: Design | list[Design] | None, given: dict[str, Any]) -> dict[str, Any]:
@@ -182,26 +166,6 @@ def _example(reading: dict[str, Any], seed: int) -> Channels:
     return Channels(h, "user,rx,tx", description, (0,), tuple(range(users)))
 
 
-def _plot(path: str, design: Design, channels: Channels) -> None:
-    from pdd.plots import save_figure
-    from pdd_precoding.commands.plots import plot_design
-
-    title = f"drop {channels.drops[0]}" if len(channels.drops) > 1 else ""
-    save_figure(plot_design(design, title, channels.users), path)
-
-
-def _report(designs: list[Design], channels: Channels, seconds: float) -> dict[str, Any]:
-    return display.mean_rates(designs) | {
-        **display.mean_outcome(designs[0].settings.goal, designs),
-        "drops": list(map(summary.drop_report, channels.drops, designs)),
-        "stages": _mean_stages(designs),
-        "users": channels.users,
-        "channels": channels.description,
-        "settings": attrs.asdict(designs[0].settings),
-        "seconds": seconds,
-    }
-
-
 def _mean_stages(designs: list[Design]) -> list[dict[str, Any]]:
     """Each stage's means over the drops that it ran in. A good `start` lets a drop skip some."""
     each = sorted(map(labelled_stages, designs), key=len, reverse=True)
@@ -215,23 +179,18 @@ def _mean_stages(designs: list[Design]) -> list[dict[str, Any]]:
     return means
 
 
-def _print_stages(designs: list[Design]) -> None:
-    if not (stages := _mean_stages(designs)):
-        return
-    mean = "mean " * (len(designs) > 1)
-    heads = ("stage", f"{mean}sum rate", f"{mean}seconds", "drops")
-    columns = 3 + any(stage["drops"] < len(designs) for stage in stages)
+def _print_stages(stages: list[dict[str, Any]], drops: int) -> None:
+    mean, partly = "mean " * (drops > 1), any(stage["drops"] < drops for stage in stages)
     rows = [
-        (one["name"], f"{one['sum_rate']:.3f}", f"{one['seconds']:.3f}", one["drops"])[:columns]
-        for one in stages
+        {
+            "stage": stage["name"],
+            f"{mean}sum rate": f"{stage['sum_rate']:.3f}",
+            # No time at all is `StageRecord.skipped` in every drop.
+            f"{mean}seconds": f"{stage['seconds']:.3f}" if stage["seconds"] else "skipped",
+            "drops": stage["drops"] if partly else None,
+        }
+        for stage in stages
     ]
-    display.print_table(heads[:columns], rows, text=("stage",))
-    click.echo()
-
-
-def _print(designs: list[Design], channels: Channels, seconds: float) -> None:
-    summary.print_settings(designs[0].settings)
-    summary.print_drops(channels.drops, designs)
-    _print_stages(designs)
-    summary.print_verdicts(channels.drops, designs)
-    click.echo(f"Time: {seconds:.2f} s")
+    if rows:
+        display.print_table(rows, text=("stage",))
+        click.echo()

@@ -2,9 +2,10 @@
 
 import cmath
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+import attrs
 import click
 
 from pdd import Status
@@ -17,15 +18,18 @@ from pdd_precoding.model.settings import End, Settings
 _MOST_SHOWN_VALUES = 8
 
 
-def drop_report(drop: int, design: Design) -> dict[str, Any]:
-    """One drop's part of the JSON."""
+def report(by_drop: Mapping[int, Design]) -> dict[str, Any]:
+    """The settings and each drop's outcome, for JSON."""
     return {
-        "drop": drop,
-        **display.mean_rates([design]),
-        "user_rates": design.user_rates.tolist(),
+        "settings": attrs.asdict(next(iter(by_drop.values())).settings),
+        "drops": [display.outcome(drop, one) | _details(one) for drop, one in by_drop.items()],
+    }
+
+
+def _details(design: Design) -> dict[str, Any]:
+    return {
         "status": design.status.value,
         "message": design.message,
-        **display.outcome(design),
         "delays": None if design.delays is None else design.delays.tolist(),
         "kkt_residual": design.kkt_residual,
         "single_change_gain": design.single_change_gain,
@@ -34,7 +38,7 @@ def drop_report(drop: int, design: Design) -> dict[str, Any]:
     }
 
 
-def print_settings(settings: Settings) -> None:
+def _print_settings(settings: Settings) -> None:
     """The method and the link on one line, then a line for each further choice."""
     ends = f"{_hardware(settings.tx)} to {_hardware(settings.rx)}"
     click.echo(
@@ -59,55 +63,49 @@ def print_settings(settings: Settings) -> None:
     click.echo()
 
 
-def print_drops(drops: Sequence[int], designs: Sequence[Design]) -> None:
-    """A row a drop, with the columns that these settings make worth reading."""
-    settings = designs[0].settings
+def print_drops(by_drop: Mapping[int, Design]) -> None:
+    """The settings, then a row a drop with the columns that they make worth reading."""
+    _print_settings(settings := next(iter(by_drop.values())).settings)
     aimed = settings.goal != "sum-rate"
-    columns = {
-        "drop": True,
-        "sum rate": True,
-        "user rates": True,
-        "streams": settings.user_streams is not None,
-        "goal value": aimed,
-        "power spent": aimed or bool(settings.antenna_power or settings.below_zero),
-        "delays (ns)": any(design.delays is not None for design in designs),
-        "status": True,
-        "short users": any(design.short_users for design in designs),
-        "KKT residual": True,
-        "one-phase gain": any(design.single_change_gain is not None for design in designs),
-    }
-    heads = [head for head, shown in columns.items() if shown]
-    rows = [_cells(drop, design) for drop, design in zip(drops, designs, strict=True)]
-    text = ("user rates", "streams", "status", "short users")
-    display.print_table(heads, [[row[head] for head in heads] for row in rows], text)
+    limited = aimed or settings.antenna_power or settings.below_zero
+    anyone_short = any(design.short_users for design in by_drop.values())
+    rows = [
+        {
+            "drop": drop,
+            "sum rate": f"{one.sum_rate:.3f}",
+            "user rates": display.rates(one.user_rates),
+            "streams": _words(one.streams_served) if settings.user_streams else None,
+            "goal value": _number(one.goal_value, ".5g") if aimed else None,
+            "power spent": f"{one.power:.4g} W" if limited else None,
+            "delays (ns)": None if one.delays is None else _span(one.delays.ravel().tolist(), 1e9),
+            "status": one.status.value,
+            "short users": _words(one.short_users) if anyone_short else None,
+            "KKT residual": f"{one.kkt_residual:.1e}",
+            "one-phase gain": _number(one.single_change_gain, ".2g"),
+        }
+        for drop, one in by_drop.items()
+    ]
+    display.print_table(rows, text=("user rates", "streams", "status", "short users"))
     click.echo()
 
 
-def print_verdicts(drops: Sequence[int], designs: Sequence[Design]) -> None:
+def print_verdicts(by_drop: Mapping[int, Design]) -> None:
     """What the statuses mean, and the means over the drops."""
-    for drop, design in zip(drops, designs, strict=True):
+    designs = list(by_drop.values())
+    for drop, design in by_drop.items():
         if design.status is Status.INFEASIBLE:
             click.echo(f"Drop {drop} is infeasible: {design.message}")
     if any(design.status not in (Status.CONVERGED, Status.INFEASIBLE) for design in designs):
         click.echo("A design that has not converged is still feasible, and its rate is exact.")
-    display.print_outcome(designs[0].settings.goal, designs)
-    display.print_means(designs)
+    display.print_means(designs[0].settings.goal, designs)
 
 
-def _cells(drop: int, design: Design) -> dict[str, object]:
-    return {
-        "drop": drop,
-        "sum rate": f"{design.sum_rate:.3f}",
-        "user rates": display.rates(design.user_rates),
-        "streams": display.words(design.streams_served),
-        "goal value": "" if design.goal_value is None else f"{design.goal_value:.5g}",
-        "power spent": f"{design.power:.4g} W",
-        "delays (ns)": "" if design.delays is None else _span(design.delays.ravel().tolist(), 1e9),
-        "status": design.status.value,
-        "short users": display.words(design.short_users),
-        "KKT residual": f"{design.kkt_residual:.1e}",
-        "one-phase gain": f"{design.single_change_gain or 0:.2g}",
-    }
+def _number(value: float | None, spec: str) -> str | None:
+    return None if value is None else format(value, spec)
+
+
+def _words(values: Iterable[int]) -> str:
+    return " ".join(map(str, values)) or "none"
 
 
 def _span(values: Sequence[float], scale: float = 1.0) -> str:

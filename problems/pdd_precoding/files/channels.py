@@ -2,12 +2,13 @@
 
 import math
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from attrs import field, frozen
+from attrs import evolve, field, frozen
 
 from pdd import Array, ComplexArray, InputError
 from pdd.files import ArrayFile, PathLike, Selection, format_indices, open_arrays, parse_indices
@@ -98,84 +99,93 @@ def load_channels(
         layout=layout,
         shape=shape,
         column_major=column_major,
+        conjugate=conjugate,
         drops=drops,
         users=users,
     )
     with open_arrays(path, if_large=IF_LARGE) as contents:
-        fit = choose(contents, request)
-        chosen = select(fit, request)
-        h, antennas = read(fit, chosen)
-        if not h.any():
+        channels, doubts = read_channels(path, contents, request)
+        if not channels.h.any():
             raise InputError("every chosen channel is zero; `pdd inspect` lists users that are not")
-        if conjugate:
-            np.conjugate(h, out=h)
-        if scaling:
-            _normalize(h, scaling, antennas)
-    warn_if_misread(path, h, request, fit)
-    description = describe(path, contents, request, fit, chosen, conjugate, antennas)
-    if scaling:
-        description += f"; each {scaling} scaled to a mean squared entry of 1"
+    for reason in doubts:
+        warnings.warn(reason, stacklevel=2)
+    return channels if scaling is None else _normalized(channels, scaling)
+
+
+def read_channels(
+    path: PathLike, contents: ArrayFile, request: Request
+) -> tuple[Channels, list[str]]:
+    """The channels of an open file, unscaled, and the warnings that they deserve."""
+    fit = choose(contents, request)
+    chosen = _select(fit, request)
+    h, antennas = _read(fit, chosen)
+    if request.conjugate:
+        np.conjugate(h, out=h)
     # A tool's layout always has a subcarrier axis, which alone does not ask for a wideband design.
-    wideband = h.shape[2] > 1 or (layout is None and Axis("subcarrier") in fit.axes)
+    wideband = h.shape[2] > 1 or (request.layout is None and Axis("subcarrier") in fit.axes)
     kept = (len(h) > 1, Axis("sample") in fit.axes, wideband, True, True, True)
-    return Channels(
-        h=h.reshape([size for size, keep in zip(h.shape, kept, strict=True) if keep]),
-        axes=",".join(role for role, keep in zip(ROLES, kept, strict=True) if keep),
-        description=description,
-        drops=tuple(numbering(fit, "drop", chosen)),
-        users=tuple(numbering(fit, "user", chosen)),
-        reading=_reading(path, request, fit, chosen)
-        | {"normalize": scaling or "off", "conjugate": "on" if conjugate else "off"},
+    source = f"{path} ({', '.join((contents.format, *contents.notes))})"
+    channels = Channels(
+        h=h.reshape(tuple(compress(h.shape, kept))),
+        axes=",".join(compress(ROLES, kept)),
+        description=f"{source}: {_describe(request, fit, chosen, antennas)}",
+        drops=tuple(_numbering(fit, "drop", chosen)),
+        users=tuple(_numbering(fit, "user", chosen)),
+        reading=_reading(path, request, fit, chosen),
         antennas=antennas,
     )
+    return channels, [f"{path}: {reason}" for reason in _doubts(h, request, fit)]
 
 
-def _normalize(h: ComplexArray, each: str, antennas: tuple[int, ...] | None) -> None:
+def _normalized(channels: Channels, each: str) -> Channels:
     """Samples share one scale, and the zeros that pad a small user do not count as entries."""
-    normalize_in_place(h.reshape(len(h), -1, *h.shape[3:]), each)
-    if antennas is None:
-        return
-    shares = np.array(antennas) / max(antennas)
-    for drop in h:
-        if (live := drop.any((0, 1, 3, 4))).any():
-            drop *= np.sqrt(shares[:, None, None] if each == "user" else shares[live].mean())
+    h = channels.h.reshape(len(channels.drops), -1, *channels.h.shape[-3:])
+    normalize_in_place(h, each)
+    if channels.antennas is not None:
+        shares = np.array(channels.antennas) / max(channels.antennas)
+        for drop in h:
+            if (live := drop.any((0, 2, 3))).any():
+                drop *= np.sqrt(shares[:, None, None] if each == "user" else shares[live].mean())
+    description = f"{channels.description}; each {each} scaled to a mean squared entry of 1"
+    reading = {**channels.reading, "normalize": each}
+    return evolve(channels, description=description, reading=reading)
 
 
 Chosen = dict[str, Array | None]
 """The indices to read on the axes of some roles; None means all."""
 
 
-def length(fit: Fit, role: str) -> int:
+def _length(fit: Fit, role: str) -> int:
     """The length of a role's axes together, which is one if it is left out or picked from."""
     sizes = zip(fit.axes, fit.variable.shape, strict=True)
     return math.prod(size for axis, size in sizes if axis == Axis(role))
 
 
-def select(fit: Fit, request: Request) -> Chosen:
+def _select(fit: Fit, request: Request) -> Chosen:
     """The checked indices of some drops and users."""
     given = request.selections
     for role, pick in fit.axes:
         if pick is not None and given.get(role) is not None:
             raise InputError(f"{role}s={given[role]!r}, but the axes pick {role}={pick} already")
-    return {role: parse_indices(role, some, length(fit, role)) for role, some in given.items()}
+    return {role: parse_indices(role, some, _length(fit, role)) for role, some in given.items()}
 
 
-def numbering(fit: Fit, role: str, chosen: Chosen) -> Sequence[int]:
+def _numbering(fit: Fit, role: str, chosen: Chosen) -> Sequence[int]:
     """The index in the file of each chosen drop or user."""
     picked = [axis.pick for axis in fit.axes if axis.role == role and axis.pick is not None]
     some = chosen.get(role)
-    return picked or (range(length(fit, role)) if some is None else some.tolist())
+    return picked or (range(_length(fit, role)) if some is None else some.tolist())
 
 
-def read(fit: Fit, chosen: Chosen) -> tuple[ComplexArray, tuple[int, ...] | None]:
+def _read(fit: Fit, chosen: Chosen) -> tuple[ComplexArray, tuple[int, ...] | None]:
     """The chosen part as finite (drop, sample, subcarrier, user, rx, tx) channels.
 
     With it come the users' antennas, if they differ.
     """
     for role in ("rx", "tx"):
-        if length(fit, role) > MOST_ANTENNAS:
+        if _length(fit, role) > MOST_ANTENNAS:
             raise InputError(
-                f"{fit.variable.label} has {length(fit, role):,} {role} antennas, above the limit "
+                f"{fit.variable.label} has {_length(fit, role):,} {role} antennas, above the limit "
                 f"of {MOST_ANTENNAS:,}: check the order of the axes"
             )
     wanted = [chosen.get(role) if pick is None else np.array([pick]) for role, pick in fit.axes]
@@ -195,20 +205,12 @@ def read(fit: Fit, chosen: Chosen) -> tuple[ComplexArray, tuple[int, ...] | None
     return np.ascontiguousarray(with_samples(numbers, rest), dtype=complex), antennas
 
 
-def describe(
-    path: PathLike,
-    contents: ArrayFile,
-    request: Request,
-    fit: Fit,
-    chosen: Chosen,
-    conjugate: bool,
-    antennas: tuple[int, ...] | None,
-) -> str:
+def _describe(request: Request, fit: Fit, chosen: Chosen, antennas: tuple[int, ...] | None) -> str:
     """One line on how the file was understood."""
     counts = []
     nouns = (*ROLES[:4], "receive antenna", "transmit antenna")
     for role, noun in zip(ROLES, nouns, strict=True):
-        some, size = chosen.get(role), length(fit, role)
+        some, size = chosen.get(role), _length(fit, role)
         if some is not None and len(some) < size:
             counts.append(f"{len(some)} of {size} {noun}s ({format_indices(some.tolist())})")
         elif role == "rx" and antennas:
@@ -222,11 +224,8 @@ def describe(
         counts.append("split column-major (first axis fastest)")
     elif request.shape is not None:
         counts.append("split row-major (last axis fastest; MATLAB's order is --column-major)")
-    return (
-        f"{path} ({', '.join((contents.format, *contents.notes))}): {fit.variable} "
-        f"read as {spelled(fit.axes)}: {', '.join(counts)}; "
-        + ("conjugated, then y = H x" if conjugate else "y = H x")
-    )
+    model = "conjugated, then y = H x" if request.conjugate else "y = H x"
+    return f"{fit.variable} read as {spelled(fit.axes)}: {', '.join(counts)}; {model}"
 
 
 def _reading(path: PathLike, request: Request, fit: Fit, chosen: Chosen) -> dict[str, str]:
@@ -239,8 +238,10 @@ def _reading(path: PathLike, request: Request, fit: Fit, chosen: Chosen) -> dict
         "variable": fit.variable.name,
         "axes": ",".join(axis.role for axis in long),
         "shape": "" if request.shape is None else f"{fit.variable.shape} {order}",
-        "users": format_indices(numbering(fit, "user", chosen), most=None),
+        "users": format_indices(_numbering(fit, "user", chosen), most=None),
         "picks": spelled(tuple(picks)),
+        "normalize": "off",
+        "conjugate": "on" if request.conjugate else "off",
     }
 
 
@@ -249,21 +250,19 @@ def counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'s' * (count != 1)}"
 
 
-def warn_if_misread(path: PathLike, h: Array, request: Request, fit: Fit) -> None:
-    """Warn of channels that are possible, but more likely a slip."""
+def _doubts(h: Array, request: Request, fit: Fit) -> Iterator[str]:
+    """Of channels that are possible, but more likely a slip."""
     rx, tx = h.shape[-2:]
     if h.any() and not h.imag.any():
-        warnings.warn(
-            f"{path}: the channels have no imaginary part. If it is on an axis, name that reim "
+        yield (
+            "the channels have no imaginary part. If it is on an axis, name that reim "
             "in --axes; if in a second variable, give --variable REAL,IMAG; if in alternate "
-            "columns, split them off with --shape",
-            stacklevel=3,
+            "columns, split them off with --shape"
         )
     if reason := doubt(request.layout, fit.variable):
-        warnings.warn(f"{path}: {reason}", stacklevel=3)
+        yield reason
     if rx > tx:
-        warnings.warn(
-            f"{path}: each user has more antennas ({rx}) than the transmitter "
-            f"({tx}). If that is not so, swap rx and tx in --axes",
-            stacklevel=3,
+        yield (
+            f"each user has more antennas ({rx}) than the transmitter "
+            f"({tx}). If that is not so, swap rx and tx in --axes"
         )

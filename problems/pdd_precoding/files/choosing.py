@@ -33,13 +33,14 @@ def _reusable(selection: Selection) -> Selection:
 
 @frozen(kw_only=True)
 class Request:
-    """What to read from a file: the arguments of `load_channels` that choose."""
+    """What to read from a file: the arguments of `load_channels`, but for its scaling."""
 
     variable: str | None = None
     axes: str | None = None
     layout: str | None = None
     shape: Sequence[int] | None = None
     column_major: bool = False
+    conjugate: bool = False
     drops: Selection = field(default=None, converter=_reusable)
     users: Selection = field(default=None, converter=_reusable)
 

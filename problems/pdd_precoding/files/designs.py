@@ -5,8 +5,8 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import attrs
 import numpy as np
+from attrs import asdict, evolve
 
 from pdd import Array, History, InputError, Status
 from pdd.files import (
@@ -37,6 +37,7 @@ _MOST_BYTES = 2**31
 """Of a .mat variable, and of what the readers hand over at once."""
 _BATCH_ENTRIES = 2**24
 _HISTORY = ("objective", "violation", "optimality", "rho", "sweeps", "seconds")
+_STEPS = ("iteration", "seconds", "objective")
 
 
 def save_design(path: PathLike, design: Design | Sequence[Design]) -> None:
@@ -64,7 +65,7 @@ def _arrays(designs: list[Design]) -> dict[str, Any]:
         return numeric(name, [getattr(design, name) for design in designs])
 
     alike = all(design.settings == designs[0].settings for design in designs)
-    settings = [attrs.asdict(design.settings) for design in designs[: 1 if alike else None]]
+    settings = [asdict(design.settings) for design in designs[: 1 if alike else None]]
     arrays = {name: each(name) for name in ("user_rates", "sum_rate", "kkt_residual")}
     for name in _MATRICES:
         arrays |= _stacked(name, [np.asanyarray(getattr(design, name)) for design in designs])
@@ -73,7 +74,8 @@ def _arrays(designs: list[Design]) -> dict[str, Any]:
         "wideband": np.array(designs[0].v_bb.ndim == 4),
         "settings": np.array(json.dumps(settings[0] if alike else settings)),
         "status": np.array([design.status.value for design in designs]),
-        "history_length": np.array([len(design.history) for design in designs]),
+        **_end_to_end("history", _HISTORY, [design.history for design in designs]),
+        **_end_to_end("steps", _STEPS, [design.history.steps for design in designs]),
     }
     if max(seeds := [design.settings.seed for design in designs]) < 2**63:
         arrays["seed"] = np.array(seeds)
@@ -90,14 +92,19 @@ def _arrays(designs: list[Design]) -> dict[str, Any]:
     if any(design.stages for design in designs):
         stages = [[stage._asdict() for stage in design.stages] for design in designs]
         arrays["stages"] = np.array(json.dumps(stages))
-    for name in _HISTORY:
-        arrays[f"history_{name}"] = np.concatenate([getattr(d.history, name) for d in designs])
     for name, side in _ANALOG.items():
         bits, *others = {one[side]["bits"] for one in settings}
         if bits is not None and not others and name in arrays and not is_identity(arrays[name]):
             codes = np.where(arrays[name] == 0, -1, Discrete(bits).codes(arrays[name]))
             arrays[f"{name}_codes"] = codes.astype(np.int32)
     return arrays
+
+
+def _end_to_end(table: str, columns: Sequence[str], each: list[Any]) -> dict[str, Array]:
+    """The columns of the drops' tables, which differ in length, one drop after another."""
+    joined = {name: np.concatenate([getattr(one, name) for one in each]) for name in columns}
+    joined["length"] = np.array([len(one) for one in each])
+    return {f"{table}_{name}": values for name, values in joined.items()}
 
 
 def _stacked(name: str, matrices: list[Array]) -> dict[str, Any]:
@@ -121,12 +128,13 @@ def load_design(path: PathLike, *, drops: Selection = None) -> Design | list[Des
         drops: the indices to read, as for `load_channels`.
     """
     with open_arrays(path) as contents:
-        designs = read_designs({found.name: found for found in contents.variables}, drops)
+        by_name = {found.name: found for found in contents.variables}
+        designs = list(read_designs(by_name, drops).values())
     return designs if len(designs) > 1 else designs[0]
 
 
-def read_designs(file: Mapping[str, Variable], drops: Selection) -> list[Design]:
-    """The chosen designs among an open file's variables."""
+def read_designs(file: Mapping[str, Variable], drops: Selection) -> dict[int, Design]:
+    """The chosen designs by drop, among an open file's variables."""
 
     def stored(name: str) -> Variable:
         if name not in file:
@@ -142,6 +150,14 @@ def read_designs(file: Mapping[str, Variable], drops: Selection) -> list[Design]
     def optional(name: str) -> list[float | None]:
         values = flat(name, count) if name in file else np.full(count, np.nan)
         return [None if math.isnan(value) else float(value) for value in values]
+
+    def tables(table: str, columns: Sequence[str], counter: str) -> list[dict[str, Any]]:
+        """Each drop's part of what `_end_to_end` joined. MATLAB files hold `counter` as doubles."""
+        ends = flat(f"{table}_length", count).astype(int).cumsum()
+        whole = {name: flat(f"{table}_{name}", ends[-1]) for name in columns}
+        whole[counter] = whole[counter].astype(int)
+        parts = map(slice, [0, *ends], ends)
+        return [{name: values[part] for name, values in whole.items()} for part in parts]
 
     def from_json(name: str) -> Any:
         return json.loads("".join(stored(name).strings()))
@@ -169,32 +185,33 @@ def read_designs(file: Mapping[str, Variable], drops: Selection) -> list[Design]
     residuals = flat("kkt_residual", count)
     gains, goal_values = map(optional, _OPTIONAL)
     delays = _by_drop(file["delays"], 3, count, order) if "delays" in file else None
-    ends = flat("history_length", count).astype(int).cumsum()
-    history = {name: np.split(flat(f"history_{name}", ends[-1]), ends[:-1]) for name in _HISTORY}
-    history["sweeps"] = [sweeps.astype(int) for sweeps in history["sweeps"]]
+    histories = [History(**one) for one in tables("history", _HISTORY, "sweeps")]
+    if "steps_length" in file:  # Without them, a history's steps are its outer iterations.
+        pairs = zip(histories, tables("steps", _STEPS, "iteration"), strict=True)
+        histories = [evolve(one, steps=evolve(one.steps, **steps)) for one, steps in pairs]
     given = from_json("settings")
     tones = math.prod(matrices["v_bb"][0].shape[:-3])
     sizes = tones, users, matrices["u_rf"][0].shape[1], len(matrices["v_rf"][0])
     shared = None if isinstance(given, list) else read_settings(given, sizes)
     origins = from_json("origin") if "origin" in file else [None] * count
     stages = from_json("stages") if "stages" in file else [()] * count
-    designs = [
-        Design(
+    designs = {
+        drop: Design(
             **{name: values[position] for name, values in matrices.items()},
             user_rates=rates[drop],
             status=Status(statuses[drop]),
             kkt_residual=float(residuals[drop]),
             single_change_gain=gains[drop],
             settings=shared or read_settings(given[drop], sizes),
-            history=History(*(column[drop] for column in history.values())),
+            history=histories[drop],
             origin=_origin(origins[drop]),
             stages=tuple(map(_stage, stages[drop])),
             delays=None if delays is None else delays[position].real.copy(),
             goal_value=goal_values[drop],
         )
         for position, drop in enumerate(order.tolist())
-    ]
-    for design in designs:
+    }
+    for design in designs.values():
         _require_delays(design)
     return designs
 

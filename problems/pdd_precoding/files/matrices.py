@@ -55,22 +55,8 @@ def read_matrix(name: str, variable: Variable) -> Array:
     return evened_matrix(name, each)
 
 
-def load_mask(source: str) -> Array:
-    """A connection mask from FILE or FILE:VARIABLE."""
-    return _only(source, "a mask file must hold one matrix (antennas, RF chains)", vector=False)
-
-
-def load_codebook(source: str) -> Array:
-    """Likewise a codebook."""
-    return _only(source, "a codebook file must hold one matrix (antennas, beams)", vector=False)
-
-
-def load_frequencies(source: str) -> Array:
-    """Likewise the subcarriers' frequencies."""
-    return _only(source, "a file of frequencies must hold one real vector", vector=True).ravel()
-
-
-def _only(source: str, rule: str, *, vector: bool) -> Array:
+def load_only(source: str, rule: str, *, vector: bool = False) -> Array:
+    """The one matrix or real vector in FILE, or FILE:VARIABLE. A refusal starts with `rule`."""
     path, colon, name = source.rpartition(":")
     if Path(source).exists() or not (colon and Path(path).is_file()):
         path, name = source, ""

@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 from attrs import field, frozen
 
-from pdd import Array
+from pdd import Array, Progress
 from pdd_precoding.api.precode import precode
 from pdd_precoding.channels.models import clustered_channel, geometric_channel
 from pdd_precoding.model.contract import EFFORTS
 from pdd_precoding.model.design import Design
+from pdd_precoding.studies.paper.table import SET_UPS
 
 PLAIN = "pdd-paper, NumPy"
 _SOLVERS: dict[str, dict[str, Any]] = {
@@ -26,7 +27,6 @@ _SOLVERS: dict[str, dict[str, Any]] = {
     "digital": {"method": "digital"},
 }
 _WIDEBAND = {"axes": "subcarrier,user,rx,tx"}
-_TABLE_III = [(2, 2), (4, 2), (2, 4), (2, 3), (3, 2)]
 # Tracing allocations slows a run several times, and the peak comes in the first sweeps.
 _TRACED_ITERATIONS = 3
 
@@ -54,21 +54,19 @@ class Measurement:
     megabytes: float
 
 
-def _bit_cases(bit_counts: tuple[int | None, ...]) -> dict[str, dict[str, Any]]:
-    return {f"b={bits or 'inf'}": {"bits": bits} for bits in bit_counts}
+def _named(bits: int | None) -> str:
+    return f"b={bits or 'inf'}"
 
 
 def _methods() -> list[Case]:
-    cases = _bit_cases((None, 2))
-    return [Case(label, geometric_channel, [*_SOLVERS], how) for label, how in cases.items()]
+    return [Case(_named(b), geometric_channel, [*_SOLVERS], {"bits": b}) for b in (None, 2)]
 
 
 def _rates() -> list[Case]:
     solvers = ["pdd-paper", *(f"pdd, {effort}" for effort in EFFORTS)]
     return [
-        Case(label, partial(geometric_channel, users=users), solvers, how | {"streams": streams})
-        for label, how in _bit_cases((None, 4, 2, 1)).items()
-        for users, streams in _TABLE_III
+        Case(_named(b), partial(geometric_channel, users=k), solvers, {"bits": b, "streams": d})
+        for b, (k, d) in product((None, 4, 2, 1), SET_UPS)
     ]
 
 
@@ -88,13 +86,13 @@ def _subcarriers() -> list[Case]:
 def _hardware() -> list[Case]:
     return [
         Case(
-            f"{tones} tones, {connection}, {bits}" + ", weighted" * bool(weights),
+            f"{tones} tones, {connection}, {_named(bits)}" + ", weighted" * bool(weights),
             partial(clustered_channel, subcarriers=tones),
             ["map", "pdd-paper", "pdd, normal"],
-            _WIDEBAND | how | {"connection": connection, "weights": weights},
+            _WIDEBAND | {"bits": bits, "connection": connection, "weights": weights},
         )
-        for tones, connection, (bits, how), weights in product(
-            (1, 16), ("full", "subarray"), _bit_cases((None, 2)).items(), (None, (4, 2, 1, 0))
+        for tones, connection, bits, weights in product(
+            (1, 16), ("full", "subarray"), (None, 2), (None, (4, 2, 1, 0))
         )
     ]
 
@@ -117,20 +115,19 @@ def measure(cases: list[Case], drops: int, seed: int) -> Iterator[Measurement]:
         digital = np.array([run(h, method="digital").weighted_rate for h in channels])
         for solver in case.solvers:
             solve = partial(run, **_SOLVERS[solver])
+            brief = partial(solve, callback=_enough) if solver.startswith("pdd-paper") else solve
             # A first run on a few antennas loads or compiles the kernels.
-            solve(channels[0][..., :32], **_briefly(solver))
+            brief(channels[0][..., :32])
             began = time.perf_counter()
             rates = np.array([solve(h).weighted_rate for h in channels])
             seconds = (time.perf_counter() - began) / len(channels)
-            peak = _peak_megabytes(partial(solve, channels[0], **_briefly(solver)))
+            peak = _peak_megabytes(partial(brief, channels[0]))
             share = 100 * float(np.mean(rates / digital))
             yield Measurement(case.label, solver, float(rates.mean()), share, seconds, peak)
 
 
-def _briefly(solver: str) -> dict[str, Any]:
-    if not solver.startswith("pdd-paper"):
-        return {}
-    return {"callback": lambda progress: progress.iteration >= _TRACED_ITERATIONS}
+def _enough(progress: Progress) -> bool:
+    return progress.iteration >= _TRACED_ITERATIONS
 
 
 def _peak_megabytes(run: Callable[[], object]) -> float:

@@ -108,7 +108,7 @@ class Drops:
         if not path.exists():  # A study written on Windows.
             path = self._folder / file.replace("\\", "/")
         loaded = load_channels(path, **reading)
-        wideband, sizes = names_role(loaded.axes, "subcarrier"), getattr(loaded, "antennas", None)
+        wideband, sizes = names_role(loaded.axes, "subcarrier"), loaded.antennas
         drops = np.ascontiguousarray(with_samples(loaded.h, loaded.axes))
         return [Drop(known=h, wideband=wideband, antennas=sizes) for h in drops]
 

@@ -1,6 +1,5 @@
-"""Metrics 1 to 4: curves against the iteration, which are not sweeps."""
+"""Figures 1 to 4: curves against the iteration, which are not sweeps."""
 
-import itertools
 import math
 
 import numpy as np
@@ -58,7 +57,7 @@ class Convergence:
         left.axhline(self.final["pdd"], color=COLOURS[0], linestyle="--", label="pdd, final design")
         left.plot(steps, self.objective[: len(steps)], color=COLOURS[1], label="pdd-paper")
         left.set(xlabel="Outer iteration", ylabel="Objective (% of the digital rate)")
-        left.legend(fontsize="small")
+        left.legend()
         right.semilogy(steps, self.violation[: len(steps)], color=COLOURS[1])
         right.set(xlabel="Outer iteration", ylabel="Constraint violation")
         for axes in (left, right):
@@ -75,8 +74,8 @@ class Errors:
     def draw(self) -> Figure:
         figure = Figure(figsize=(5.2, 3.9), layout="constrained")
         axes = figure.subplots()
-        for (label, errors), colour in zip(self.curves.items(), itertools.cycle(COLOURS)):
-            axes.plot(errors, label=label, color=colour, linewidth=1.2)
+        for label, errors in self.curves.items():
+            axes.plot(errors, label=label, linewidth=1.2)
         axes.set(xlabel="Iteration", ylabel="Relative approximation error")
         axes.grid(alpha=0.3)
         if len(self.curves) == _EXAMPLES:
@@ -84,7 +83,7 @@ class Errors:
         else:
             for line, marker in zip(axes.lines, "os", strict=True):
                 line.set(marker=marker, markerfacecolor="none", markersize=4)
-            axes.legend(fontsize="small")
+            axes.legend()
         return figure
 
 
