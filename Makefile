@@ -7,7 +7,7 @@ PYTEST_FLAGS ?= -q -n 2
 .PHONY: demo test test-lowest lint
 
 demo: .venv/.installed
-	$(BIN)/pdd precode
+	$(BIN)/python docs/demo.py
 
 test: .venv/.installed-dev
 	$(BIN)/pytest $(PYTEST_FLAGS)
