@@ -103,6 +103,9 @@ report""",
 study = {"drops": 1, "system": {"n": range(99)}, "methods": {"n": lambda seed, n: n}}
 studies.sweep(study, "long.db", jobs=1)""",
     "curves": "report.plot(x='iteration')",
+    "design": "from pdd_precoding import precode\n"
+    "(design := precode([[[1, 1j]]], power=1.5, method='rbd'))",
+    "beams": "design.plot()",
     "pyplot": "'matplotlib.pyplot' in sys.modules",
 }
 
@@ -124,6 +127,7 @@ def test_a_real_kernel_shows_tables_and_plots(tmp_path, monkeypatch):
     assert cells(shown["table"]["text/html"])[1][3] == "-1"
     assert len(cells(shown["long"]["text/html"])) == 31
     assert "69 more rows" in shown["long"]["text/html"]
-    for name in ("history", "curves"):
+    assert dict(cells(shown["design"]["text/html"]))["sum rate (bit/s/Hz)"] == "2"
+    for name in ("history", "curves", "beams"):
         assert base64.b64decode(shown[name]["image/png"]).startswith(b"\x89PNG")
     assert shown["pyplot"]["text/plain"] == "False"

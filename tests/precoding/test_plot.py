@@ -56,6 +56,18 @@ def test_panels_with_nothing_to_show_are_left_out():
     assert "iteration" not in panels(attrs.evolve(fitted, history=History.of([])))
 
 
+def test_a_pdf_has_no_type_3_fonts(tmp_path):
+    precode(H[0], method="rbd").plot(tmp_path / "design.pdf")
+    written = (tmp_path / "design.pdf").read_bytes()
+    assert b"/FontFile2" in written
+    assert b"/Type3" not in written
+
+
+def test_the_table_for_notebooks():
+    design = precode(H[0], method="rbd")
+    assert f"<th>sum rate (bit/s/Hz)</th><td>{design.sum_rate:.6g}</td>" in design._repr_html_()
+
+
 def test_importing_does_not_load_matplotlib():
     code = "import sys, pdd_precoding; sys.exit('matplotlib' in sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)

@@ -10,6 +10,7 @@ from attrs import field, frozen
 
 from pdd import ComplexArray, History, RealArray, Status
 from pdd.files import PathLike, parse_indices
+from pdd.tables import html_table
 from pdd_precoding.goals.objective import SLACK
 from pdd_precoding.model.settings import Settings, delay_lines, wiring_mask
 
@@ -166,6 +167,18 @@ class Design:
         if goal == "max-min":
             return f"least rate{' over weight' * weighted} (bit/s/Hz)", -1
         return ("power (W)", 1) if goal == "least-power" else ("goal value", -1)
+
+    def _repr_html_(self) -> str:
+        goal = self.settings.goal
+        rows = {
+            "method": self.settings.method,
+            "status": self.status.value,
+            "sum rate (bit/s/Hz)": self.sum_rate,
+            "user rates (bit/s/Hz)": np.array2string(self.user_rates, precision=3, threshold=16),
+            "power (W)": self.power,
+            **({} if goal == "sum-rate" else {f"goal value ({goal})": self.goal_value}),
+        }
+        return html_table(rows.items(), notes=[self.message])
 
     def __repr__(self) -> str:
         method, status = self.settings.method, self.status.value

@@ -3,17 +3,15 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from matplotlib.figure import Figure
-
 from pdd.files import PathLike
-from pdd.plots import save_figure
+from pdd.plots import new_figure, save_figure
 
 _TITLES = {"b=inf": "Continuous phases", "b=2": "Two-bit phases"}
 
 
 def plot_rate_against_time(rows: Sequence[Mapping[str, Any]], path: PathLike) -> None:
     """One panel for each `case`, with a point at each `solver`'s `seconds` and `share`."""
-    cases, figure = list(dict.fromkeys(row["case"] for row in rows)), Figure(layout="constrained")
+    cases, figure = list(dict.fromkeys(row["case"] for row in rows)), new_figure(wide=True)
     for axes, case in zip(figure.subplots(1, len(cases), squeeze=False)[0], cases, strict=True):
         own = [row for row in rows if row["case"] == case and row["solver"] != "digital"]
         points = {row["solver"]: (row["seconds"], row["share"]) for row in own}
@@ -35,6 +33,6 @@ def plot_rate_against_time(rows: Sequence[Mapping[str, Any]], path: PathLike) ->
             )
         axes.set(xscale="log", xlabel="seconds a design", ylabel="% of the digital rate")
         axes.set_title(_TITLES.get(case, case))
-        axes.margins(0.12, 0.2)
+        axes.margins(0.12, 0.3)
         axes.grid(alpha=0.3)
     save_figure(figure, path)

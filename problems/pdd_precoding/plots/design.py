@@ -10,15 +10,15 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from pdd import Array, History, RealArray
-from pdd.plots import COLOURS
+from pdd.plots import COLOURS, new_figure
 from pdd_precoding.plots.beams import Patterns, draw_beams, draw_squint
 
 Stage = tuple[str, float, float, int]
 """A stage's name, the sum rate after it, its seconds, and the history's length by then."""
 
-_ROW_INCHES = 2.3
+_ROW_INCHES = 2.2
 _MOST_TICKS = 8  # More users' numbers would run into each other.
-_MOST_LEVEL_LABELS = 3  # Of stages. More only fit upright.
+_MOST_LEVEL_LABELS = 6  # Of stages. More only fit upright.
 _MOST_DOTS = 50  # More markers hide their line.
 _IDLE_SHARE = 1e-9  # Of the sum rate. Such a user's combiner is only rounding errors.
 
@@ -51,12 +51,11 @@ def plot_design(
         "rx": combiners.shape[2] > 1,  # One antenna has no beam.
         "squint": len(hertz or ()) > 1,
     }
-    layout = ("steps", "violation", "stages", "rates"), ("tx", "rx"), ("squint",)
+    curves = "steps", "violation"
+    top = [curves, ("stages", "rates")] if stages else [(*curves, "rates")]
+    layout = *top, ("tx", "rx"), ("squint",)
     rows = [shown for row in layout if (shown := [name for name in row if has[name]])]
-    figure, panels = (
-        Figure((11, 1.5 * _ROW_INCHES * len(rows)), layout="constrained"),
-        dict[str, Any](),
-    )
+    figure, panels = new_figure(wide=True, height=_ROW_INCHES * len(rows)), dict[str, Any]()
     grid = figure.add_gridspec(len(rows))
     for number, row in enumerate(rows):
         places = grid[number].subgridspec(1, len(row))
@@ -69,7 +68,7 @@ def plot_design(
         _violation(panels["violation"], history.violation, stages)
     if has["stages"]:
         _stages(panels["stages"], stages)
-    panels["rates"].bar(range(len(users)), rates, color=[f"C{n}" for n in range(len(users))])
+    panels["rates"].bar(range(len(users)), rates, color=COLOURS)
     ticks = range(0, len(users), math.ceil(len(users) / _MOST_TICKS))
     panels["rates"].set_xticks(ticks, [str(users[tick]) for tick in ticks])
     panels["rates"].set(xlim=(-1, len(users)), xlabel="user", ylabel="rate (bit/s/Hz)")

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 import pdd
 from pdd import Array, NotApplicable, Penalty, RealArray
-from pdd.plots import COLOURS
+from pdd.plots import COLOURS, new_figure
 from pdd.studies import Report
 from pdd_blocks import least_squares, squared_norm
 from pdd_precoding.api.example import example
@@ -50,7 +50,7 @@ class Convergence:
         return cls((scale * held("objective")).mean(0), held("violation").mean(0), final)
 
     def draw(self) -> Figure:
-        figure = Figure(figsize=(7, 3), layout="constrained")
+        figure = new_figure(wide=True)
         left, right = figure.subplots(1, 2)
         steps = np.arange(1, _SHOWN_ITERATIONS + 1)
         left.axhline(100, color="black", linewidth=1, label="digital")
@@ -72,7 +72,7 @@ class Errors:
     curves: dict[str, RealArray]
 
     def draw(self) -> Figure:
-        figure = Figure(figsize=(5.2, 3.9), layout="constrained")
+        figure = new_figure()
         axes = figure.subplots()
         for label, errors in self.curves.items():
             axes.plot(errors, label=label, linewidth=1.2)
