@@ -1,6 +1,5 @@
-"""Metrics 1 to 4: curves against the iteration, which are not sweeps."""
+"""Figures 1 to 4: curves against the iteration, which are not sweeps."""
 
-import itertools
 import math
 
 import numpy as np
@@ -9,7 +8,7 @@ from matplotlib.figure import Figure
 
 import pdd
 from pdd import Array, NotApplicable, Penalty, RealArray
-from pdd.plots import COLOURS
+from pdd.plots import COLOURS, new_figure
 from pdd.studies import Report
 from pdd_blocks import least_squares, squared_norm
 from pdd_precoding.api.example import example
@@ -51,14 +50,14 @@ class Convergence:
         return cls((scale * held("objective")).mean(0), held("violation").mean(0), final)
 
     def draw(self) -> Figure:
-        figure = Figure(figsize=(7, 3), layout="constrained")
+        figure = new_figure(wide=True)
         left, right = figure.subplots(1, 2)
         steps = np.arange(1, _SHOWN_ITERATIONS + 1)
         left.axhline(100, color="black", linewidth=1, label="digital")
         left.axhline(self.final["pdd"], color=COLOURS[0], linestyle="--", label="pdd, final design")
         left.plot(steps, self.objective[: len(steps)], color=COLOURS[1], label="pdd-paper")
         left.set(xlabel="Outer iteration", ylabel="Objective (% of the digital rate)")
-        left.legend(fontsize="small")
+        left.legend()
         right.semilogy(steps, self.violation[: len(steps)], color=COLOURS[1])
         right.set(xlabel="Outer iteration", ylabel="Constraint violation")
         for axes in (left, right):
@@ -73,10 +72,10 @@ class Errors:
     curves: dict[str, RealArray]
 
     def draw(self) -> Figure:
-        figure = Figure(figsize=(5.2, 3.9), layout="constrained")
+        figure = new_figure()
         axes = figure.subplots()
-        for (label, errors), colour in zip(self.curves.items(), itertools.cycle(COLOURS)):
-            axes.plot(errors, label=label, color=colour, linewidth=1.2)
+        for label, errors in self.curves.items():
+            axes.plot(errors, label=label, linewidth=1.2)
         axes.set(xlabel="Iteration", ylabel="Relative approximation error")
         axes.grid(alpha=0.3)
         if len(self.curves) == _EXAMPLES:
@@ -84,7 +83,7 @@ class Errors:
         else:
             for line, marker in zip(axes.lines, "os", strict=True):
                 line.set(marker=marker, markerfacecolor="none", markersize=4)
-            axes.legend(fontsize="small")
+            axes.legend()
         return figure
 
 
