@@ -32,9 +32,9 @@ class Search(Generic[P]):
     `solve()` returns a `Point`, with the variables by name in `values`, and its `objective`,
     `violation` and `status`.
 
-    A subclass that knows its problem can override `point`, `sensitivity`, `norms`, `moves` and
-    `trial`. It may set `shortlist`, the number of moves that are ranked, and `patience`, the number
-    that are tried although they promise no gain.
+    A subclass that knows better can override `point`, `sensitivity`, `norms`, `pieces`, `moves`
+    and `trial`. It may set `shortlist`, the number of moves that are ranked, and `patience`, the
+    number that are tried although they promise no gain.
 
     Without constraints, a function that takes microseconds can avoid the unpacking of its variables
     by a method `on_vector(x)`. That takes them end to end as one real vector, in which a complex

@@ -23,7 +23,7 @@ class Plan:
 
     starts: int
     sketch_steps: int = 10
-    block_iterations: int = 3
+    block_iterations: int = 2
     relaxed_steps: int = 30
     hardening: int = 40
     ranking_passes: int = 0
@@ -34,10 +34,10 @@ class Plan:
     least_gain: float = 0.0
 
 
-_FREE_PHASES = Plan(starts=2)
+_FREE_PHASES = Plan(starts=2, sketch_steps=6)
 # A mask has a local optimum for each way of sharing its subarrays among the streams.
 _MASKED = Plan(starts=16)
-_GRID = Plan(starts=1, relaxed_steps=18, hardening=66)
+_GRID = Plan(starts=1, relaxed_steps=6, hardening=66)
 # Subarrays, and the streams of a band, leave a grid more local optima.
 _ROUGH_GRID = Plan(starts=4)
 # A fine grid loses less by rounding than by a poor continuous design, and ever smaller changes
