@@ -10,7 +10,9 @@ H = gaussian(np.random.default_rng(0), 2, 3, 4, 5, 6)
 
 @pytest.mark.parametrize("seed", range(20))
 def test_any_order_comes_back(seed):
-    names = np.array([*(role for role in ROLES if role != "sample"), "reim", "_", "_=1"])
+    names = np.array(
+        [*(role for role in ROLES if role not in ("sample", "station")), "reim", "_", "_=1"]
+    )
     spread = np.stack([H.real, H.imag], -1)[..., None, None] * [np.nan, 1]
     order = np.random.default_rng(seed).permutation(len(names))
     assert np.array_equal(arrange(spread.transpose(order), ", ".join(names[order])), H)

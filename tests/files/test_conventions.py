@@ -76,16 +76,6 @@ def test_the_first_deepmimo_has_no_rx_axis(path):
     assert np.array_equal(load_channels(path, layout="deepmimo").h, H[:, :1])
 
 
-@pytest.mark.parametrize(
-    ("layout", "shape"), [("quadriga", (2, 8, 6)), ("matlab-5g", (6, 1, 2, 8))]
-)
-def test_cells_of_two_base_stations(layout, shape, path):
-    scipy.io.savemat(path, {"H": np.vstack([cell(gaussian(RNG, 2, *shape)) for _ in range(3)])})
-    with pytest.raises(InputError, match="base station") as refusal:
-        load_channels(path, layout=layout)
-    assert load_channels(path, axes=str(refusal.value).split()[-1]).h.shape == (6, 3, 2, 8)
-
-
 def test_impulse_responses(path):
     gains = gaussian(RNG, 1, 3, 2, 1, 8, 5, 1)
     save_npy(path, gains)

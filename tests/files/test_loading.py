@@ -131,12 +131,6 @@ def test_the_likely_order_is_shown_and_not_taken(shape, dtype, likely, path):
         load_channels(path)
 
 
-def test_a_second_base_station_is_not_dropped_silently(path):
-    save_npy(path, gaussian(RNG, 2, 2, 3, 8, 1, 4))
-    with pytest.raises(InputError, match="axis 2 has length 3"):
-        load_channels(path, layout="sionna-rt")
-
-
 @pytest.mark.parametrize(
     ("variables", "options", "message"),
     [

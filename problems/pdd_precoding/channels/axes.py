@@ -2,12 +2,12 @@
 
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from attrs import frozen
+from attrs import field, frozen
 
 from pdd import Array, InputError
 from pdd.inputs import unknown_name
@@ -16,7 +16,8 @@ MOST_ANTENNAS = 16_384
 MOST_SAMPLES = 1_000_000
 MOST_ENTRIES = 2**27
 """Of one drop's channels: 2 GiB, as for the part of a file that is read."""
-ROLES = ("drop", "sample", "subcarrier", "user", "rx", "tx")
+ROLES = ("drop", "sample", "subcarrier", "user", "rx", "station", "tx")
+ANTENNAS_OF = {"user": "rx", "station": "tx"}
 _NAMES = (*ROLES, "reim", "_")
 _REPEATABLE = ("rx", "tx", "_")
 
@@ -32,6 +33,8 @@ class Axis(NamedTuple):
 
 
 Axes = tuple[Axis, ...]
+Counts = dict[str, tuple[int, ...]]
+"""The antennas of each "user" and of each "station", but only of those that differ in them."""
 
 
 def parse(axes: str) -> Axes:
@@ -145,14 +148,37 @@ def _unevenness(name: str, parts: Any) -> str | None:
 
 
 def evened(h: Any, axes: str, name: str = "h") -> tuple[Any, tuple[int, ...] | None]:
-    """Lists or cells whose users differ in size, padded with zeros; and their antennas if so."""
-    roles = [axis.role for axis in parse(axes)]
-    if _is_cell_array(h):
-        h = np.atleast_1d(h.squeeze()).tolist()
-    listed = isinstance(h, list | tuple) and roles.count("rx") == 1
-    if not (listed and names_role(axes, "user") and names_role(axes, "rx")):
-        return h, getattr(h, "antennas", None)
-    depth, at, found = roles.index("user"), roles.index("rx") - roles.index("user") - 1, set()
+    """Lists or cells with zeros to pad smaller users and stations; and unequal users' antennas."""
+    padded, counts = _evened(h, axes, name)
+    return padded, counts.get("user", getattr(h, "antennas", None))
+
+
+def station_antennas(h: Any, axes: str) -> tuple[int, ...] | None:
+    """Each station's antennas, or None if they are equal. `h` is as it was before `evened`."""
+    return _evened(h, axes, "h")[1].get("station", getattr(h, "station_antennas", None))
+
+
+def _evened(h: Any, axes: str, name: str) -> tuple[Any, Counts]:
+    roles, counts = [axis.role for axis in parse(axes)], Counts()
+    if not isinstance(h := _cells_as_lists(h), list | tuple):
+        return h, counts
+    owners = [
+        owner
+        for owner, role in ANTENNAS_OF.items()
+        if names_role(axes, owner) and names_role(axes, role) and roles.count(role) == 1
+    ]
+    # The inner lists first, since only then is each part of an outer one an array.
+    for owner in sorted(owners, key=roles.index, reverse=True):
+        padded, sizes = _padded(h, roles, owner, name)
+        if len({*sizes}) > 1:
+            h, counts[owner] = padded, sizes
+    return h, counts
+
+
+def _padded(h: Any, roles: list[str], owner: str, name: str) -> tuple[Any, tuple[int, ...]]:
+    """With as many antennas for each user, or for each station; and how many each had."""
+    depth, found = roles.index(owner), set()
+    at = roles.index(ANTENNAS_OF[owner]) - depth - 1
 
     def padded(part: Any, level: int, name: str) -> Any:
         if not isinstance(part, list | tuple) or at < 0:
@@ -171,9 +197,9 @@ def evened(h: Any, axes: str, name: str = "h") -> tuple[Any, tuple[int, ...] | N
     whole = padded(h, 0, name)
     if len(found) > 1:
         raise InputError(
-            f"h gives the users {min(found)} antennas in one place and {max(found)} in another"
+            f"h gives the {owner}s {min(found)} antennas in one place and {max(found)} in another"
         )
-    return (whole, min(found)) if found and len({*min(found)}) > 1 else (h, None)
+    return whole, min(found, default=())
 
 
 def evened_matrix(name: str, each: Any) -> Array:
@@ -183,19 +209,22 @@ def evened_matrix(name: str, each: Any) -> Array:
     return numeric(name, evened(each, axes, name)[0] if name in ("v_bb", "u_rf") else each)
 
 
-def _is_cell_array(h: Any) -> bool:
-    """As `scipy.io.loadmat` gives one."""
+def _cells_as_lists(h: Any) -> Any:
+    """A cell array as `scipy.io.loadmat` gives one, and the cell arrays in it, as nested lists."""
     of_objects = isinstance(h, np.ndarray) and h.dtype == object and h.size > 0
-    return of_objects and all(isinstance(one, np.ndarray) for one in h.flat)
+    if not (of_objects and all(isinstance(one, np.ndarray) for one in h.flat)):
+        return h
+    return np.frompyfunc(_cells_as_lists, 1, 1)(np.atleast_1d(h.squeeze())).tolist()
 
 
 @frozen(eq=False)
 class Drop:
-    """One drop's channels, which know their axes, and each user's antennas if those differ."""
+    """One drop's channels, which know their axes, and any unequal users' or stations' antennas."""
 
-    h: Array
+    h: Array = field(repr=False)
     axes: str
-    antennas: tuple[int, ...] | None
+    antennas: tuple[int, ...] | None = None
+    station_antennas: tuple[int, ...] | None = None
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         return np.array(self.h, dtype=dtype, copy=copy)
@@ -203,11 +232,19 @@ class Drop:
 
 def each_drop(h: Any, axes: str) -> list[Drop]:
     """The drops one by one, each as `precode` and `evaluate` take it."""
-    padded, antennas = evened(h, axes)
-    drops = with_samples(padded, axes)
-    outer = [role for role in ("sample", "subcarrier") if names_role(axes, role)]
-    shape = [drops.shape[ROLES.index(role)] for role in outer] + list(drops.shape[3:])
-    return [Drop(one.reshape(shape), ",".join([*outer, *ROLES[3:]]), antennas) for one in drops]
+    (padded, antennas), stations = evened(h, axes), station_antennas(h, axes)
+    kept = [role for role in ("sample", "subcarrier", "station") if names_role(axes, role)]
+    drops, own = in_usual_order(with_stations(padded, axes), ["drop", *kept])
+    return [Drop(one, own.removeprefix("drop,"), antennas, stations) for one in drops]
+
+
+def in_usual_order(h: Array, kept: Container[str]) -> tuple[Array, str]:
+    """A view of what `with_stations` gives, and its axes: the `kept` ones, then user, rx and tx."""
+    outer = "drop", "sample", "subcarrier", "station"
+    view = np.moveaxis(h, ROLES.index("station"), outer.index("station"))
+    names = [role for role in outer if role in kept]
+    index = tuple(slice(None) if role in names else 0 for role in outer)
+    return view[index], ",".join([*names, "user,rx,tx"])
 
 
 def _require_moderate(shape: tuple[int, ...], axes: Axes) -> None:
@@ -228,6 +265,15 @@ def arrange(h: Any, axes: str) -> Array:
 
 def with_samples(h: Any, axes: str) -> Array:
     """Finite channels as (drop, sample, subcarrier, user, rx, tx).
+
+    The last axis has all stations' antennas side by side, with any zeros that pad them.
+    """
+    drops = with_stations(h, axes)
+    return drops.reshape(*drops.shape[:-2], -1)
+
+
+def with_stations(h: Any, axes: str) -> Array:
+    """Finite channels as (drop, sample, subcarrier, user, rx, station, tx).
 
     A role left out has length one. Several rx or tx axes are joined, the last counting fastest.
     """

@@ -3,13 +3,14 @@
 import math
 import shlex
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import click
 import numpy as np
 
 from pdd.files import Variable, format_indices, open_arrays
-from pdd_precoding.channels.axes import with_samples
+from pdd_precoding.channels.axes import with_stations
 from pdd_precoding.commands import display, options, summary
 from pdd_precoding.files.channels import IF_LARGE, Channels, counted, read_channels
 from pdd_precoding.files.choosing import Request
@@ -94,23 +95,34 @@ def _show_designs(
 
 
 def _survey(channels: Channels) -> list[dict[str, Any]]:
-    h, users = with_samples(channels, channels.axes), channels.users
-    rx, tx = h.shape[-2:]
-    antennas = channels.antennas or [rx] * len(users)
-    singular = np.linalg.svd(h, compute_uv=False)
-    ranks = (singular > _RANK_TOLERANCE * singular[..., :1]).sum(-1).max((0, 1, 2))
-    gains = (singular**2).sum(-1).mean((0, 1, 2)) / np.multiply(antennas, tx)
+    """Each user's gain and rank from all stations together, and its gain from each of several."""
+    h = with_stations(channels, channels.axes)
+    users, rx, stations, tx = h.shape[3:]
+    antennas = channels.antennas or [rx] * users
+    sending = np.array(channels.station_antennas or [tx] * stations)
+    singular = np.linalg.svd(h.reshape(-1, users, rx, stations * tx), compute_uv=False)
+    ranks = (singular > _RANK_TOLERANCE * singular[..., :1]).sum(-1).max(0)
+    energies = (abs(h) ** 2).sum((4, 6)).mean((0, 1, 2)) / np.array(antennas)[:, None]
     return [
         {
             "user": user,
-            "gain_db": 10 * math.log10(gain) if gain else None,
+            "gain_db": _decibels(energy.sum() / sending.sum()),
             "rank": rank,
             "antennas": size,
+            **({"station_gains_db": [*map(_decibels, energy / sending)]} if stations > 1 else {}),
         }
-        for user, gain, rank, size in zip(
-            users, gains.tolist(), ranks.tolist(), antennas, strict=True
+        for user, energy, rank, size in zip(
+            channels.users, energies, ranks.tolist(), antennas, strict=True
         )
     ]
+
+
+def _decibels(gain: float) -> float | None:
+    return 10 * math.log10(gain) if gain else None
+
+
+def _gains_text(gains_db: Sequence[float | None]) -> str:
+    return " ".join("  zero" if gain is None else f"{gain:6.1f}" for gain in gains_db)
 
 
 def _print_variables(variables: list[dict[str, Any]], suggest: bool) -> None:
@@ -142,9 +154,10 @@ def _print(file: str, report: dict[str, Any]) -> None:
     gains = [
         {
             "user": user["user"],
-            "gain (dB)": "zero" if user["gain_db"] is None else f"{user['gain_db']:.1f}",
+            "gain (dB)": _gains_text([user["gain_db"]]),
             "rank": user["rank"],
             "antennas": user["antennas"] if unequal else None,
+            "gain from each station (dB)": _gains_text(user.get("station_gains_db", ())) or None,
         }
         for user in shown
     ]

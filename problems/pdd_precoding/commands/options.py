@@ -108,8 +108,8 @@ file_options = _together(
     click.option(
         "--axes",
         metavar="NAMES",
-        help="The file's axes in order, from drop, sample, subcarrier, user, rx, tx and reim. "
-        "_ is an axis of length one; drop=3 or _=0 picks an index; tx,tx joins two axes.",
+        help="The file's axes in order, from drop, sample, subcarrier, station, user, rx, tx and "
+        "reim. _ is an axis of length one; drop=3 or _=0 picks an index; tx,tx joins two axes.",
     ),
     click.option("--layout", metavar="TOOL", help=f"Instead of --axes: {', '.join(LAYOUTS)}."),
     click.option(

@@ -13,6 +13,7 @@ from pdd.cli.common import assignments, progress_bar
 from pdd.files import require_writable
 from pdd.inputs import ORDERS, RULES, whole_number
 from pdd_precoding.api.precode_drops import precode_drops
+from pdd_precoding.channels.axes import arrange
 from pdd_precoding.channels.models import geometric_channel
 from pdd_precoding.commands import display, options, summary
 from pdd_precoding.files.channels import Channels, load_channels
@@ -96,7 +97,7 @@ def precode_command(
         channels, streams = load_channels(file, **reading), settings.pop("streams", 1)
     if not as_json:
         click.echo(channels.description)
-    users, tx = len(channels.users), channels.h.shape[-1]
+    users, tx = len(channels.users), arrange(channels, channels.axes).shape[-1]
     if isinstance(streams, int) and users > tx and settings["method"] != "digital":
         raise InputError(
             f"{users} users are more than {tx} transmit antennas can serve: check --axes, or "

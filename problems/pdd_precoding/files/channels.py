@@ -3,7 +3,6 @@
 import math
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -14,12 +13,16 @@ from pdd import Array, ComplexArray, InputError
 from pdd.files import ArrayFile, PathLike, Selection, format_indices, open_arrays, parse_indices
 from pdd.inputs import unknown_name
 from pdd_precoding.channels.axes import (
+    ANTENNAS_OF,
     MOST_ANTENNAS,
     ROLES,
     Axis,
+    Counts,
+    arrange,
+    in_usual_order,
     require_finite,
     spelled,
-    with_samples,
+    with_stations,
 )
 from pdd_precoding.channels.scaling import NORMALIZATIONS, normalize_in_place
 from pdd_precoding.files.cells import read_cells
@@ -27,6 +30,7 @@ from pdd_precoding.files.choosing import Fit, Request, choose
 from pdd_precoding.files.layouts import doubt
 
 IF_LARGE = "choose part of it with --drops, --users or subcarrier=0"
+_NOUNS = {"rx": "receive antenna", "tx": "transmit antenna"}
 
 
 @frozen(eq=False)
@@ -34,12 +38,13 @@ class Channels:
     """Channels from a file, for `precode_drops(c, axes=c.axes)`, or `precode` if there is one drop.
 
     Attributes:
-        h: (user, rx, tx), after the axes drop, sample and subcarrier where it has them.
+        h: (user, rx, tx), after the axes drop, sample, subcarrier and station where it has them.
         axes: the names of the axes of `h`.
         description: how the file was understood.
         drops, users: the index in the file of each drop and of each user.
         reading: how they were chosen and scaled, which a design keeps as its `origin`.
         antennas: each user's, if they differ. The rows of `h` beyond them are zero.
+        station_antennas: each station's, if they differ. The columns beyond them are zero.
     """
 
     h: ComplexArray = field(repr=False)
@@ -49,6 +54,7 @@ class Channels:
     users: tuple[int, ...] = field(repr=False)
     reading: Mapping[str, str] = field(factory=dict, repr=False)
     antennas: tuple[int, ...] | None = field(default=None, repr=False)
+    station_antennas: tuple[int, ...] | None = field(default=None, repr=False)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         return np.array(self.h, dtype=dtype, copy=copy)
@@ -69,7 +75,7 @@ def load_channels(
 ) -> Channels:
     """Read channels from .npy, .npz, MATLAB v5 to v7.3, Octave text, HDF5 or CSV.
 
-    A user receives y = H x.
+    A user receives y = H x. Only the channels of several stations have a station axis.
 
     Args:
         variable: such as "H", "data.H", "Hr,Hi" for two parts, or "H*" to stack H1, H2, ... like
@@ -118,34 +124,37 @@ def read_channels(
     """The channels of an open file, unscaled, and the warnings that they deserve."""
     fit = choose(contents, request)
     chosen = _select(fit, request)
-    h, antennas = _read(fit, chosen)
+    h, counts = _read(fit, chosen)
     if request.conjugate:
         np.conjugate(h, out=h)
+    kept = [role for role, size in zip(ROLES, h.shape, strict=True) if size > 1]
     # A tool's layout always has a subcarrier axis, which alone does not ask for a wideband design.
-    wideband = h.shape[2] > 1 or (request.layout is None and Axis("subcarrier") in fit.axes)
-    kept = (len(h) > 1, Axis("sample") in fit.axes, wideband, True, True, True)
+    if request.layout is None:
+        kept += [role for role in ("sample", "subcarrier") if Axis(role) in fit.axes]
     source = f"{path} ({', '.join((contents.format, *contents.notes))})"
     channels = Channels(
-        h=h.reshape(tuple(compress(h.shape, kept))),
-        axes=",".join(compress(ROLES, kept)),
-        description=f"{source}: {_describe(request, fit, chosen, antennas)}",
+        *in_usual_order(h, kept),
+        description=f"{source}: {_describe(request, fit, chosen, counts)}",
         drops=tuple(_numbering(fit, "drop", chosen)),
         users=tuple(_numbering(fit, "user", chosen)),
         reading=_reading(path, request, fit, chosen),
-        antennas=antennas,
+        antennas=counts.get("user"),
+        station_antennas=counts.get("station"),
     )
     return channels, [f"{path}: {reason}" for reason in _doubts(h, request, fit)]
 
 
 def _normalized(channels: Channels, each: str) -> Channels:
-    """Samples share one scale, and the zeros that pad a small user do not count as entries."""
-    h = channels.h.reshape(len(channels.drops), -1, *channels.h.shape[-3:])
+    """Samples and stations share one scale, and zeros that only pad do not count as entries."""
+    h = arrange(channels, channels.axes)  # A view, since that is the order in which they were read.
     normalize_in_place(h, each)
     if channels.antennas is not None:
         shares = np.array(channels.antennas) / max(channels.antennas)
         for drop in h:
             if (live := drop.any((0, 2, 3))).any():
                 drop *= np.sqrt(shares[:, None, None] if each == "user" else shares[live].mean())
+    if channels.station_antennas is not None:
+        h *= math.sqrt(sum(channels.station_antennas) / h.shape[-1])
     description = f"{channels.description}; each {each} scaled to a mean squared entry of 1"
     reading = {**channels.reading, "normalize": each}
     return evolve(channels, description=description, reading=reading)
@@ -177,11 +186,8 @@ def _numbering(fit: Fit, role: str, chosen: Chosen) -> Sequence[int]:
     return picked or (range(_length(fit, role)) if some is None else some.tolist())
 
 
-def _read(fit: Fit, chosen: Chosen) -> tuple[ComplexArray, tuple[int, ...] | None]:
-    """The chosen part as finite (drop, sample, subcarrier, user, rx, tx) channels.
-
-    With it come the users' antennas, if they differ.
-    """
+def _read(fit: Fit, chosen: Chosen) -> tuple[ComplexArray, Counts]:
+    """The chosen part as finite channels, with the axes that `with_stations` gives."""
     for role in ("rx", "tx"):
         if _length(fit, role) > MOST_ANTENNAS:
             raise InputError(
@@ -190,9 +196,9 @@ def _read(fit: Fit, chosen: Chosen) -> tuple[ComplexArray, tuple[int, ...] | Non
             )
     wanted = [chosen.get(role) if pick is None else np.array([pick]) for role, pick in fit.axes]
     picks = [None if some is None else np.sort(some) for some in wanted]
-    values, antennas = read_cells(fit, picks)
-    if antennas is not None and (users := chosen.get("user")) is not None:
-        antennas = tuple(antennas[n] for n in users.argsort().argsort())
+    values, counts = read_cells(fit, picks)
+    if "user" in counts and (users := chosen.get("user")) is not None:
+        counts["user"] = tuple(counts["user"][n] for n in users.argsort().argsort())
     for axis, some in enumerate(wanted):
         if some is not None and (np.diff(some) < 0).any():
             values = values.take(some.argsort().argsort(), axis)
@@ -202,21 +208,21 @@ def _read(fit: Fit, chosen: Chosen) -> tuple[ComplexArray, tuple[int, ...] | Non
     require_finite(fit.variable.label, values, fit.axes, places)
     rest = spelled(tuple(axis if axis.pick is None else Axis("_") for axis in fit.axes))
     numbers = values.astype(float) if values.dtype == bool else values
-    return np.ascontiguousarray(with_samples(numbers, rest), dtype=complex), antennas
+    return np.ascontiguousarray(with_stations(numbers, rest), dtype=complex), counts
 
 
-def _describe(request: Request, fit: Fit, chosen: Chosen, antennas: tuple[int, ...] | None) -> str:
+def _describe(request: Request, fit: Fit, chosen: Chosen, unequal: Counts) -> str:
     """One line on how the file was understood."""
-    counts = []
-    nouns = (*ROLES[:4], "receive antenna", "transmit antenna")
-    for role, noun in zip(ROLES, nouns, strict=True):
-        some, size = chosen.get(role), _length(fit, role)
+    counts, ranges = [], {ANTENNAS_OF[owner]: sizes for owner, sizes in unequal.items()}
+    for role in ROLES:
+        some, size, noun = chosen.get(role), _length(fit, role), _NOUNS.get(role, role)
         if some is not None and len(some) < size:
             counts.append(f"{len(some)} of {size} {noun}s ({format_indices(some.tolist())})")
-        elif role == "rx" and antennas:
-            counts.append(f"{min(antennas)} to {max(antennas)} {noun}s")
-        elif size > 1 or role in ROLES[3:]:
+        elif role in ranges:
+            counts.append(f"{min(ranges[role])} to {max(ranges[role])} {noun}s")
+        elif size > 1 or role in ("user", "rx", "tx"):
             counts.append(counted(size, noun))
+    counts[-1] += " each" * (_length(fit, "station") > 1)
     for axis, ((role, pick), size) in enumerate(zip(fit.axes, fit.variable.shape, strict=True)):
         if pick is not None and size > 1:
             counts.append(f"only index {pick} of {size} on axis {axis if role == '_' else role}")
@@ -252,7 +258,7 @@ def counted(count: int, noun: str) -> str:
 
 def _doubts(h: Array, request: Request, fit: Fit) -> Iterator[str]:
     """Of channels that are possible, but more likely a slip."""
-    rx, tx = h.shape[-2:]
+    rx, stations, tx = h.shape[-3:]
     if h.any() and not h.imag.any():
         yield (
             "the channels have no imaginary part. If it is on an axis, name that reim "
@@ -261,8 +267,9 @@ def _doubts(h: Array, request: Request, fit: Fit) -> Iterator[str]:
         )
     if reason := doubt(request.layout, fit.variable):
         yield reason
-    if rx > tx:
+    if rx > stations * tx:
+        senders = "the transmitter" if stations == 1 else "all stations together"
         yield (
-            f"each user has more antennas ({rx}) than the transmitter "
-            f"({tx}). If that is not so, swap rx and tx in --axes"
+            f"each user has more antennas ({rx}) than {senders} "
+            f"({stations * tx}). If that is not so, swap rx and tx in --axes"
         )

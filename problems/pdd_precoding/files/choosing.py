@@ -157,7 +157,10 @@ def _fitted(variable: Variable, request: Request) -> Fit | str:
         padded = saved if "tx" in dropped else saved.padded(len(order))
         reason = misfit(padded.shape, order, saved.is_complex)
         if reason is None:
-            return Fit(padded, order, saved)
+            # One station is just the transmitter.
+            sizes = zip(order, padded.shape, strict=True)
+            named = (Axis("_") if axis == Axis("station") and n == 1 else axis for axis, n in sizes)
+            return Fit(padded, tuple(named), saved)
         reasons[len(order)] = reason
     return reasons.get(len(variable.shape), reasons[len(orders[0])])
 

@@ -18,6 +18,7 @@ _ROLES = {
     "tx": r"(?:tx|transmit|ant|el(?:em|\b))",
     "subcarrier": r"(?:sub ?carrier|sc\b|tone|freq|carrier)",
     "user": r"(?:user|ue\b)",
+    "station": r"(?:(?:base ?)?station|(?:bs|ap|gnb|trp)\b)",
     "drop": r"(?:drop|reali[sz]ation|snapshot|trial|run\b|batch)",
     "sample": r"sample",
 }

@@ -3,12 +3,12 @@
 from pdd.files import ArrayFile, Variable
 from pdd.inputs import unknown_name
 
-_SIONNA_RT = "user,rx,_,tx,_=0,subcarrier"
+_SIONNA_RT = "user,rx,station,tx,_=0,subcarrier"
 
 LAYOUTS = {
     "sionna": (f"drop,{_SIONNA_RT}",),
     "sionna-rt": (_SIONNA_RT, f"reim,{_SIONNA_RT}", f"drop,{_SIONNA_RT}"),
-    "deepmimo": ("user,rx,tx,subcarrier",),
+    "deepmimo": ("user,rx,tx,subcarrier", "station,user,rx,tx,subcarrier"),
     "quadriga": ("rx,tx,subcarrier,drop",),
     "matlab-5g": ("subcarrier,_=0,rx,tx",),
 }
@@ -19,15 +19,19 @@ _DELAYS_BESIDE = {"a": "tau", "coeff": "delay"}
 
 
 def layout_orders(layout: str, variable: Variable) -> tuple[str, ...]:
-    """The axes that a tool's array can have. Cells around such an array count users."""
+    """The axes that a tool's array can have. Cells around a user's array count (user, station)."""
     if not isinstance(layout, str) or layout not in LAYOUTS:
         raise unknown_name("layout", layout, LAYOUTS)
     orders = LAYOUTS[layout]
     if variable.cells and "user" not in orders[0]:
-        return tuple(f"user,{'_=0,' * (variable.cells - 1)}{order}" for order in orders)
-    if variable.cells == 2 and layout == "deepmimo":  # dataset{base station}.user{k}.channel
-        return (f"_,{orders[0]}",)
+        return tuple(_in_cells(order, variable.cells) for order in orders)
+    if variable.cells == 2 and layout == "deepmimo":  # dataset{station}.user{k}.channel
+        return orders[1:]
     return orders
+
+
+def _in_cells(order: str, cells: int) -> str:
+    return "user," + "_=0," * (cells - 2) + "station," * (cells > 1) + order
 
 
 def objection(layout: str, variable: Variable, contents: ArrayFile) -> str | None:
@@ -40,16 +44,16 @@ def objection(layout: str, variable: Variable, contents: ArrayFile) -> str | Non
             "convert this impulse response to a frequency response first"
         )
     order = LAYOUTS[layout][0]
-    if variable.cells > 1 and "user" not in order:
+    if variable.cells > 2 and "user" not in order:
         return (
-            "its cells count (user, base station), and a layout takes one base station: "
-            f"pick it with --axes user,_=0,{order}"
+            f"its cells have {variable.cells} axes, and a layout knows only (user, station): "
+            f"name them, as in --axes {_in_cells(order, variable.cells)}"
         )
     # Only later versions of DeepMIMO have an rx axis, and they save LoS_status too.
     later = f"{stem}{dot}LoS_status" in names
     two_axes = len(variable.shape) - max(variable.cells, 1) == 2
     if layout == "deepmimo" and two_axes and variable.shape[-2] > 1 and not later:
-        users = "_," * (variable.cells == 2) + "user"
+        users = "station," * (variable.cells == 2) + "user"
         return (
             f"a user's matrix has two axes: give --axes {users},tx,subcarrier for the first "
             f"DeepMIMO, which had no rx axis, or --axes {users},rx,tx for one subcarrier"

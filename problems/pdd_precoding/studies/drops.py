@@ -108,6 +108,8 @@ class Drops:
         if not path.exists():  # A study written on Windows.
             path = self._folder / file.replace("\\", "/")
         loaded = load_channels(path, **reading)
+        if names_role(loaded.axes, "station"):
+            raise InputError(f"{file} has several stations: a study takes one, so pick station=0")
         wideband, sizes = names_role(loaded.axes, "subcarrier"), loaded.antennas
         drops = np.ascontiguousarray(with_samples(loaded.h, loaded.axes))
         return [Drop(known=h, wideband=wideband, antennas=sizes) for h in drops]
