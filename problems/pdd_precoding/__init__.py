@@ -4,6 +4,7 @@ from pdd_precoding.api.evaluate import Evaluation, evaluate
 from pdd_precoding.api.precode import precode
 from pdd_precoding.api.precode_drops import precode_drops
 from pdd_precoding.channels.models import clustered_channel, geometric_channel, near_field_channel
+from pdd_precoding.channels.network import network_channel
 from pdd_precoding.files.channels import Channels, load_channels
 from pdd_precoding.files.designs import load_design, save_design
 from pdd_precoding.goals.link import Link
@@ -28,6 +29,7 @@ __all__ = [
     "load_channels",
     "load_design",
     "near_field_channel",
+    "network_channel",
     "precode",
     "precode_drops",
     "save_design",

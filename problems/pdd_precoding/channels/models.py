@@ -22,7 +22,7 @@ from pdd_precoding.channels.axes import MOST_ENTRIES
 from pdd_precoding.channels.band import Band
 from pdd_precoding.channels.paths import Paths, Uncertainty, between
 
-_LIGHT = 299_792_458.0
+LIGHT = 299_792_458.0
 _SUBCARRIERS, _CLUSTERED_BANDWIDTH = 16, 100e6
 
 
@@ -43,7 +43,7 @@ def geometric_channel(
     """
     users, paths = whole_number("users", users, 1), whole_number("paths", paths, 1)
     uncertainty = Uncertainty.of(samples, angle_error_deg, phase_error_deg)
-    receiver, sender = _arrays(rx, tx, users, paths, 1, uncertainty.samples)
+    receiver, sender = array_shapes(rx, tx, users, paths, 1, uncertainty.samples)
 
     def channel(drawn: Paths) -> ComplexArray:
         gains, azimuth, elevation = drawn
@@ -89,7 +89,7 @@ def clustered_channel(
     band = _clustered_band(subcarriers, bandwidth, carrier, frequencies)
     uncertainty = Uncertainty.of(samples, angle_error_deg, phase_error_deg)
     tones = len(band.offsets)
-    receiver, sender = _arrays(rx, tx, users, clusters * rays, tones, uncertainty.samples)
+    receiver, sender = array_shapes(rx, tx, users, clusters * rays, tones, uncertainty.samples)
     spread = math.radians(between("angular_spread_deg", angular_spread_deg, 180, "degrees"))
     delay_spread = between("delay_spread", delay_spread, 1, "second")
 
@@ -151,7 +151,7 @@ def near_field_channel(
     band = _near_field_band(subcarriers, bandwidth, carrier, frequencies)
     uncertainty = Uncertainty.of(samples, angle_error_deg, phase_error_deg)
     tones = len(band.offsets)
-    receiver, sender = _arrays(rx, tx, users, paths, tones, uncertainty.samples)
+    receiver, sender = array_shapes(rx, tx, users, paths, tones, uncertainty.samples)
     direct_share = between("direct_share", direct_share, 1, "")
     delay_spread = between("delay_spread", delay_spread, 1, "second")
     nearest = positive_number("nearest", nearest)
@@ -164,7 +164,7 @@ def near_field_channel(
     estimate.gains[..., 0] = math.sqrt(share) * np.exp(1j * np.angle(estimate.gains[..., 0]))
     estimate.gains[..., 1:] *= math.sqrt((1 - share) * paths / max(paths - 1, 1))
     assert band.carrier is not None
-    spacing = _LIGHT / (2 * band.carrier)
+    spacing = LIGHT / (2 * band.carrier)
     distances = rng.uniform(nearest, farthest, (2, users, 1, paths)) / spacing
     delays = rng.exponential(delay_spread, (users, 1, paths - 1))
 
@@ -236,17 +236,24 @@ def _gains(rng: Generator, users: int, paths: int) -> ComplexArray:
     return rng.normal(scale=math.sqrt(0.5 / paths), size=(users, 1, 2 * paths)).view(complex)
 
 
-def _arrays(
-    rx: Antennas, tx: Antennas, users: int, paths: int, subcarriers: int, samples: int
+def array_shapes(
+    rx: Antennas,
+    tx: Antennas,
+    users: int,
+    paths: int,
+    subcarriers: int,
+    samples: int,
+    stations: int = 1,
 ) -> tuple[tuple[int, int], tuple[int, int]]:
     """The shapes of both ends, unless the draw would not fit in memory."""
     receiver, sender = rows_and_columns("rx", rx), rows_and_columns("tx", tx)
     m, n = math.prod(receiver), math.prod(sender)
-    if (
-        entries := users * (max(samples, 1) * subcarriers * m * n + paths * (m + n))
-    ) > MOST_ENTRIES:
+    entries = stations * users * (max(samples, 1) * subcarriers * m * n + paths * (m + n))
+    if entries > MOST_ENTRIES:
         raise InputError(
-            f"{users=}, {rx=}, {tx=}, {samples=}, {subcarriers} subcarriers and {paths} paths "
+            f"{stations=}, "
+            * (stations > 1)
+            + f"{users=}, {rx=}, {tx=}, {samples=}, {subcarriers} subcarriers and {paths} paths "
             f"need {entries:,} complex numbers: the limit is {MOST_ENTRIES:,}"
         )
     return receiver, sender
