@@ -31,6 +31,7 @@ MAIN = [
     "pdd_blocks.quasi_newton",
     "pdd_multicast.beamform",
     "pdd_multicast.formulate",
+    "pdd_precoding.precode",
     "pdd_ris.configure",
     "pdd_ris.formulate",
     "pdd_volmin.factorize",

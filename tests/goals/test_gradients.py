@@ -7,7 +7,8 @@ import pytest
 import pdd
 from draws import gaussian
 from pdd_precoding import Solution, precode, takes
-from pdd_precoding.pursuit.search import Pursuit
+from pdd_precoding.search.cost import Cost
+from pdd_precoding.search.variables import DIGITAL, HYBRID
 
 BAND = {"delays": 2, "max_delay": 1e-10, "carrier": 1e11, "bandwidth": 1e10}
 CASES = {
@@ -47,18 +48,18 @@ def system_of(h, **asked):
 def test_the_lagrangians_gradient(case, samples, digital):
     rng = np.random.default_rng(0)
     system = system_of(gaussian(rng, samples, 2, 2, 3, 6), tx_rf=3, rx_rf=2, **CASES[case])
-    search = Pursuit(system, pdd.Runs(), digital=digital)
+    cost = Cost(system, DIGITAL if digital else HYBRID)
 
     def like(one):
         return gaussian(rng, *one.shape) if np.iscomplexobj(one) else rng.normal(size=one.shape)
 
-    values = {name: like(one) for name, one in search.start.items()} | {"spent": np.array(-0.5)}
-    _, gradient, constraints = search.objective(**values)
+    values = {name: like(one) for name, one in cost.like.items()}
+    _, gradient, constraints = cost(**values)
     duals = {name: rng.normal(size=np.shape(one)) for name, one in constraints.items()}
 
     def lagrangian(**changed):
-        cost, _, constraints = search.objective(**values | changed)
-        return 0.7 * cost + sum(np.vdot(duals[name], one) for name, one in constraints.items())
+        value, _, constraints = cost(**values | changed)
+        return 0.7 * value + sum(np.vdot(duals[name], one) for name, one in constraints.items())
 
     slopes = gradient(0.7, duals)
     for name, value in values.items():

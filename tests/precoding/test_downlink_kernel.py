@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from draws import gaussian
-from pdd_precoding.rates.downlink_kernel import pulled, rates_and_slopes
-from pdd_precoding.uplink.rate import ABSENT
+from pdd_precoding.rates.downlink import ABSENT
+from pdd_precoding.rates.downlink_kernel import rates_and_slopes, rates_vjp
 
 both = pytest.mark.parametrize("digital", [False, True])
 
@@ -28,7 +28,7 @@ def test_the_rates_equal_the_formula(digital):
 @both
 def test_the_gradients_against_finite_differences(digital):
     (h, x, u), weights = drawn(digital), np.array([1.5, 0, -0.5])
-    by_x, by_u = pulled(h, x, u, *rates_and_slopes(h, x, u)[1:], weights)
+    by_x, by_u = rates_vjp(h, x, u, *rates_and_slopes(h, x, u)[1:], weights)
     _, along_x, along_u = (1e-6 * one for one in drawn(digital, 1))
     for dx, du in (along_x, 0 * u), (0 * x, along_u):
         ahead, behind = (rates_and_slopes(h, x + s * dx, u + s * du)[0] for s in (1, -1))

@@ -8,13 +8,13 @@ import threading
 import numba
 import numpy as np
 import pytest
-from pdd_precoding.uplink.rate import ABSENT
 
 from draws import gaussian
 from links import assert_sound, wide_channel
 from pdd_blocks.compiled import Parts
 from pdd_blocks.kernels import threads
 from pdd_precoding import precode
+from pdd_precoding.rates.downlink import ABSENT
 from pdd_precoding.rates.uplink_kernel import minus_rate, packed
 from pdd_precoding.rates.uplink_threads import minus_rate_for
 

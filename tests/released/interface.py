@@ -25,6 +25,7 @@ PACKAGES = (
     "pdd.inputs",
     "pdd.parallel",
     "pdd.plots",
+    "pdd.tables",
     "pdd.studies",
     "pdd_blocks",
     "pdd_blocks.compiled",

@@ -13,7 +13,7 @@ from pdd import Block, InputError, NotApplicable, Order, Progress, Rule, Set
 from pdd.inputs import named, positive_number, unknown_name, whole_number
 from pdd.parallel import one_thread
 from pdd_blocks.inputs import Bits
-from pdd_precoding.channels.axes import evened, names_role, with_samples
+from pdd_precoding.channels.axes import evened, names_role, with_stations
 from pdd_precoding.files.origins import with_origin
 from pdd_precoding.goals.link import Link
 from pdd_precoding.goals.reading import goal_name, limit_functions
@@ -33,10 +33,10 @@ def precode(
     streams: int | Sequence[int] | str = 1,
     *,
     axes: str = "user,rx,tx",
-    tx_rf: int | None = None,
+    tx_rf: int | Sequence[int] | str | None = None,
     rx_rf: int | None = None,
     snr_db: float | None = None,
-    power: float | str | None = None,
+    power: ArrayLike | None = None,
     noise: ArrayLike | None = None,
     weights: ArrayLike | None = None,
     bits: Bits = None,
@@ -65,16 +65,20 @@ def precode(
     frequencies: ArrayLike | None = None,
     carrier: float | None = None,
     bandwidth: float | None = None,
+    serving: int | ArrayLike | None = None,
 ) -> Design:
     """Design hybrid precoders and combiners, by default for the weighted sum rate.
 
     Args:
-        h: the channels, with the axes that `axes` names. Naming `subcarrier` makes it wideband,
-            and `sample` gives one design for the mean rates. Users in a list may differ in size.
+        h: the channels. Users and stations in a list may differ in their antennas.
+        axes: those of `h`, in order. Naming `subcarrier` makes it wideband, `sample` gives one
+            design for the mean rates, and `station` gives each station a precoder of its own.
         streams: for each user, as one count or a list; or "auto", within the RF chains.
         tx_rf, rx_rf: RF chains; by default the fewest that carry the streams.
-        snr_db: power over noise. Or give `power` and `noise`, each for one subcarrier and 1 by
-            default; in watts or as text such as "-84dBm". `noise` may have one value a user.
+            `tx_rf` may have one value a station.
+        snr_db: power over noise, in place of the next two.
+        power, noise: for one subcarrier, in watts or as text such as "-84dBm"; 1 by default.
+            `power` may have one value a station, and `noise` one a user.
         weights: one for each user.
         bits: b restricts phases to the 2^b-th roots of unity; None or "inf" leaves them free.
         tx_bits, rx_bits: replace `bits` at one end.
@@ -84,6 +88,7 @@ def precode(
             values, also as text such as "1,0.8j,-0.6". A matrix, or "dft", is a codebook.
         method: a name from `pdd list`.
         effort: "quick", "normal" or "thorough".
+        seed: the same seed gives the same design.
         start: an earlier design for similar channels.
         time_limit: seconds after which the best feasible design so far is returned.
         blocks: solvers for some of u_bb, w, v_rf, u_rf, v_bb and x, as names or functions; or
@@ -96,15 +101,30 @@ def precode(
         antenna_power: the most at each antenna, in the units of `power`: one number, or one each.
         below_zero: functions of a `Link` that must be at most zero: one, a list or a dict.
         delays, max_delay: the delay lines of each transmit RF chain, and their longest in seconds.
-        frequencies: of the subcarriers in hertz. Or give `carrier` and `bandwidth`.
+        frequencies: of the subcarriers, in hertz.
+        carrier, bandwidth: in hertz, in place of `frequencies`.
+        serving: which stations send to which users: a 0/1 mask (station, user), or a count n for
+            each user's n strongest. By default all serve all.
+
+    Returns:
+        A `Design`, with the matrices, each user's rate and the status.
 
     Raises:
         pdd.InputError: a ValueError that names the argument and the rule it breaks.
+
+    Example:
+        >>> from pdd_precoding import geometric_channel, precode
+        >>> design = precode(geometric_channel(users=2, rx=4, tx=16), streams=2, bits=3)
+        >>> print(design.v_rf.shape, design.v_bb.shape, design.status)
+        (16, 4) (2, 4, 2) converged
     """
     padded, antennas = evened(h, axes)
-    if len(drops := with_samples(padded, axes)) != 1:
+    if len(drops := with_stations(padded, axes)) != 1:
         raise InputError(f"h has {len(drops)} drops: precode takes one, and precode_drops many")
-    _, samples, tones, users, rx, tx = drops.shape
+    _, samples, tones, users, rx, count, tx = drops.shape
+    stations = arguments.stations_of(h, axes, drops, serving, snr_db, power, tx_rf, streams)
+    power, noise = link_budget(snr_db, power, noise, users, stations)
+    tx_rf, drops = max(stations.rf) if stations else tx_rf, drops.reshape(*drops.shape[:-2], -1)
     if method == "digital" and tx_rf is None:
         tx_rf, rx_rf = arguments.digital_chains(streams, users, rx, tx, rx_rf)
     stream_settings, tx_rf, rx_rf = arguments.stream_settings(streams, users, tx_rf, rx_rf)
@@ -113,7 +133,6 @@ def precode(
     if callback is not None and not callable(callback):
         raise InputError(f"callback={callback!r}: must be a function")
     solve = pdd.lookup("method", method, "precoding")
-    power, noise = link_budget(snr_db, power, noise, users)
     settings = Settings(
         tx=arguments.end_settings("tx", tx_rf, bits, tx_bits, connection, tx_handler),
         rx=arguments.end_settings("rx", rx_rf, bits, rx_bits, rx_connection, rx_handler, antennas),
@@ -126,8 +145,9 @@ def precode(
         goal=goal_name(goal),
         below_zero=tuple(limit_functions(below_zero)),
         samples=samples * names_role(axes, "sample"),
+        stations=stations,
         **stream_settings,
-        **arguments.limit_settings(min_rate, antenna_power, users, tx),
+        **arguments.limit_settings(min_rate, antenna_power, users, tx, count),
         **arguments.band_settings(delays, max_delay, frequencies, carrier, bandwidth, tones, tx),
     )
     wideband, asked = names_role(axes, "subcarrier"), {"goal": goal, "below_zero": below_zero}

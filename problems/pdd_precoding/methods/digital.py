@@ -15,7 +15,7 @@ from pdd_precoding.methods.finishing import callback_state
 from pdd_precoding.methods.limits import within_limits
 from pdd_precoding.model.contract import Options, Solution, takes
 from pdd_precoding.model.system import EXTRAS, System
-from pdd_precoding.rates.modes import scattered, strongest_modes
+from pdd_precoding.rates.modes import receive_directions, scattered, strongest_modes
 from pdd_precoding.search.candidate import Candidate, solution_of
 from pdd_precoding.search.conditioning import conditioned, unamplified
 from pdd_precoding.search.cost import Cost
@@ -82,10 +82,7 @@ def digital_design(given: System, options: Options, runs: Runs) -> Solution:
 def _for_any_goal(search: DesignSearch, earlier: Candidate | None, effort: _Effort) -> Candidate:
     system, found = search.system, [earlier] if earlier else []
     for count in range(sum(effort.starts) // 2):
-        if count:
-            directions = scattered(system.h, system.streams, search.runs.rng)
-        else:
-            directions = strongest_modes(system.h, system.streams)[0]
+        directions = receive_directions(system, search.runs.rng if count else None)
         found.append(search.of(sketch(search, directions * system.sent[:, None], _SKETCH_STEPS)[0]))
     first, *others = (
         refined(search, one, steps=effort.steps, tolerance=_RANKING_TOLERANCE) for one in found

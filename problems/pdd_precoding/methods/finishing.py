@@ -42,9 +42,13 @@ def design_from(system: System, solution: Solution, settings: Settings, wideband
         status = Status.INFEASIBLE
     elif status is Status.INFEASIBLE and not system.aim.is_sum_rate:
         status = Status.ITERATION_LIMIT
+    axis = (len(settings.stations.power),) if settings.stations else ()  # even if there is one
+    v_bb = by_user(v_bb.reshape(len(v_bb), *axis, *v_bb.shape[-2:]), system.users)
     return Design(
-        v_rf=identity((*system.stations.axis, system.tx, system.tx)) if v_rf is None else v_rf,
-        v_bb=dense(by_user(v_bb, system.users)[tones] * math.sqrt(settings.power)),
+        v_rf=identity((*axis, system.tx, system.tx))
+        if v_rf is None
+        else v_rf.reshape(*axis, system.tx, -1),
+        v_bb=dense(v_bb[tones] * math.sqrt(settings.power)),
         u_rf=identity((system.users, system.rx, system.rx)) if u_rf is None else u_rf,
         u_bb=u_bb[tones] / np.sqrt(settings.noise)[:, None, None],
         user_rates=rates,
@@ -127,16 +131,17 @@ def start_from(system: System, design: Design, method: str, power: float) -> Sol
         raise InputError(
             f"start is a {type(design).__name__}: it must be a Design, as from load_design"
         )
-    v_bb = side_by_side(design.v_bb if design.v_bb.ndim == 4 else design.v_bb[None])
+    v_bb = side_by_side(design.v_bb if design.wideband else design.v_bb[None])
     sizes = {
+        "stations": (math.prod(design.v_rf.shape[:-2]), system.stations.limits.size),
         "users": (len(design.u_rf), system.users),
-        "transmit antennas": (len(design.v_rf), system.tx),
+        "transmit antennas": (design.v_rf.shape[-2], system.tx),
         "receive antennas": (design.u_rf.shape[1], system.rx),
         "streams": (design.v_bb.shape[-1], system.streams),
         "subcarriers": (len(v_bb) if len(v_bb) > 1 else system.subcarriers, system.subcarriers),
     }
     if method != "digital":
-        sizes["transmit RF chains"] = design.v_rf.shape[1], system.tx_rf
+        sizes["transmit RF chains"] = design.v_rf.shape[-1], system.tx_rf
         sizes["receive RF chains"] = design.u_rf.shape[2], system.rx_rf
     for what, (has, needs) in sizes.items():
         if has != needs:
@@ -144,15 +149,16 @@ def start_from(system: System, design: Design, method: str, power: float) -> Sol
     parts = (design.v_rf, v_bb, design.u_rf)
     if not all(is_identity(part) or np.isfinite(part).all() for part in parts):
         raise InputError("start has NaN or infinite entries")
-    v_bb = np.broadcast_to(v_bb, (system.subcarriers, *v_bb.shape[1:]))
-    spent = 1.0 if system.aim.spends_all else min(max(design.power / power, 1e-30), 1.0)
+    spent = 1.0 if system.spends_all else min(max(design.power / power, 1e-30), 1.0)
+    digital = side_by_side(design.precoder) if method == "digital" else v_bb
+    shape = system.baseband_shape(digital.shape[-2])
+    v_bb = np.broadcast_to(digital.reshape(-1, *shape[1:]), shape) * system.columns
     if method == "digital":
-        x = side_by_side(design.precoder.reshape(-1, *design.precoder.shape[-3:]))
-        x = np.broadcast_to(x, (system.subcarriers, *x.shape[1:])) * system.columns
-        return Solution(v_rf=None, v_bb=x * system.power.gains(x, 1.0), u_rf=None, spent=spent)
-    v_rf, u_rf = system.allowed(design.v_rf, design.u_rf)
-    v_bb = v_bb * system.columns
-    v_bb = v_bb * system.power.gains(v_rf @ v_bb, 1.0)
+        return Solution(
+            v_rf=None, v_bb=v_bb * system.power.gains(v_bb, spent), u_rf=None, spent=spent
+        )
+    v_rf, u_rf = system.allowed(design.v_rf.reshape(system.analog_shapes["v_rf"]), design.u_rf)
+    v_bb = v_bb * system.power.gains(v_rf @ v_bb, spent)
     start = Solution(v_rf=v_rf, v_bb=v_bb, u_rf=u_rf, delays=design.delays, spent=spent)
     if design.delays is not None and len(design.delays) != (
         lines := getattr(system.delay_lines, "count", 0)

@@ -7,7 +7,7 @@ from pdd_precoding.model.system import System
 from pdd_precoding.wmmse.problem import consistent_state, published, solution_from, with_swaps
 
 
-@takes("streams for each user", "users of different sizes")
+@takes("streams for each user", "users of different sizes", "stations")
 def pdd_paper(system: System, options: Options) -> Solution:
     """PDD as published: a random start, and 20 continuous iterations before any grid."""
     problem = with_swaps(published(system), options.blocks)

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 import pdd
-from pdd import Block, InputError
+from pdd import Array, Block, InputError, NotApplicable
 from pdd.inputs import positive_number, unknown_name, whole_number
-from pdd_blocks import OneOf, inputs
+from pdd_blocks import Masked, OneOf, inputs
+from pdd_precoding.channels.axes import names_role, station_antennas
 from pdd_precoding.model.budget import in_watts
 from pdd_precoding.model.contract import BLOCKS
-from pdd_precoding.model.settings import End, wiring
+from pdd_precoding.model.settings import End, StationSettings, wiring
 
 
 def stream_settings(
@@ -50,6 +51,73 @@ def digital_chains(streams: Any, users: int, rx: int, tx: int, rx_rf: Any) -> tu
     return min(stream_settings(streams, users, None, rx_rf)[1], tx), rx_rf
 
 
+def stations_of(
+    h: Any, axes: str, drops: Array, serving: Any, snr_db: Any, power: Any, tx_rf: Any, streams: Any
+) -> StationSettings | None:
+    """Those of the caller's `h`, which `drops` has as (..., user, rx, station, tx)."""
+    if not names_role(axes, "station"):
+        if serving is not None:
+            raise InputError(f"serving needs stations: axes={axes!r} has no station axis")
+        return None
+    users, _, count, tx = drops.shape[-4:]
+    antennas = station_antennas(h, axes) or (tx,) * count
+    power = power if snr_db is None else inputs.from_decibels("snr_db", snr_db)
+    given = in_watts("power", power.split(",") if isinstance(power, str) else power)
+    powers = [positive_number("power", one) for one in _one_a_station("power", given, count)]
+    mask = _serving(serving, drops, powers)
+    if count > 1 and isinstance(streams, str) and streams == "auto":
+        raise NotApplicable("streams='auto' cannot be combined with several stations")
+    if tx_rf is None:
+        asked = stream_settings(streams, users, None, None)[0]
+        most = int((mask @ np.broadcast_to(asked["user_streams"] or asked["streams"], users)).max())
+        tx_rf = np.minimum(max(most, 1), antennas)
+    each = _one_a_station("tx_rf", _listed("tx_rf", tx_rf, int), count)
+    return StationSettings(
+        power=tuple(powers),
+        rf=tuple(
+            whole_number("tx_rf", rf, 1, most) for rf, most in zip(each, antennas, strict=True)
+        ),
+        antennas=antennas,
+        serving=_rows(mask.astype(int)),
+        positions=_rows(getattr(h, "station_positions", None)),
+        user_positions=_rows(getattr(h, "user_positions", None)),
+    )
+
+
+def _rows(matrix: Array | None) -> Any:
+    return None if matrix is None else tuple(map(tuple, matrix.tolist()))
+
+
+def _one_a_station(name: str, given: Any, count: int) -> list[Any]:
+    values = list(given) if isinstance(given, list | tuple) else np.ravel(given).tolist()
+    if len(values) not in (1, count):
+        raise InputError(f"{name} has {len(values)} values: must be one, or {count}: one a station")
+    return values * (count // len(values))
+
+
+def _serving(given: Any, h: Array, powers: Sequence[float]) -> Array:
+    """(station, user). A count gives each user the stations that it would hear best."""
+    users, _, count, _ = h.shape[-4:]
+    if given is None:
+        return np.ones((count, users), bool)
+    if isinstance(given, Real):
+        each = abs(h.reshape(-1, *h.shape[-4:])) / (abs(h).max() or 1.0)
+        heard = np.einsum("skrbt,skrbt,b->bk", each, each, powers)
+        ranks = (-heard).argsort(0, kind="stable").argsort(0)
+        return np.asarray(ranks < whole_number("serving", given, 1, count))
+    try:
+        mask = Masked(given).mask
+    except InputError as error:
+        raise InputError(f"serving is neither a count of stations nor a mask: {error}") from None
+    if mask.shape != (count, users):
+        raise InputError(
+            f"serving has shape {mask.shape}: must be (station, user) = {count, users}"
+        )
+    if not mask.any():
+        raise InputError("serving is all zero: some station must serve some user")
+    return np.asarray(mask)
+
+
 def end_settings(
     side: str,
     rf: int,
@@ -78,8 +146,10 @@ def end_settings(
     )
 
 
-def limit_settings(min_rate: Any, antenna_power: Any, users: int, tx: int) -> dict[str, Any]:
-    """`min_rate` for each user and `antenna_power` for each antenna."""
+def limit_settings(
+    min_rate: Any, antenna_power: Any, users: int, tx: int, stations: int = 1
+) -> dict[str, Any]:
+    """`min_rate` for each user, and `antenna_power` for each antenna of each station."""
     found: dict[str, Any] = {}
     if min_rate is not None:
         given = _listed("min_rate", min_rate, float)
@@ -88,11 +158,17 @@ def limit_settings(min_rate: Any, antenna_power: Any, users: int, tx: int) -> di
         found["min_rate"] = tuple(floors.tolist())
     if antenna_power is not None:
         given = antenna_power.split(",") if isinstance(antenna_power, str) else antenna_power
-        if np.size(limits := in_watts("antenna_power", given)) not in (1, tx):
+        if (size := np.size(limits := in_watts("antenna_power", given))) not in (
+            1,
+            tx,
+            stations * tx,
+        ):
+            every = f", or {stations * tx} for all stations" * (stations > 1)
             raise InputError(
-                f"antenna_power has {np.size(limits)} values: must be one, or {tx}: one an antenna"
+                f"antenna_power has {size} values: must be one, or {tx}: one an antenna{every}"
             )
-        found["antenna_power"] = tuple(inputs.per_user("antenna_power", limits, tx).tolist())
+        limits = inputs.per_user("antenna_power", limits, int(size))
+        found["antenna_power"] = tuple(np.resize(limits, stations * tx).tolist())
     return found
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from pdd import Array, InputError
 from pdd.inputs import positive_number
 from pdd_blocks import inputs, squared_norm
+from pdd_precoding.model.settings import StationSettings
 
 POWER_RULE = "watts, such as 0.2 or 200mW, or decibels, such as 23dBm or -7dBW"
 
@@ -31,15 +32,23 @@ def watts(text: str) -> float:
 
 
 def link_budget(
-    snr_db: float | None, power: float | str | None, noise: Any, users: int
+    snr_db: float | None,
+    power: Any,
+    noise: Any,
+    users: int,
+    stations: StationSettings | None = None,
 ) -> tuple[float, tuple[float, ...]]:
-    """The power and each user's noise, in watts. Whatever is not given is 1."""
+    """The power and each user's noise, in watts. Whatever is not given is 1.
+
+    With `stations`, which have read the power already, it is their sum.
+    """
     if snr_db is not None:
         if power is not None or noise is not None:
             raise InputError(f"snr_db={snr_db!r} with power or noise: give one or the other")
         power = inputs.from_decibels("snr_db", snr_db)
     levels = inputs.per_user("noise", in_watts("noise", noise), users)
-    return positive_number("power", in_watts("power", power)), tuple(levels.tolist())
+    power = sum(stations.power) if stations else in_watts("power", power)
+    return positive_number("power", power), tuple(levels.tolist())
 
 
 def in_watts(name: str, given: Any) -> Any:

@@ -13,6 +13,7 @@ from pdd_precoding.model.settings import (
     unit_channels,
     wiring_mask,
 )
+from pdd_precoding.model.stations import Stations, require_chains
 from pdd_precoding.model.system import System
 
 
@@ -26,13 +27,13 @@ def system_for(
     below_zero: Any = None,
     wideband: bool = True,
 ) -> System:
-    """The system of finite (sample, subcarrier, user, rx, tx) channels."""
-    _, tones, users, rx, tx = h.shape
+    """The system of finite (sample, subcarrier, user, rx, all stations' antennas) channels."""
+    (_, tones, users, rx, antennas), stations = h.shape, Stations.of(settings.stations)
+    tx = antennas // stations.limits.size
     counts = stream_counts(settings, users, rx, tx)
     weights = np.array(settings.weights) / max(settings.weights)
-    samples = unit_channels(h.reshape(-1, users, rx, tx), settings.power, settings.noise).reshape(
-        h.shape
-    )
+    samples = unit_channels(h.reshape(-1, *h.shape[2:]), settings.power, settings.noise)
+    samples = samples.reshape(h.shape)
     system = System(
         h=samples[0] if len(h) == 1 else _typical(samples),
         samples=None if len(h) == 1 else samples,
@@ -40,16 +41,19 @@ def system_for(
         user_streams=counts,
         tx_rf=settings.tx.rf,
         rx_rf=settings.rx.rf,
-        tx_handler=handler_for(settings.tx, tx, "tx", tx_handler),
+        tx_handler=handler_for(settings.tx, tx, "tx", tx_handler, settings.stations),
         rx_handler=handler_for(settings.rx, rx, "rx", rx_handler),
         weights=weights / weights.mean(),
         aim=objective_of(
-            settings, goal, below_zero, (tones, tx, users * settings.streams), wideband
+            settings, goal, below_zero, (tones, antennas, users * settings.streams), wideband
         ),
         delay_lines=delay_lines(settings, wiring_mask(settings.tx, tx, "tx"))
         if settings.delays
         else None,
+        stations=stations,
     )
+    if system.delay_lines and stations.axis:
+        raise NotApplicable("delays cannot be combined with several stations")
     if system.delay_lines and not system.tx_network.entrywise:
         raise NotApplicable(
             "delays cannot be combined with dynamic connections or a codebook at the transmitter"
@@ -58,7 +62,9 @@ def system_for(
         system.aim.floors is not None
         and (mute := (system.aim.floors > 0) & ~system.sent[:, 0]).any()
     ):
-        raise InputError(f"min_rate: user {mute.argmax()} has no streams, so its floor must be 0")
+        raise InputError(
+            f"min_rate: user {mute.argmax()} has no streams or no station, so its floor must be 0"
+        )
     needed = system.chooses_streams and (system.aim.needs(system.weights) & system.sent[:, 0]).sum()
     if needed > system.tx_rf:
         raise InputError(
@@ -89,8 +95,13 @@ def stream_counts(settings: Settings, users: int, rx: int, tx: int) -> tuple[int
         if auto
         else np.array(settings.user_streams or [streams] * users)
     )
+    if settings.stations:
+        counts = counts * np.any(settings.stations.serving, 0)
+    several = settings.stations and len(settings.stations.power) > 1
+    if settings.stations and several and settings.method != "digital":
+        require_chains(settings.stations, counts)
     # WMMSE leaves streams out by itself.
-    chooses = auto or (settings.method == "digital" and counts.sum() > tx)
+    chooses = several or auto or (settings.method == "digital" and counts.sum() > tx)
     total = 1 if chooses else int(counts.sum())
     advice = f"; streams='auto' with tx_rf={min(tx_rf, tx)} chooses whom to serve"
     if (over := counts > antennas).any():

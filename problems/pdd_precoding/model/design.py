@@ -36,7 +36,8 @@ class StageRecord(NamedTuple):
 class Design:
     """Feasible precoders and combiners, in the caller's units.
 
-    Wideband designs have a leading subcarrier axis on `v_bb` and `u_bb`. Fully digital designs
+    Wideband designs have a leading subcarrier axis on `v_bb` and `u_bb`. With stations,
+    `v_rf` and `v_bb` have a station axis, which follows any subcarrier axis. Fully digital designs
     have identities for `v_rf` and `u_rf`, which are read-only above 64 antennas.
 
     Attributes:
@@ -73,25 +74,36 @@ class Design:
 
     @property
     def precoder(self) -> ComplexArray:
-        """X, (user, tx, streams), with any delays. Wideband adds a leading subcarrier axis."""
+        """X, (user, tx, streams), with any delays, after the same leading axes as `v_bb`."""
         if self.delays is None:
-            return np.asarray(self.v_rf @ self.v_bb)
-        lines = delay_lines(self.settings, wiring_mask(self.settings.tx, len(self.v_rf), "tx"))
+            return np.asarray(self.v_rf[..., None, :, :] @ self.v_bb)
+        tx = self.v_rf.shape[-2]
+        lines = delay_lines(self.settings, wiring_mask(self.settings.tx, tx, "tx"))
         analog = self.v_rf * lines.phase_factors(self.delays)  # type: ignore[union-attr]
-        return np.asarray(analog[:, None] @ self.v_bb).reshape(
-            *self.v_bb.shape[:-2], len(self.v_rf), -1
+        return np.asarray(analog[:, None] @ self.v_bb.reshape(-1, *self.v_bb.shape[-3:])).reshape(
+            *self.v_bb.shape[:-2], tx, -1
         )
 
     @property
     def power(self) -> float:
         """What it spends, for one subcarrier."""
-        x = self.precoder
-        return float(np.vdot(x, x).real) / (len(x) if x.ndim == 4 else 1)
+        return float(self.station_power.sum())
+
+    @property
+    def station_power(self) -> RealArray:
+        """The same for each station."""
+        each = (abs(self.precoder) ** 2).sum((-3, -2, -1))
+        return np.atleast_1d(each.mean(0) if self.wideband else each)
+
+    @property
+    def wideband(self) -> bool:
+        """Whether `v_bb` and `u_bb` have a subcarrier axis."""
+        return self.u_bb.ndim == 4
 
     @property
     def streams_served(self) -> list[int]:
         """How many streams each user is sent: its columns of `v_bb` that are not zero."""
-        return streams_in(self.v_bb)
+        return streams_in(self.v_bb.any(-4) if self.settings.stations else self.v_bb)
 
     @property
     def short_users(self) -> list[int]:
@@ -162,7 +174,7 @@ class Design:
         if self.settings.method == "map":
             return "relative fitting error", 1
         if goal == "sum-rate":  # Minus nats, summed over subcarriers, with weights of mean 1.
-            bits = float(np.mean(weights)) / math.log(2) / math.prod(self.v_bb.shape[:-3])
+            bits = float(np.mean(weights)) / math.log(2) / math.prod(self.u_bb.shape[:-3])
             return "weighted " * weighted + "sum rate (bit/s/Hz)", -bits
         if goal == "max-min":
             return f"least rate{' over weight' * weighted} (bit/s/Hz)", -1

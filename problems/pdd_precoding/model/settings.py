@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from attrs import frozen
+from attrs import evolve, frozen
 
 from pdd import Array, ComplexArray, InputError, NotApplicable, Set
 from pdd.inputs import unknown_name
@@ -35,6 +35,21 @@ class End:
 
 
 @frozen(kw_only=True)
+class StationSettings:
+    """What each base station has, and which users it serves: `serving` is (station, user).
+
+    `positions` and `user_positions` are rows of (x, y) in metres, if the channels had them.
+    """
+
+    power: tuple[float, ...]
+    rf: tuple[int, ...]
+    antennas: tuple[int, ...]
+    serving: tuple[tuple[int, ...], ...]
+    positions: tuple[tuple[float, ...], ...] | None = None
+    user_positions: tuple[tuple[float, ...], ...] | None = None
+
+
+@frozen(kw_only=True)
 class Settings:
     """How a design was made, with every default filled in. `noise` has one value a user.
 
@@ -44,6 +59,7 @@ class Settings:
         goal, below_zero: by name. A design does not hold functions.
         delays: the delay lines of each transmit RF chain.
         samples: how many versions of the channels there were, if that was an axis.
+        stations: if they were an axis. `power` is then their sum, and `tx.rf` the most of one.
     """
 
     streams: int
@@ -64,6 +80,7 @@ class Settings:
     max_delay: float | None = None
     frequencies: tuple[float, ...] | None = None
     samples: int = 0
+    stations: StationSettings | None = None
 
 
 def user_weights(weights: Any, users: int) -> tuple[float, ...]:
@@ -107,41 +124,63 @@ def wiring_mask(end: End, antennas: int, side: str) -> Array:
     return np.array(end.connection, bool)
 
 
-def handler_for(end: End, antennas: int, side: str, given: Any = None) -> Set:
+def _unequal_wiring(end: End, antennas: int, side: str, stations: StationSettings | None) -> Any:
+    """A mask for each user or station, if they differ in antennas or RF chains; else None."""
+    if end.antennas:
+        present = np.arange(antennas)[:, None] < np.reshape(end.antennas, (-1, 1, 1))
+        return wiring_mask(end, antennas, side) & present
+    sizes = list(zip(stations.antennas, stations.rf, strict=True)) if stations else []
+    if len(set(sizes)) < 2:
+        return None
+    masks = np.zeros((len(sizes), antennas, end.rf), bool)
+    for mask, (rows, chains) in zip(masks, sizes, strict=True):
+        if isinstance(end.connection, str):
+            mask[:rows, :chains] = wiring_mask(evolve(end, rf=chains), rows, side)
+        else:
+            mask[:rows, :chains] = wiring_mask(end, antennas, side)[:rows, :chains]
+    return masks
+
+
+def handler_for(
+    end: End, antennas: int, side: str, given: Any = None, stations: StationSettings | None = None
+) -> Set:
     """The handler of one end. `side` is "tx" or "rx"; `given` is the caller's name or object."""
     shape, name = (antennas, end.rf), "connection" if side == "tx" else "rx_connection"
     if end.codebook is not None:
         given = np.array(end.codebook) @ [1, 1j]
     handler = inputs.handler(f"{side}_handler", given, end.bits, shape)
+    each, owners = (
+        _unequal_wiring(end, antennas, side, stations),
+        "stations" if stations else "users",
+    )
     if isinstance(handler, OneOf) and handler.axis is not None:
+        if end.connection != "full" or each is not None:
+            raise NotApplicable(
+                f"{side}_handler: a codebook takes no other connection, "
+                f"nor {owners} of different sizes"
+            )
         return _codebook(handler, end, side)
     if end.connection == "dynamic":
         handler = OneHot(handler)
     if isinstance(handler, OneHot):
-        if end.antennas or end.connection not in ("full", "dynamic"):
+        if each is not None or end.connection not in ("full", "dynamic"):
             raise NotApplicable(
-                f"{name}: dynamic connections take no mask, nor users of different sizes"
+                f"{name}: dynamic connections take no mask, nor {owners} of different sizes"
             )
         return handler
-    if given is None and end.connection == "full" and not end.antennas:
+    if given is None and end.connection == "full" and each is None:
         return handler
-    mask = wiring_mask(end, antennas, side)
+    mask = wiring_mask(end, antennas, side) if each is None or not stations else each.any(0)
     if not (wired := (mask & Entries(handler, shape).wired).any(0)).all():
         raise InputError(f"{name}: RF chain {wired.argmin()} is wired to no antenna")
-    if end.antennas:
-        return Masked(
-            mask & (np.arange(antennas)[:, None] < np.reshape(end.antennas, (-1, 1, 1))), handler
-        )
+    if each is not None:
+        return Masked(each, handler)
     return handler if end.connection == "full" else Masked(mask, handler)
 
 
 def _codebook(handler: OneOf, end: End, side: str) -> OneOf:
     if handler.axis not in (0, -2):
         raise InputError(f"{side}_handler: a codebook lists columns, so give OneOf axis=0")
-    if end.connection != "full" or end.antennas:
-        raise NotApplicable(
-            f"{side}_handler: a codebook takes no other connection, nor users of different sizes"
-        )
     if (beams := handler.shape[0]) < end.rf:
         raise InputError(f"{side}_handler has {beams} columns: {side}_rf={end.rf} needs that many")
     return handler.as_columns()

@@ -9,6 +9,8 @@ from pdd import Array
 from pdd_precoding.goals.link import Metrics, Slopes
 from pdd_precoding.model.system import System, by_user
 from pdd_precoding.rates import downlink_kernel as kernel
+from pdd_precoding.rates.exact import mmse_combiners
+from pdd_precoding.rates.modes import local_mmse
 
 ABSENT = np.empty((0, 0, 0), complex)
 """Stands for the identities of a fully digital end."""
@@ -90,6 +92,14 @@ class Downlink:
         """The reverse, up to a common scale."""
         gains = kernel.precoder(*self._by_station(v, baseband, log_power))[1]
         return np.asarray(baseband * gains[:, None, None])
+
+    def along(self, directions: Array) -> Array:
+        """The digital baseband variable that sends towards these receive directions."""
+        return local_mmse(self._system, directions)
+
+    def combiners(self, digital: Array, log_power: Array) -> Array:
+        """The reverse, up to each stream's scale."""
+        return mmse_combiners(self._system, self.v_bb(ABSENT, ABSENT, digital, log_power))
 
     def step_lengths(self, v_bb: Array) -> Array:
         """For each entry, its user's norm at its station: users differ widely."""

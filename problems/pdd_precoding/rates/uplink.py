@@ -103,6 +103,12 @@ class Uplink:
         beams = beams * np.sqrt(_dual_powers(abs(herm(seen) @ beams) ** 2, powers))[:, None]
         return dense(herm(white) @ beams if hybrid else beams)
 
+    def along(self, directions: Array) -> Array:
+        return directions
+
+    def combiners(self, digital: Array, log_power: Array) -> Array:
+        return digital
+
     def step_lengths(self, c: Array) -> Array:
         squares = (abs(c) ** 2).sum((0, 2, 3))
         return np.asarray(np.sqrt(len(squares) * squares + LEAST_STEP * squares.sum()))[

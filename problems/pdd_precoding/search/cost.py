@@ -40,6 +40,7 @@ class Cost:
     Attributes:
         like: an example of each variable. They are `baseband`, the analog ones, the `log_power` of
             each station unless all power is spent, and a goal's own `level`.
+        free: the entries of the baseband variable that a station may use.
         unit: the cost of 1 in the goal's value.
         on_vector: the link's own, if it gives the cost and its gradient in one pass.
     """
@@ -64,8 +65,10 @@ class Cost:
             )
         if self.goal.has_level:
             self.like["level"] = np.zeros(())
-        if system.stations.serving is not None:
-            self.sets["baseband"] = Subspace(system.columns)
+        self.free = np.array(True)
+        if system.stations.axis:
+            self.free = system.columns & ("v_rf" in ends or system.stations.rows(system.tx))
+            self.sets["baseband"] = Subspace(self.free)
 
     def log_power(self, values: Values) -> Array:
         return values.get("log_power", self._full_power)

@@ -110,7 +110,7 @@ def _as_vector(cost: Cost, values: Values, gradient: Values) -> Array:
     parts = [gradient[name] for name in _BOXED if name in values]
     v_bb = values["baseband"]
     norms = np.sqrt((abs(v_bb) ** 2).sum((0, -2, -1), keepdims=True))  # of each station
-    in_v_bb = gradient["baseband"] * norms * cost.system.columns
+    in_v_bb = gradient["baseband"] * norms * cost.free * cost.system.columns
     parts += [in_v_bb.real, in_v_bb.imag, gradient["level"] * values.get("level", 0.0)]
     for name, end in cost.analog.networks.items():
         if end.any_phase:

@@ -89,4 +89,7 @@ class DesignSearch(Search[Candidate]):
         sets = super().pieces(values, sets)
         if self.system.sent.all() and not self.system.chooses_streams:
             return sets
-        return {**sets, "baseband": Subspace(self.cost.link.in_use(values["baseband"]))}
+        return {
+            **sets,
+            "baseband": Subspace(self.cost.free & self.cost.link.in_use(values["baseband"])),
+        }

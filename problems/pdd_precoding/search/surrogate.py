@@ -54,11 +54,12 @@ def sketch(search: DesignSearch, directions: Array, steps: int) -> tuple[Solutio
     for _ in range(1 if system.aim.goal.spends_all else _POWER_GUESSES):
         rough = search.on(surrogate(system, spent), DIGITAL)
         first = directions * np.sqrt(rough.system.weights + _LEAST_WEIGHT)[:, None, None]
-        values = rough.descend({"baseband": first}, steps)
+        values = rough.descend(rough.start | {"baseband": rough.cost.link.along(first)}, steps)
         design = Solution(v_rf=None, v_bb=rough.cost.v_bb(values), u_rf=None)
         if not system.spends_all:
             spent = _best_power(Cost(system, DIGITAL), design)
-    return evolve(design, spent=spent), values["baseband"]
+    combiners = rough.cost.link.combiners(values["baseband"], rough.cost.log_power(values))
+    return evolve(design, spent=spent), combiners
 
 
 def _best_power(cost: Cost, design: Solution) -> float:

@@ -4,7 +4,7 @@ import numpy as np
 from attrs import evolve
 
 from pdd import Array, ComplexArray
-from pdd_blocks import Continuous, least_squares
+from pdd_blocks import Continuous
 from pdd_precoding.model.contract import Solution
 from pdd_precoding.model.system import System
 from pdd_precoding.networks.beams import all_tones
@@ -29,7 +29,7 @@ def exactly(system: System, digital: Solution) -> Solution:
     x = digital.v_bb
     v_rf = _spanning(all_tones(x[..., system.sent.ravel()]), system.tx_rf)
     u_rf = _spanning(all_tones(mmse_combiners(system, x)), system.rx_rf)
-    return evolve(digital, v_rf=v_rf, v_bb=least_squares(v_rf, x, compiled=False), u_rf=u_rf)
+    return evolve(digital, v_rf=v_rf, v_bb=np.linalg.pinv(v_rf, rtol=1e-10) @ x, u_rf=u_rf)
 
 
 def _spanning(target: Array, chains: int) -> ComplexArray:

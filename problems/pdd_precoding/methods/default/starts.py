@@ -10,43 +10,48 @@ from numpy.random import Generator
 
 import pdd
 from pdd import Array, NotApplicable
-from pdd_blocks import Masked, herm, least_squares
+from pdd_blocks import Masked, herm
 from pdd_precoding.methods.default.job import Job
 from pdd_precoding.methods.default.scheduling import chosen_streams
 from pdd_precoding.model.contract import Options, Solution
 from pdd_precoding.model.system import System, by_user, side_by_side
 from pdd_precoding.networks.kinds import Dynamic
-from pdd_precoding.rates.modes import scattered, strongest_modes
+from pdd_precoding.rates.modes import receive_directions
 from pdd_precoding.search.candidate import Candidate, scored
 from pdd_precoding.search.surrogate import sketch
 
 # Values of uneven moduli can suit a weaker beam better than the strongest, so only one start in
 # this many follows the strongest.
 _UNBLURRED = 4
+_RIDGE = 1e-12  # for RF chains that depend on each other, or are not wired
 _FAINTEST_USER = 1e-3  # of the strongest one's amplitude, below which a user counts as idle
 
 
 def fresh_start(job: Job) -> Candidate:
     """Beams along a rough digital design: first from the strongest modes, then at random."""
     system, rng, sent = job.system, job.runs.rng, job.system.sent
-    if job.attempt and not system.chooses_streams:
-        directions = scattered(system.h, system.streams, rng)
-    else:
-        directions = strongest_modes(system.h, system.streams)[0]
+    directions = receive_directions(
+        system, rng if job.attempt and not system.chooses_streams else None
+    )
     if system.chooses_streams:
         sent = chosen_streams(system, directions, rng, job.attempt)
     digital, combiners = sketch(job.search, directions * sent[:, None, :], job.plan.sketch_steps)
     precoders, u_rf, delays = digital.v_bb, system.rx_network.beams(combiners, rng), None
     if not (system.tx_entries.even and system.rx_entries.even) and job.attempt % _UNBLURRED:
         u_rf = system.rx_network.beams(_blurred(combiners, rng), rng)
-        precoders = side_by_side(herm(system.h) @ (u_rf @ np.linalg.pinv(u_rf) @ combiners))
+        matched = side_by_side(herm(system.h) @ (u_rf @ np.linalg.pinv(u_rf) @ combiners))
+        precoders = matched.reshape(precoders.shape) * system.columns
     if (lines := system.delay_lines) is None:
         wanted = precoders if system.aim.is_sum_rate else _evened(system, precoders)
-        v_bb = least_squares(v_rf := system.tx_network.beams(wanted, rng), precoders)
+        v_rf = analog = system.tx_network.beams(wanted, rng)
     else:
         delays, phases = lines.matching(_matched(system, u_rf, sent), system.tx_mask)
         v_rf = system.tx_entries.beams(phases)
-        v_bb = np.linalg.pinv(v_rf * lines.phase_factors(delays), rtol=1e-6) @ precoders
+        analog = v_rf * lines.phase_factors(delays)
+    gram = herm(analog) @ analog
+    v_bb = np.linalg.solve(
+        gram + _RIDGE * (abs(gram).max() or 1.0) * np.eye(system.tx_rf), herm(analog) @ precoders
+    )
     return scored(job.search.cost, evolve(digital, v_rf=v_rf, v_bb=v_bb, u_rf=u_rf, delays=delays))
 
 
@@ -56,7 +61,11 @@ def _blurred(beams: Array, rng: Generator) -> Array:
 
 def _evened(system: System, precoders: Array) -> Array:
     """A near user needs little power, but a beam of its own all the same."""
-    norms = np.sqrt((abs(by_user(precoders, system.users)) ** 2).sum((0, 2, 3)))
+    norms = np.sqrt(
+        (abs(by_user(precoders, system.users)) ** 2)
+        .reshape(-1, system.users, system.tx * system.streams)
+        .sum((0, 2))
+    )
     return np.asarray(
         precoders / np.maximum(norms, _FAINTEST_USER * norms.max() + 1e-290).repeat(system.streams)
     )
