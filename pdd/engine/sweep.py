@@ -41,8 +41,13 @@ class Sweeper(Generic[S]):
             raise InputError(f"the field {name!r} has init=False, so no block can update it")
         self._owned = {name: variables_of(name) for name in problem.blocks}
         self._inner: list[Step] = []
+        inner = self._inner if len(problem.blocks) == 1 else []
         self._blocks = [
-            (name, [*map(self._fields.index, self._owned[name])], self._with_notes(block, name))
+            (
+                name,
+                [*map(self._fields.index, self._owned[name])],
+                _with_notes(block, name, notes, inner),
+            )
             for name, block in problem.blocks.items()
         ]
         self._measured: tuple[object, object, Measures] = None, None, Measures(0.0, 0.0, {})
@@ -83,19 +88,6 @@ class Sweeper(Generic[S]):
         smoothed = len(penalty.duals) > len(self.problem.couplings) + len(self.problem.below_zero)
         objective = math.nan if smoothed else self.measure(state, penalty).objective
         return [(time.perf_counter(), objective)]
-
-    def _with_notes(self, block: Any, name: str) -> Any:
-        """A block with a method `noting` is handed its last note, and returns a new one."""
-        if not hasattr(block, "noting"):
-            return block
-
-        def call(state: Any, penalty: Penalty) -> Any:
-            output, self._notes[name], *steps = block.noting(state, penalty, self._notes.get(name))
-            if steps and len(self._blocks) == 1:
-                self._inner = steps[0]
-            return output
-
-        return call
 
     def rehearse(self, state: S, penalty: Penalty, iteration: int) -> Motion | None:
         """The motion that a sweep of every block would have."""
@@ -172,6 +164,22 @@ def _fields_and_maker(kind: Any) -> tuple[list[str], Callable[..., Any]]:
     if [one.name for one in taken if one.kind is one.POSITIONAL_OR_KEYWORD] == aliases:
         return names, kind
     return names, lambda *values: kind(**dict(zip(aliases, values, strict=True)))
+
+
+def _with_notes(block: Any, name: str, notes: dict[str, Any], inner: list[Step]) -> Any:
+    """A block with a method `noting` is handed what it noted last time, and returns a new note.
+
+    Any steps that it reports replace those in `inner`.
+    """
+    if not hasattr(block, "noting"):
+        return block
+
+    def call(state: Any, penalty: Penalty) -> Any:
+        output, notes[name], *steps = block.noting(state, penalty, notes.get(name))
+        inner[:] = steps[0] if steps else ()
+        return output
+
+    return call
 
 
 def require_fields(state: object, names: Iterable[str]) -> None:

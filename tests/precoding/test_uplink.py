@@ -68,6 +68,7 @@ def test_each_user_keeps_its_rate_from_one_link_to_the_other_and_back(digital, s
     system, in_uplink = cost.system, cost.metrics(x)[0].rates
     v_bb = cost.v_bb(x)
     v_bb *= np.sqrt(system.budget) / np.linalg.norm(v @ v_bb)
-    assert rates(system.h, v, by_user(v_bb, 3), u) == pytest.approx(in_uplink, rel=1e-3)
+    # Each change of link brings the best receivers, so a rate can only rise.
+    assert ((in_downlink := rates(system.h, v, by_user(v_bb, 3), u)) >= in_uplink).all()
     back = x | {"baseband": cost.link.baseband(*cost.analog.matrices(x), v_bb)}
-    assert (cost.metrics(back)[0].rates > 0.99 * in_uplink).all()
+    assert (cost.metrics(back)[0].rates > 0.99 * in_downlink).all()

@@ -4,6 +4,7 @@ import heapq
 import itertools
 from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 from attrs import evolve, frozen
 
@@ -15,11 +16,12 @@ from pdd_precoding.methods.finishing import callback_state
 from pdd_precoding.methods.limits import within_limits
 from pdd_precoding.model.contract import Options, Solution, takes
 from pdd_precoding.model.system import EXTRAS, System
+from pdd_precoding.rates.downlink import Downlink
 from pdd_precoding.rates.modes import receive_directions, scattered, strongest_modes
 from pdd_precoding.search.candidate import Candidate, solution_of
 from pdd_precoding.search.conditioning import conditioned, unamplified
 from pdd_precoding.search.cost import Cost
-from pdd_precoding.search.feasibility import polished, refined
+from pdd_precoding.search.feasibility import polished, refined, settled
 from pdd_precoding.search.search import DesignSearch
 from pdd_precoding.search.surrogate import sketch
 from pdd_precoding.search.variables import DIGITAL
@@ -57,6 +59,8 @@ _EFFORTS = {
 # Enough to tell whether a neighbour leads higher.
 _TRIAL_STEPS, _TRIAL_TOLERANCE = 100, 1e-6
 _SKETCH_STEPS, _RANKING_TOLERANCE = 10, 1e-5
+_FURTHER_ROUNDS, _LEAST_PROGRESS = 2, 1e-4
+_COARSER = 1e3  # In the downlink, each further digit costs as much as all before it.
 
 
 @takes(*EXTRAS)
@@ -81,15 +85,17 @@ def digital_design(given: System, options: Options, runs: Runs) -> Solution:
 
 def _for_any_goal(search: DesignSearch, earlier: Candidate | None, effort: _Effort) -> Candidate:
     system, found = search.system, [earlier] if earlier else []
-    for count in range(sum(effort.starts) // 2):
+    starts, tolerance = sum(effort.starts) // 2, effort.tolerance
+    if isinstance(search.cost.link, Downlink):
+        starts, tolerance = (starts + 1) // 2, _COARSER * tolerance
+    for count in range(starts):
         directions = receive_directions(system, search.runs.rng if count else None)
         found.append(search.of(sketch(search, directions * system.sent[:, None], _SKETCH_STEPS)[0]))
-    first, *others = (
-        refined(search, one, steps=effort.steps, tolerance=_RANKING_TOLERANCE) for one in found
-    )
-    return polished(
-        search, first.or_better(*others), 1, steps=effort.steps, tolerance=effort.tolerance
-    )
+    rough = max(tolerance, _RANKING_TOLERANCE)
+    first, *others = (refined(search, one, steps=effort.steps, tolerance=rough) for one in found)
+    budget: dict[str, Any] = {"passes": 1, "steps": effort.steps, "tolerance": tolerance}
+    best = polished(search, first.or_better(*others), **budget)
+    return settled(search, best, _FURTHER_ROUNDS, _LEAST_PROGRESS, **budget)
 
 
 def _for_sum_rate(search: DesignSearch, earlier: Candidate | None, effort: _Effort) -> Candidate:

@@ -31,7 +31,8 @@ def within_limits(design: Designer, system: System, options: Options, runs: Runs
     best = design(system, options, runs)
     short = aim.floors is not None and aim.shortfall(_scored(system, best).rates)
     if short and not runs.cut_short:
-        starts.append(_fairest(design, system, options, runs))
+        fair = _fairest(design, system, options, runs)
+        starts += [fair] * _scored(system, fair).beats(_scored(system, best))
     for start in starts:
         if not runs.cut_short:
             other = design(system, evolve(options, start=start), runs)

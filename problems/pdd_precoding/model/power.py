@@ -94,7 +94,7 @@ class Power:
     def log_loads(self, x: Array, spent: float) -> RealArray:
         """Of each station, if X is scaled to the share `spent`."""
         powers = np.maximum(self.stations.powers(x), NO_POWER)
-        logs = np.log(powers / self.stations.limits) + math.log(spent / powers.sum())
+        logs = np.log(powers / self.stations.limits) + math.log(max(spent, NO_POWER) / powers.sum())
         return np.asarray(np.minimum(logs, 0.0))
 
     def project(self, x: Array, /) -> Array:

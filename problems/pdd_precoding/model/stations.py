@@ -71,6 +71,6 @@ def require_chains(stations: StationSettings, streams: Array) -> None:
         user = np.arange(len(streams)).repeat(streams)[left.argmax()]
         raise InputError(
             f"tx_rf={list(stations.rf)} is too few: {left.sum()} of {left.size} streams, such as "
-            f"one of user {user}, find no RF chain at a station that serves them. Give more chains, "
-            "fewer streams, or more stations to each user"
+            f"one of user {user}, find no RF chain at a station that serves them. Give more "
+            "chains, fewer streams, or more stations to each user"
         )

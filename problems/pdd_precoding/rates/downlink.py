@@ -102,10 +102,12 @@ class Downlink:
         return mmse_combiners(self._system, self.v_bb(ABSENT, ABSENT, digital, log_power))
 
     def step_lengths(self, v_bb: Array) -> Array:
-        """For each entry, its user's norm at its station: users differ widely."""
-        squares = (abs(by_user(v_bb, self._system.users)) ** 2).sum((0, -2, -1))
-        lengths = np.sqrt(squares.shape[-1] * squares + LEAST_STEP * squares.sum(-1, keepdims=True))
-        return np.asarray(lengths.repeat(self._system.streams, -1)[..., None, :])
+        """Each station's norm, shared out by each user's power from all: users differ widely."""
+        users = self._system.users
+        squares = (abs(by_user(v_bb, users)) ** 2).sum((0, -2, -1)).reshape(-1, users)
+        shares = users * squares.sum(0) / (squares.sum() or 1.0) + LEAST_STEP
+        lengths = np.sqrt(len(squares) * np.outer(squares.sum(1), shares))
+        return np.asarray(lengths.repeat(self._system.streams, 1)[:, None])
 
     def in_use(self, v_bb: Array) -> Array:
         """Which entries belong to a stream that is sent."""

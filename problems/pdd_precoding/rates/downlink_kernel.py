@@ -85,28 +85,33 @@ def rates_and_slopes(
     reach = np.empty((count, users, chains, tx), np.complex128) if u.size else h
     by_seen = np.empty((count, users, chains, total), np.complex128)
     by_noise = np.empty((users, chains, chains), np.complex128)
-    seen, work = small.empty(chains, total), np.empty((2, chains, chains), np.complex128)
+    seen, work = (
+        np.empty(by_seen.shape, np.complex128),
+        np.empty((2, chains, chains), np.complex128),
+    )
     with_all, with_others = small.empty(chains, chains), small.empty(chains, chains)
+    small.clear(seen)
+    small.clear(by_seen)
+    for n in range(count):
+        for k in range(len(u)):
+            small.clear(reach[n, k])
+            small.add_inner(u[k], h[n, k], reach[n, k])
+        # One product for all users is far quicker than one for each.
+        small.add_product(reach[n].reshape((-1, tx)), x[n % len(x)], seen[n].reshape((-1, total)))
     for k in range(users):
         noise = small.inner(u[k], u[k]) if u.size else small.identity(rx)
         small.add_identity(_LOADING * rx if u.size else 0.0, noise)
         small.clear(by_noise[k])
         for n in range(count):
-            if u.size:
-                small.clear(reach[n, k])
-                small.add_inner(u[k], h[n, k], reach[n, k])
-            slope = by_seen[n, k]
-            small.clear(seen)
-            small.add_product(reach[n, k], x[n % len(x)], seen)
-            rates[k] += _invert(noise, seen, work, with_all)
-            small.clear(slope)
-            small.add_product(with_all, seen, slope)
+            own, slope = seen[n, k], by_seen[n, k]
+            rates[k] += _invert(noise, own, work, with_all)
+            small.add_product(with_all, own, slope)
             for i in range(chains):
                 for j in range(k * streams, (k + 1) * streams):
-                    seen[i, j] = 0
-            rates[k] -= _invert(noise, seen, work, with_others)
+                    own[i, j] = 0
+            rates[k] -= _invert(noise, own, work, with_others)
             small.scale(with_others, -1.0)
-            small.add_product(with_others, seen, slope)
+            small.add_product(with_others, own, slope)
             small.scale(slope, 2.0)
             small.add(with_others, with_all)
             small.add(with_all, by_noise[k])
@@ -140,20 +145,20 @@ def rates_vjp(
     """The gradients of the weighted sum of those rates, in x and in u."""
     by_x, by_u = np.zeros(x.shape, np.complex128), np.zeros(u.shape, np.complex128)
     _, users, chains, total = by_seen.shape
-    slope, back = small.empty(chains, total), small.empty(chains, h.shape[3])
+    slopes, back = small.empty(users * chains, total), small.empty(users * chains, h.shape[3])
     for s in range(len(x)):
-        x_h = small.adjoint(x[s])
+        x_h = small.adjoint(x[s]) if u.shape[1] > 1 else x[s]
         for n in range(s, len(h), len(x)):
+            small.assign(by_seen[n].reshape(slopes.shape), slopes)
             for k in range(users):
-                if not weights[k]:
-                    continue
-                small.assign(by_seen[n, k], slope)
-                small.scale(slope, weights[k])
-                small.add_inner(reach[n, k], slope, by_x[s])
-                if u.size:
-                    small.clear(back)
-                    small.add_product(slope, x_h, back)
-                    small.add_outer(h[n, k], back, by_u[k])
-    for k in range(len(u)):
+                small.scale(slopes[k * chains : (k + 1) * chains], weights[k])
+            small.add_inner(reach[n].reshape(back.shape), slopes, by_x[s])
+            # With one antenna, U is only a scale, which no rate depends on.
+            if u.shape[1] > 1:
+                small.clear(back)
+                small.add_product(slopes, x_h, back)
+                for k in range(users):
+                    small.add_outer(h[n, k], back[k * chains : (k + 1) * chains], by_u[k])
+    for k in range(len(u) if u.shape[1] > 1 else 0):
         small.combine(1.0, by_u[k], 2 * weights[k], small.product(u[k], by_noise[k]), by_u[k])
     return by_x, by_u

@@ -35,6 +35,8 @@ def refined(
         if shortfall(near.rates) > _NEARLY_MET or short > _FAR_OFF:
             first = _enough(search, search.of(near.solution, first))
         short = shortfall(near.rates)
+    if short > _NEARLY_MET and not shortfall(point.rates):
+        first, short = point, 0.0
     if short > _NEARLY_MET:
         made = evolve(first, status=Status.INFEASIBLE, refined_to=math.inf if sets else 0.0)
     else:
@@ -55,6 +57,23 @@ def polished(search: DesignSearch, point: Candidate, passes: int, **budget: Any)
             return evolve(point, status=Status.INFEASIBLE)
         point = refined(search, point, **budget)
     return search.polish(point, passes, **budget)
+
+
+def settled(
+    search: DesignSearch, point: Candidate, rounds: int, least_progress: float, **polishing: Any
+) -> Candidate:
+    """Polish again while the steps run out, until a whole round adds only this share of the goal.
+
+    Around interference nulls the gradient stays steep, however little is left to gain.
+    """
+    for _ in range(rounds):
+        if point.status is not Status.ITERATION_LIMIT or search.runs.cut_short:
+            break
+        before, point = point, polished(search, evolve(point, refined_to=math.inf), **polishing)
+        little = before.objective - point.objective <= least_progress * abs(point.objective)
+        if little and not (before.violation or point.violation):
+            return evolve(point, status=Status.CONVERGED)
+    return point
 
 
 def nearest(search: DesignSearch) -> DesignSearch:

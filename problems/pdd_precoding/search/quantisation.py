@@ -7,6 +7,7 @@ from attrs import evolve
 
 from pdd import Status
 from pdd_blocks import Subspace
+from pdd_precoding.rates.downlink import Downlink
 from pdd_precoding.search.candidate import Candidate, completed
 from pdd_precoding.search.feasibility import nearest, refined
 from pdd_precoding.search.search import DesignSearch
@@ -41,7 +42,7 @@ def hardened(
             return evolve(search.of(near.solution, design), penalty=None)
         values = design.values
     free = evolve(design, values=_free_copies(search, values))
-    if aim.by_rates:
+    if not isinstance(search.cost.link, Downlink):
         return search.harden(free, iterations, sets=search.sets | spans)
     return _rounded_in_turns(search, free, relaxed, max(iterations // _TURN_ITERATIONS, 1))
 
@@ -61,8 +62,8 @@ def _rounded_in_turns(
 ) -> Candidate:
     """Round some entries at a time, so that those still free can make up for it.
 
-    Where X itself is limited, it hangs on fine cancellations, which the two copies of hardening
-    would never settle. Entries near an allowed value go first, and those of the strongest chains.
+    In the downlink, X hangs on fine cancellations, which the two copies of hardening would never
+    settle. Entries near an allowed value go first, and those of the strongest chains.
     """
     networks, values = search.cost.analog.networks, point.values
     ends = {name: end for name, end in networks.items() if end.hardens and values[name].any()}

@@ -14,14 +14,13 @@ from pdd import Runs
 from pdd_blocks import Move, Search, Subspace
 from pdd_precoding.model.contract import Solution
 from pdd_precoding.model.system import System
-from pdd_precoding.rates.downlink import Downlink
 from pdd_precoding.search.candidate import Candidate, candidate_at, completed, scored
 from pdd_precoding.search.cost import Cost
 from pdd_precoding.search.moves import moves_for
 from pdd_precoding.search.variables import Values
 
 _LONG_POWER_STEP = 2.0  # in the logarithm, which is a step of 1 in that of the amplitude
-_HARDENING_STEPS = 2  # and as many again under constraints, and in the downlink
+_HARDENING_STEPS = 2  # and as many again under constraints
 
 
 class DesignSearch(Search[Candidate]):
@@ -43,8 +42,7 @@ class DesignSearch(Search[Candidate]):
         self.cost, self.system, self.view = cost, cost.system, view
         self._moves = moves_for(cost, least_gain)
         self.shortlist, self.patience = self._moves.shortlist, self._moves.patience
-        slower = bool(cost.constraints) + isinstance(cost.link, Downlink)
-        self.hardening_steps = _HARDENING_STEPS * (1 + slower)
+        self.hardening_steps = _HARDENING_STEPS * (1 + bool(cost.constraints))
 
     def on(self, system: System, ends: Sequence[str] | None = None) -> DesignSearch:
         """A search for another goal that serves this one. The callback does not see it."""

@@ -24,7 +24,7 @@ def _received(
     x: ComplexArray, u_rf: ComplexArray, reception: Reception
 ) -> tuple[ComplexArray, ComplexArray]:
     h, last_x, last_u_rf, heard, seen = reception
-    new_x, total = small.renew(x.reshape(last_x.shape), last_x), x.shape[-1]
+    new_x, total = small.renew(x.reshape((len(x), -1, x.shape[-1])), last_x), x.shape[-1]
     for s in range(len(h) if small.renew(u_rf, last_u_rf) or new_x else 0):
         small.clear(seen[s])
         for k in range(len(u_rf)):

@@ -19,6 +19,8 @@ class Plan:
         steps, tolerance: the most steps of a refinement, and the share of the goal it may leave.
         passes, least_gain: the most closing passes of single changes, and the share of the goal
             that one must promise.
+        further_rounds, least_progress: how often the closing stage may run again if its steps run
+            out, and the share of the goal that a round must add for another to follow.
     """
 
     starts: int
@@ -32,6 +34,8 @@ class Plan:
     tolerance: float = 2e-6
     passes: int = 40
     least_gain: float = 0.0
+    further_rounds: int = 0
+    least_progress: float = 1e-3
 
 
 _FREE_PHASES = Plan(starts=2, sketch_steps=6)
@@ -51,10 +55,14 @@ _SWITCHES = Plan(starts=20, relaxed_steps=15, hardening=30, rehardening=300)
 _FEW_UNEVEN = Plan(starts=20, relaxed_steps=10, hardening=20, ranking_passes=4)
 _FEW_ENTRIES = 64
 # Beyond the plain sum rate, steps and moves cost several times as much.
-_COSTLY = Plan(starts=1, relaxed_steps=40, hardening=50, least_gain=3e-4)
+_COSTLY = Plan(starts=1, relaxed_steps=40, hardening=50, least_gain=3e-4, further_rounds=8)
 _COSTLY_STARTS, _STARTS_FOR_A_CHOICE = 3, 2  # with masks or switches; and more to choose streams
 # With these, each further digit costs as much as all before it.
 _ANTENNAS_TOLERANCE, _SAMPLES_TOLERANCE = 3e-5, 1e-4
+# Stations must first settle who sends how much to whom. The last tenths of a percent come slowly.
+_STATIONS = evolve(
+    _COSTLY, sketch_steps=100, hardening=64, steps=200, tolerance=1e-3, least_progress=2e-3
+)
 
 _THOROUGH_STARTS, _THOROUGH_REHARDENING = 12, 8  # times those of normal effort
 
@@ -85,9 +93,14 @@ def _costly(system: System) -> Plan:
     ends = system.tx_network, system.rx_network
     full = all(end.entrywise and end.entries.wired.all() for end in ends)
     starts = (1 if full else _COSTLY_STARTS) + _STARTS_FOR_A_CHOICE * system.chooses_streams
+    if system.stations.axis:
+        return evolve(_STATIONS, starts=starts)
     tolerance = _COSTLY.tolerance if system.aim.antenna_limits is None else _ANTENNAS_TOLERANCE
-    tolerance = tolerance if system.samples is None else _SAMPLES_TOLERANCE
-    return evolve(_COSTLY, starts=starts, tolerance=tolerance)
+    return evolve(
+        _COSTLY,
+        starts=starts,
+        tolerance=tolerance if system.samples is None else _SAMPLES_TOLERANCE,
+    )
 
 
 def _quick(normal: Plan, system: System) -> Plan:
@@ -116,6 +129,8 @@ def _thorough(normal: Plan, system: System) -> Plan:
         tolerance=3e-8,
         passes=100,
         least_gain=normal.least_gain / 100,
+        further_rounds=normal.further_rounds // 4,
+        least_progress=normal.least_progress / 10,
     )
 
 

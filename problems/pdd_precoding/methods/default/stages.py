@@ -1,10 +1,11 @@
 """The built-in stages. docs/method.md explains each."""
 
 from functools import partial
+from typing import Any
 
 from attrs import evolve
 
-from pdd import Penalty
+from pdd import Penalty, Status
 from pdd_blocks import Subspace
 from pdd_precoding.methods.default.blocks import blocks_apply, run_blocks
 from pdd_precoding.methods.default.exact import exactly, matches_digital
@@ -12,7 +13,7 @@ from pdd_precoding.methods.default.job import Job, Stage
 from pdd_precoding.methods.default.starts import fresh_start
 from pdd_precoding.methods.digital import digital_design
 from pdd_precoding.search.candidate import Candidate
-from pdd_precoding.search.feasibility import polished, refined
+from pdd_precoding.search.feasibility import polished, refined, settled
 from pdd_precoding.search.quantisation import hardened
 
 _RANKING_TOLERANCE = 1e-4
@@ -70,6 +71,7 @@ def _refine(job: Job, design: Candidate) -> Candidate:
 
 def _can_polish(job: Job, design: Candidate) -> bool:
     unfinished = job.search.cost.analog.is_discrete or design.refined_to > job.plan.tolerance
+    unfinished |= design.status is Status.ITERATION_LIMIT and job.plan.further_rounds > 0
     return unfinished and not job.runs.cut_short
 
 
@@ -78,7 +80,13 @@ def _polish(job: Job, design: Candidate) -> Candidate:
     plan = job.plan
     if plan.rehardening and _can_harden(job, design):
         design = _or_hardened(job, design, 0, plan.rehardening)
-    return polished(job.search, design, plan.passes, steps=plan.steps, tolerance=plan.tolerance)
+    budget: dict[str, Any] = {
+        "passes": plan.passes,
+        "steps": plan.steps,
+        "tolerance": plan.tolerance,
+    }
+    design = polished(job.search, design, **budget)
+    return settled(job.search, design, plan.further_rounds, plan.least_progress, **budget)
 
 
 def _baseband(job: Job, design: Candidate) -> Candidate:
