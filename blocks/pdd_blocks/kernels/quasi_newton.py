@@ -138,3 +138,31 @@ def moved(
 def _add(factor: float, a: RealArray, out: RealArray) -> None:
     for i in range(a.size):
         out[i] += factor * a[i]
+
+
+@kernel
+def hold(x: RealArray, slopes: RealArray, at: Array, boxed: Array, bounds: RealArray) -> Array:
+    """Those of the `boxed` coordinates that a bound holds. Their slopes become zero."""
+    held, count = np.empty(len(boxed), np.int64), 0
+    for n in range(len(boxed)):
+        i = boxed[n]
+        if x[at[i]] <= bounds[0, n] if slopes[i] > 0 else x[at[i]] >= bounds[1, n]:
+            slopes[i], held[count], count = 0.0, i, count + 1
+    return held[:count]
+
+
+@kernel
+def clip(
+    before: RealArray,
+    x: RealArray,
+    step: RealArray,
+    at: Array,
+    lengths: RealArray,
+    boxed: Array,
+    bounds: RealArray,
+) -> None:
+    """Take the `boxed` coordinates of x, and of the step that led there, back within bounds."""
+    for n in range(len(boxed)):
+        i = boxed[n]
+        x[at[i]] = min(max(x[at[i]], bounds[0, n]), bounds[1, n])
+        step[i] = (x[at[i]] - before[at[i]]) / lengths[i]

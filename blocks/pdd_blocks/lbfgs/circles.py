@@ -43,7 +43,7 @@ class Circles:
         self.dimension, self._layout = len(at), (at, circles, lengths)
         if bounds is not None:
             self._boxed = np.flatnonzero(np.isfinite(bounds[:, at]).any(0))
-            self._bounds = bounds[:, at[self._boxed]]
+            self._bounds = np.ascontiguousarray(bounds[:, at[self._boxed]])
 
     @classmethod
     def of(
@@ -72,10 +72,10 @@ class Circles:
         tangent, square = kernels.tangent(x, gradient, *self._layout)
         if self._bounds is None:
             return Iterate(x, value, tangent, square)
-        own, slope = x[self._layout[0][self._boxed]], tangent[self._boxed]
-        held = self._boxed[np.where(slope > 0, own <= self._bounds[0], own >= self._bounds[1])]
-        tangent[held] = 0
-        return Iterate.of(x, value, tangent, held)
+        held = kernels.hold(x, tangent, self._layout[0], self._boxed, self._bounds)
+        return (
+            Iterate.of(x, value, tangent, held) if held.size else Iterate(x, value, tangent, square)
+        )
 
     def retract(
         self, here: Iterate, direction: RealArray, share: float
@@ -83,9 +83,9 @@ class Circles:
         step = direction if share == 1 and self._bounds is None else share * direction
         x = kernels.moved(here.x, step, *self._layout)
         if self._bounds is not None:
-            at, lengths = self._layout[0][self._boxed], self._layout[2][self._boxed]
-            x[at] = x[at].clip(*self._bounds)
-            step[self._boxed] = (x[at] - here.x[at]) / lengths
+            kernels.clip(
+                here.x, x, step, self._layout[0], self._layout[2], self._boxed, self._bounds
+            )
         return x, step
 
     def least_step(self, x: RealArray, rows: RealArray, changes: RealArray) -> RealArray:

@@ -18,8 +18,7 @@ ABSENT = np.empty((0, 0, 0), complex)
 Vjp = Callable[[Slopes], tuple[Array, Array, Array, Array]]
 """From slopes in the metrics to gradients in v, u, the baseband variable and `log_power`."""
 
-LEAST_STEP = 1e-3
-"""Of the squared length of all users' steps, which even an idle user's have."""
+_LEAST_STEP = 0.1  # squared, of a mean user's: what others hear of a stream limits its steps too
 
 
 class Downlink:
@@ -105,7 +104,7 @@ class Downlink:
         """Each station's norm, shared out by each user's power from all: users differ widely."""
         users = self._system.users
         squares = (abs(by_user(v_bb, users)) ** 2).sum((0, -2, -1)).reshape(-1, users)
-        shares = users * squares.sum(0) / (squares.sum() or 1.0) + LEAST_STEP
+        shares = users * squares.sum(0) / (squares.sum() or 1.0) + _LEAST_STEP
         lengths = np.sqrt(len(squares) * np.outer(squares.sum(1), shares))
         return np.asarray(lengths.repeat(self._system.streams, 1)[:, None])
 

@@ -16,7 +16,7 @@ from pdd_blocks.compiled import dense
 from pdd_precoding.goals.link import Metrics, Slopes
 from pdd_precoding.model.power import NO_POWER
 from pdd_precoding.model.system import System, by_user, own_streams, side_by_side
-from pdd_precoding.rates.downlink import ABSENT, LEAST_STEP, Vjp
+from pdd_precoding.rates.downlink import ABSENT, Vjp
 from pdd_precoding.rates.exact import mmse_combiners
 from pdd_precoding.rates.gram_schmidt import orthonormalised
 from pdd_precoding.rates.uplink_kernel import PHASE_NOISE, packed, unpacked
@@ -24,6 +24,7 @@ from pdd_precoding.rates.uplink_threads import minus_rate_for
 
 _NO_GRADIENT = np.empty(0)
 _TRACE = 1e-2  # of the amplitude, which revives a stream
+_LEAST_STEP = 1e-3  # squared, of a mean user's, so that an idle one can come back
 _SHORTER = 0.7  # C is stiffer than the phases, so its steps are this much shorter.
 
 
@@ -111,7 +112,7 @@ class Uplink:
 
     def step_lengths(self, c: Array) -> Array:
         squares = (abs(c) ** 2).sum((0, 2, 3))
-        return np.asarray(np.sqrt(len(squares) * squares + LEAST_STEP * squares.sum()))[
+        return np.asarray(np.sqrt(len(squares) * squares + _LEAST_STEP * squares.sum()))[
             :, None, None
         ]
 

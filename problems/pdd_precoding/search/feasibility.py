@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from attrs import evolve
 
-from pdd import Status
+from pdd import Penalty, Status
 from pdd_precoding.search.candidate import Candidate, completed
 from pdd_precoding.search.search import DesignSearch
-from pdd_precoding.search.surrogate import surrogate, with_multipliers
+from pdd_precoding.search.surrogate import guide, with_multipliers
 
 _GUIDING_STEPS, _GUIDING_TOLERANCE = 60, 3e-4
 # Of a floor: what a refinement still makes up, and what is too much for it to start from.
@@ -107,12 +107,14 @@ def _guided(search: DesignSearch, point: Candidate, sets: Any) -> Candidate:
     if aim.is_sum_rate or system.samples is not None:
         return point
     spent = system.power.most if aim.goal.spends_all else point.solution.spent
-    if aim.by_rates or aim.in_rates.is_sum_rate:
-        simpler = surrogate(system, spent)
+    if last := aim.by_rates or aim.in_rates.is_sum_rate:
+        simpler = search.on(guide(system, spent))
     else:
         spent = spent if aim.in_rates.spends_all else 1.0
-        simpler = evolve(system, h=system.h * math.sqrt(spent), aim=aim.in_rates)
-    guide = search.on(simpler)
-    first = guide.of(evolve(point.solution, spent=min(point.solution.spent / spent, 1.0)))
-    made = refined(guide, first, sets, steps=_GUIDING_STEPS, tolerance=_GUIDING_TOLERANCE).solution
+        simpler = search.on(evolve(system, h=system.h * math.sqrt(spent), aim=aim.in_rates))
+    first = simpler.of(evolve(point.solution, spent=min(point.solution.spent / spent, 1.0)))
+    first = evolve(first, penalty=Penalty(1.0, {})) if last else first  # It needs no guide itself.
+    made = refined(
+        simpler, first, sets, steps=_GUIDING_STEPS, tolerance=_GUIDING_TOLERANCE
+    ).solution
     return search.of(evolve(made, spent=made.spent * spent), point)

@@ -16,6 +16,8 @@ from pdd_precoding.search.variables import Values
 _RELAXED_TOLERANCE = 1e-3
 # A turn of rounding takes so many steps to this tolerance, and counts as so many iterations.
 _TURN_STEPS, _TURN_TOLERANCE, _TURN_ITERATIONS = 16, 3e-3, 4
+# The share still free is this power of the share of turns left. V_RF can make up for U_RF.
+_PACES = {"v_rf": 2.5, "u_rf": 4.0}
 _DELAY_A_RANK = 0.1  # as a distance from an allowed value, for each chain that is stronger
 
 
@@ -71,12 +73,12 @@ def _rounded_in_turns(
     later = {"v_rf": _DELAY_A_RANK * ranks[..., None, :], "u_rf": np.zeros(())}
     wired = {name: values[name] != 0 for name in ends}
     free = dict(wired)
-    for left in np.linspace(1, 0, turns + 1)[1:] ** 2:
+    for left in np.linspace(1, 0, turns + 1)[1:]:
         values, sets = dict(point.values), search.sets | relaxed
         for name, end in ends.items():
             allowed = end.where.project(values[name])
             order = np.where(free[name], abs(values[name] - allowed) + later[name], -1)
-            free[name] = order > np.quantile(order[wired[name]], 1 - left)
+            free[name] = order > np.quantile(order[wired[name]], 1 - left ** _PACES[name])
             values[name] = np.where(free[name], values[name], allowed)
             sets[name] = Subspace(free[name], values[name], within=relaxed[name])
         point = evolve(search.point(values), penalty=point.penalty, histories=point.histories)

@@ -9,7 +9,7 @@ import numpy as np
 from attrs import evolve
 
 from pdd import Array, Penalty
-from pdd_precoding.goals.builtin import IsolatedLinks
+from pdd_precoding.goals.builtin import IsolatedLinks, ProportionalFair
 from pdd_precoding.goals.objective import Objective
 from pdd_precoding.model.contract import Solution
 from pdd_precoding.model.system import System
@@ -48,11 +48,22 @@ def surrogate(system: System, spent: float) -> System:
     return evolve(system, h=h, weights=weights, samples=None, aim=Objective())
 
 
+def guide(system: System, spent: float) -> System:
+    """The same for quasi-Newton steps, which need no weights where those are hard to guess.
+
+    Among stations, weights that ignore interference would starve users whom the goal needs.
+    """
+    simple = surrogate(system, spent)
+    if not (system.stations.axis and system.aim.needs(system.weights).any()):
+        return simple
+    return evolve(simple, weights=system.weights, aim=Objective(goal=ProportionalFair()))
+
+
 def sketch(search: DesignSearch, directions: Array, steps: int) -> tuple[Solution, Array]:
     """A rough digital design from these receive directions, and its combiners."""
     system, spent = search.system, 1.0
     for _ in range(1 if system.aim.goal.spends_all else _POWER_GUESSES):
-        rough = search.on(surrogate(system, spent), DIGITAL)
+        rough = search.on(guide(system, spent), DIGITAL)
         first = directions * np.sqrt(rough.system.weights + _LEAST_WEIGHT)[:, None, None]
         values = rough.descend(rough.start | {"baseband": rough.cost.link.along(first)}, steps)
         design = Solution(v_rf=None, v_bb=rough.cost.v_bb(values), u_rf=None)

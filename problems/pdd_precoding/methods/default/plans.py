@@ -57,11 +57,11 @@ _FEW_ENTRIES = 64
 # Beyond the plain sum rate, steps and moves cost several times as much.
 _COSTLY = Plan(starts=1, relaxed_steps=40, hardening=50, least_gain=3e-4, further_rounds=8)
 _COSTLY_STARTS, _STARTS_FOR_A_CHOICE = 3, 2  # with masks or switches; and more to choose streams
-# With these, each further digit costs as much as all before it.
-_ANTENNAS_TOLERANCE, _SAMPLES_TOLERANCE = 3e-5, 1e-4
+# With samples or a limit on each antenna, each further digit costs as much as all before it.
+_DOWNLINK_TOLERANCE = 1e-4
 # Stations must first settle who sends how much to whom. The last tenths of a percent come slowly.
 _STATIONS = evolve(
-    _COSTLY, sketch_steps=100, hardening=64, steps=200, tolerance=1e-3, least_progress=2e-3
+    _COSTLY, sketch_steps=100, hardening=48, steps=200, tolerance=1e-3, least_progress=2e-3
 )
 
 _THOROUGH_STARTS, _THOROUGH_REHARDENING = 12, 8  # times those of normal effort
@@ -95,11 +95,9 @@ def _costly(system: System) -> Plan:
     starts = (1 if full else _COSTLY_STARTS) + _STARTS_FOR_A_CHOICE * system.chooses_streams
     if system.stations.axis:
         return evolve(_STATIONS, starts=starts)
-    tolerance = _COSTLY.tolerance if system.aim.antenna_limits is None else _ANTENNAS_TOLERANCE
+    slow = system.samples is not None or system.aim.antenna_limits is not None
     return evolve(
-        _COSTLY,
-        starts=starts,
-        tolerance=tolerance if system.samples is None else _SAMPLES_TOLERANCE,
+        _COSTLY, starts=starts, tolerance=_DOWNLINK_TOLERANCE if slow else _COSTLY.tolerance
     )
 
 
