@@ -50,7 +50,7 @@ def test_plain_readers_see_matrices_codes_and_settings(suffix, designs, tmp_path
     assert np.allclose(np.exp(2j * np.pi * codes / 8) * (codes >= 0), file["v_rf"])
     assert np.array_equal(codes[0] >= 0, MASK)
     assert "u_rf_codes" not in file
-    assert (file["format_version"], file["seed"], file["v_bb"].shape) == (2, 0, (1, 2, 2, 1))
+    assert (file["format_version"], file["seed"], file["v_bb"].shape) == (3, 0, (1, 2, 2, 1))
     assert json.loads(file["settings"].item())["tx"]["bits"] == 3
 
 
@@ -87,7 +87,7 @@ def test_a_format_2_file_without_its_identity_still_opens():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format_version": 3}, "format version is 3, .* upgrade"),
+        ({"format_version": 4}, "format version is 4, .* upgrade"),
         ({"format_version": None}, "not a whole design file"),
         ({"u_bb": None}, "it has no u_bb"),
         ({"v_rf": np.ones((1, 4, 3))}, "do not fit together"),

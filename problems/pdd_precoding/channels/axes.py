@@ -219,12 +219,14 @@ def _cells_as_lists(h: Any) -> Any:
 
 @frozen(eq=False)
 class Drop:
-    """One drop's channels, which know their axes, and any unequal users' or stations' antennas."""
+    """One drop's channels, with their axes, any unequal antennas, and any positions in metres."""
 
     h: Array = field(repr=False)
     axes: str
     antennas: tuple[int, ...] | None = None
     station_antennas: tuple[int, ...] | None = None
+    station_positions: Array | None = field(default=None, repr=False)
+    user_positions: Array | None = field(default=None, repr=False)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         return np.array(self.h, dtype=dtype, copy=copy)
@@ -235,7 +237,8 @@ def each_drop(h: Any, axes: str) -> list[Drop]:
     (padded, antennas), stations = evened(h, axes), station_antennas(h, axes)
     kept = [role for role in ("sample", "subcarrier", "station") if names_role(axes, role)]
     drops, own = in_usual_order(with_stations(padded, axes), ["drop", *kept])
-    return [Drop(one, own.removeprefix("drop,"), antennas, stations) for one in drops]
+    places = [getattr(h, f"{owner}_positions", None) for owner in ("station", "user")]
+    return [Drop(one, own.removeprefix("drop,"), antennas, stations, *places) for one in drops]
 
 
 def in_usual_order(h: Array, kept: Container[str]) -> tuple[Array, str]:

@@ -78,6 +78,7 @@ def load_channels(
     A user receives y = H x. Only the channels of several stations have a station axis.
 
     Args:
+        path: the file. Its contents tell its format.
         variable: such as "H", "data.H", "Hr,Hi" for two parts, or "H*" to stack H1, H2, ... like
             cells; by default the only one that fits the axes.
         axes: the array's axes in order, such as "rx,tx,user". They are never guessed.
@@ -90,8 +91,19 @@ def load_channels(
         conjugate: for a file whose users receive h^H x. It does not reorder the axes.
         column_major: `shape` splits as MATLAB's reshape does, the first axis counting fastest.
 
+    Returns:
+        `Channels`: the array `h`, its `axes`, and a `description` of how the file was understood.
+
     Raises:
         pdd.InputError: names the file and the cause.
+
+    Example:
+        >>> import numpy as np
+        >>> from pdd_precoding import load_channels
+        >>> np.save("h.npy", np.full((2, 16, 4, 3), 1j))
+        >>> channels = load_channels("h.npy", axes="rx,tx,user,station")
+        >>> channels.h.shape, channels.axes
+        ((3, 4, 2, 16), 'station,user,rx,tx')
     """
     scaling = "drop" if normalize is True else normalize or None
     if scaling is not None and scaling not in NORMALIZATIONS:

@@ -24,11 +24,10 @@ from pdd_precoding.files.settings import read_settings
 from pdd_precoding.model.design import Design, StageRecord
 from pdd_precoding.model.identity import identity, is_identity
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 DESIGN_SUFFIXES = (".npz", ".mat")
 
 _MATRICES = ("v_rf", "v_bb", "u_rf", "u_bb")
-_DIGITAL = ("v_bb", "u_bb")
 _OPTIONAL = ("single_change_gain", "goal_value")
 """Numbers that a design may lack. NaN stands for None."""
 _ANALOG = {"v_rf": "tx", "u_rf": "rx"}
@@ -41,7 +40,22 @@ _STEPS = ("iteration", "seconds", "objective")
 
 
 def save_design(path: PathLike, design: Design | Sequence[Design]) -> None:
-    """Write one design, or one for each drop, as .npz or .mat: whole, or not at all."""
+    """Write one design, or one for each drop, as .npz or .mat: whole, or not at all.
+
+    Args:
+        path: the file, whose suffix chooses the format.
+        design: a Design, or a list of designs of equal sizes.
+
+    Returns:
+        None. The file holds plain arrays with a leading drop axis, and the settings as JSON.
+
+    Example:
+        >>> import numpy as np
+        >>> from pdd_precoding import geometric_channel, precode, save_design
+        >>> save_design("design.npz", precode(geometric_channel(users=2, rx=4, tx=16)))
+        >>> np.load("design.npz")["v_rf"].shape
+        (1, 16, 2)
+    """
     designs = list(design) if isinstance(design, Sequence) else [design]
     if not designs or not all(isinstance(one, Design) for one in designs):
         raise InputError("save_design(path, design) needs a Design, or a list of one or more")
@@ -71,7 +85,7 @@ def _arrays(designs: list[Design]) -> dict[str, Any]:
         arrays |= _stacked(name, [np.asanyarray(getattr(design, name)) for design in designs])
     arrays |= {
         "format_version": np.array(FORMAT_VERSION),
-        "wideband": np.array(designs[0].v_bb.ndim == 4),
+        "wideband": np.array(designs[0].wideband),
         "settings": np.array(json.dumps(settings[0] if alike else settings)),
         "status": np.array([design.status.value for design in designs]),
         **_end_to_end("history", _HISTORY, [design.history for design in designs]),
@@ -122,10 +136,18 @@ def _stacked(name: str, matrices: list[Array]) -> dict[str, Any]:
 def load_design(path: PathLike, *, drops: Selection = None) -> Design | list[Design]:
     """Read what `save_design` or `pdd precode --out` wrote.
 
-    One drop comes back as a Design, and several as a list; `start=` takes either.
-
     Args:
+        path: an .npz or .mat file, of this release or an earlier one.
         drops: the indices to read, as for `load_channels`.
+
+    Returns:
+        A Design for one drop, and a list for several. `precode_drops` takes either as `start`.
+
+    Example:
+        >>> from pdd_precoding import geometric_channel, load_design, precode, save_design
+        >>> save_design("design.mat", precode(geometric_channel(users=2, rx=4, tx=16), bits=3))
+        >>> load_design("design.mat").settings.tx.bits
+        3
     """
     with open_arrays(path) as contents:
         by_name = {found.name: found for found in contents.variables}
@@ -172,16 +194,24 @@ def read_designs(file: Mapping[str, Variable], drops: Selection) -> dict[int, De
     statuses, wideband = stored("status").strings(), bool(flat("wideband", 1)[0])
     count, chosen = len(statuses), parse_indices("drop", drops, len(statuses))
     order = np.arange(count) if chosen is None else chosen
-    matrices = {name: _by_drop(stored(name), 4 + wideband, count, order) for name in _DIGITAL}
-    for name, digital, ndim in (("v_rf", "v_bb", 3), ("u_rf", "u_bb", 4)):
-        if f"{name}_identity" not in file:
-            matrices[name] = _by_drop(stored(name), ndim, count, order)
+    given = from_json("settings")
+    axes = {bool(one.get("stations")) for one in (given if isinstance(given, list) else [given])}
+    if len(axes) != 1:
+        raise InputError("its settings must give stations to all of its drops, or to none")
+    matrices: dict[str, list[Array]] = {}
+    # The axes of an end's owners: any stations, or the users.
+    for end, owners, ndim in (("v", max(axes), 4 + max(axes)), ("u", 1, 4)):
+        digital = matrices[f"{end}_bb"] = _by_drop(
+            stored(f"{end}_bb"), ndim + wideband, count, order
+        )
+        if f"{end}_rf_identity" not in file:
+            matrices[f"{end}_rf"] = _by_drop(stored(f"{end}_rf"), 3 + owners, count, order)
             continue
         # The digital matrix has the same size, and unlike a bare number it is backed by data.
-        users, size, _ = matrices[digital][0].shape[-3:]
-        matrices[name] = [identity((users, size, size)[4 - ndim :]) for _ in order]
-    users = _require_matching(matrices)
-    rates = flat("user_rates", count * users).reshape(count, users).astype(float)
+        shape = digital[0].shape[wideband:]
+        matrices[f"{end}_rf"] = [identity((*shape[:owners], shape[-2], shape[-2])) for _ in order]
+    sizes = _matching_sizes(matrices)
+    rates = flat("user_rates", count * sizes[1]).reshape(count, -1).astype(float)
     residuals = flat("kkt_residual", count)
     gains, goal_values = map(optional, _OPTIONAL)
     delays = _by_drop(file["delays"], 3, count, order) if "delays" in file else None
@@ -189,9 +219,6 @@ def read_designs(file: Mapping[str, Variable], drops: Selection) -> dict[int, De
     if "steps_length" in file:  # Without them, a history's steps are its outer iterations.
         pairs = zip(histories, tables("steps", _STEPS, "iteration"), strict=True)
         histories = [evolve(one, steps=evolve(one.steps, **steps)) for one, steps in pairs]
-    given = from_json("settings")
-    tones = math.prod(matrices["v_bb"][0].shape[:-3])
-    sizes = tones, users, matrices["u_rf"][0].shape[1], len(matrices["v_rf"][0])
     shared = None if isinstance(given, list) else read_settings(given, sizes)
     origins = from_json("origin") if "origin" in file else [None] * count
     stages = from_json("stages") if "stages" in file else [()] * count
@@ -218,7 +245,7 @@ def read_designs(file: Mapping[str, Variable], drops: Selection) -> dict[int, De
 
 def _require_delays(design: Design) -> None:
     """Without its delays, a design would silently be another one."""
-    shape = (design.settings.delays, design.v_rf.shape[1])
+    shape = (design.settings.delays, design.v_rf.shape[-1])
     if design.delays is None and shape[0] and not is_identity(design.v_rf):
         raise InputError("it is not a whole design file from pdd: it has no delays")
     if design.delays is not None and design.delays.shape != shape:
@@ -254,12 +281,12 @@ def _stage(stored: dict[str, Any]) -> StageRecord:
     return StageRecord(str(name), float(sum_rate), float(seconds), int(iterations))
 
 
-def _require_matching(matrices: Mapping[str, list[Array]]) -> int:
-    """The number of users, once the four matrices agree on every size."""
+def _matching_sizes(matrices: Mapping[str, list[Array]]) -> tuple[int, ...]:
+    """The subcarriers, users, rx, stations and tx, once the four matrices agree on every size."""
     v_rf, v_bb, u_rf, u_bb = (matrices[name][0].shape for name in _MATRICES)
-    users, tones, streams = u_rf[0], v_bb[:-3], v_bb[-1]
-    if (v_bb, u_bb) != ((*tones, users, v_rf[1], streams), (*tones, users, u_rf[2], streams)):
+    (*stations, tx, tx_rf), (users, rx, rx_rf), tones, streams = v_rf, u_rf, u_bb[:-3], u_bb[-1]
+    if (v_bb, u_bb[-3:-1]) != ((*tones, *stations, users, tx_rf, streams), (users, rx_rf)):
         raise InputError(
             f"its matrices do not fit together: v_rf {v_rf}, v_bb {v_bb}, u_rf {u_rf}, u_bb {u_bb}"
         )
-    return int(users)
+    return math.prod(tones), users, rx, math.prod(stations), tx
