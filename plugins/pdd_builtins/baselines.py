@@ -9,6 +9,7 @@ _METHODS = {
     "rbd": ("diagonalisation:rbd", "Regularised block diagonalisation."),
     "hybrid-bd": ("diagonalisation:hybrid_bd", "DFT combiners and block diagonalisation."),
     "sohrabi-yu": ("sohrabi_yu:sohrabi_yu", "For one user, or single-antenna users."),
+    "local-mmse": ("local_mmse:local_mmse", "Fully digital, from each station's own channels."),
 }
 
 

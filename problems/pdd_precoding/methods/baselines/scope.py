@@ -1,5 +1,7 @@
 """What the baselines refuse."""
 
+from collections.abc import Container
+
 import numpy as np
 
 from pdd import NotApplicable
@@ -14,7 +16,9 @@ def require_no_policies(method: str, options: Options) -> None:
             raise NotApplicable(f"{method} takes no {name}: it does not run on the PDD engine")
 
 
-def require_classic(method: str, system: System, options: Options) -> None:
+def require_classic(
+    method: str, system: System, options: Options, but: Container[str] = ()
+) -> None:
     """Refuse all but a cold start on a narrowband, fully connected system with equal weights."""
     require_no_policies(method, options)
     asked = {
@@ -24,5 +28,5 @@ def require_classic(method: str, system: System, options: Options) -> None:
         "a start": options.start is not None,
     }
     for what, given in asked.items():
-        if given:
+        if given and what not in but:
             raise NotApplicable(f"{method} does not take {what}: use the method 'pdd' or 'map'")
