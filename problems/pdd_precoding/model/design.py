@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from attrs import field, frozen
 
-from pdd import ComplexArray, History, RealArray, Status
+from pdd import Array, ComplexArray, History, RealArray, Status
 from pdd.files import PathLike, parse_indices
 from pdd.tables import html_table
 from pdd_precoding.goals.objective import SLACK
@@ -16,6 +16,8 @@ from pdd_precoding.model.settings import Settings, delay_lines, wiring_mask
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+FITTING_ERROR = "relative fitting error"
 
 
 class StageRecord(NamedTuple):
@@ -103,7 +105,7 @@ class Design:
     @property
     def streams_served(self) -> list[int]:
         """How many streams each user is sent: its columns of `v_bb` that are not zero."""
-        return streams_in(self.v_bb.any(-4) if self.settings.stations else self.v_bb)
+        return streams_in(abs(self.v_bb).max(-4) if self.settings.stations else self.v_bb)
 
     @property
     def short_users(self) -> list[int]:
@@ -133,6 +135,7 @@ class Design:
         """Draw the convergence, the stages, each user's rate, and the beams at both ends.
 
         With the frequencies of several subcarriers, it adds the transmit beams across the band.
+        With several stations, who serves whom and each station's power replace the transmit beams.
         Users have the numbers that they had in their channel file.
 
         Args:
@@ -147,11 +150,16 @@ class Design:
         """
         from pdd.plots import save_figure
         from pdd_precoding.plots.design import plot_design
+        from pdd_precoding.plots.stations import Network
 
-        origin, (objective, factor) = self.origin or {}, self._objective()
+        origin, (objective, factor) = self.origin or {}, history_meaning(self)
         numbers = parse_indices("user", origin.get("users"), sys.maxsize)
         source = f" ({origin['file']}, drop {origin['drop']})" if "file" in origin else ""
         x, u = self.precoder, self.u_rf @ self.u_bb
+        own, network = self.settings.stations, None
+        if own and len(own.power) > 1:
+            places = own.positions, own.user_positions
+            network = Network(self.station_power, own.power, own.serving, *places)
         figure = plot_design(
             title=f"{self.settings.method}: {self.sum_rate:.2f} bit/s/Hz, {self.status}{source}",
             history=self.history.mapped(lambda values: factor * values),
@@ -162,32 +170,24 @@ class Design:
             precoders=x.reshape(-1, *x.shape[-3:]),
             combiners=u.reshape(-1, *u.shape[-3:]),
             hertz=self.settings.frequencies,
+            network=network,
         )
         if path is not None:
             save_figure(figure, path)
         return figure
 
-    def _objective(self) -> tuple[str, float]:
-        """What the history's objective stands for, and the factor that makes it that."""
-        goal, weights = self.settings.goal, self.settings.weights
-        weighted = set(weights) != {1}
-        if self.settings.method == "map":
-            return "relative fitting error", 1
-        if goal == "sum-rate":  # Minus nats, summed over subcarriers, with weights of mean 1.
-            bits = float(np.mean(weights)) / math.log(2) / math.prod(self.u_bb.shape[:-3])
-            return "weighted " * weighted + "sum rate (bit/s/Hz)", -bits
-        if goal == "max-min":
-            return f"least rate{' over weight' * weighted} (bit/s/Hz)", -1
-        return ("power (W)", 1) if goal == "least-power" else ("goal value", -1)
-
     def _repr_html_(self) -> str:
-        goal = self.settings.goal
+        goal, each = (
+            self.settings.goal,
+            np.array2string(self.station_power, precision=3, threshold=16),
+        )
         rows = {
             "method": self.settings.method,
             "status": self.status.value,
             "sum rate (bit/s/Hz)": self.sum_rate,
             "user rates (bit/s/Hz)": np.array2string(self.user_rates, precision=3, threshold=16),
             "power (W)": self.power,
+            **({"stations' power (W)": each} if self.settings.stations else {}),
             **({} if goal == "sum-rate" else {f"goal value ({goal})": self.goal_value}),
         }
         return html_table(rows.items(), notes=[self.message])
@@ -198,7 +198,26 @@ class Design:
         return f"Design({method=}, sum_rate={self.sum_rate:.4f}, {status=}{short})"
 
 
-def streams_in(v_bb: ComplexArray) -> list[int]:
+def history_meaning(design: Design) -> tuple[str, float]:
+    """What the history's objective stands for, and the factor that makes it that."""
+    goal, weights = design.settings.goal, design.settings.weights
+    weighted = set(weights) != {1}
+    if design.settings.method == "map":
+        return FITTING_ERROR, 1
+    if goal == "sum-rate":  # Minus nats, summed over subcarriers, with weights of mean 1.
+        bits = float(np.mean(weights)) / math.log(2) / math.prod(design.u_bb.shape[:-3])
+        return "weighted " * weighted + "sum rate (bit/s/Hz)", -bits
+    if goal == "max-min":
+        return f"least rate{' over weight' * weighted} (bit/s/Hz)", -1
+    return ("power (W)", 1) if goal == "least-power" else ("goal value", -1)
+
+
+def budgets_of(settings: Settings) -> tuple[float, ...]:
+    """Each station's power limit."""
+    return settings.stations.power if settings.stations else (settings.power,)
+
+
+def streams_in(v_bb: Array) -> list[int]:
     """Each user's nonzero columns of (..., user, rows, streams), on its busiest subcarrier."""
     counts = v_bb.any(-2).sum(-1)
     return [int(count) for count in counts.reshape(-1, counts.shape[-1]).max(0)]

@@ -1,6 +1,5 @@
-"""The figure of a design: how the search went, the users' rates, and the beams."""
+"""The figure of a design: how the search went, the users' rates, the stations and the beams."""
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,12 +11,12 @@ from matplotlib.ticker import MaxNLocator
 from pdd import Array, History, RealArray
 from pdd.plots import COLOURS, new_figure
 from pdd_precoding.plots.beams import Patterns, draw_beams, draw_squint
+from pdd_precoding.plots.stations import Network, draw_power, draw_serving, number_along
 
 Stage = tuple[str, float, float, int]
 """A stage's name, the sum rate after it, its seconds, and the history's length by then."""
 
 _ROW_INCHES = 2.2
-_MOST_TICKS = 8  # More users' numbers would run into each other.
 _MOST_LEVEL_LABELS = 6  # Of stages. More only fit upright.
 _MOST_DOTS = 50  # More markers hide their line.
 _IDLE_SHARE = 1e-9  # Of the sum rate. Such a user's combiner is only rounding errors.
@@ -34,6 +33,7 @@ def plot_design(
     precoders: Array,
     combiners: Array,
     hertz: Sequence[float] | None,
+    network: Network | None,
 ) -> Figure:
     """Panels with nothing to show are left out.
 
@@ -41,19 +41,21 @@ def plot_design(
         objective: what the history's objective is, with its unit.
         users: their numbers.
         precoders, combiners: (subcarrier, user, antennas, streams).
+        network: of several stations, whose joint transmit beams have no angle.
     """
     has = {
         "steps": len(history.steps) > 1,
         "violation": (history.violation > 0).any(),
         "stages": bool(stages),
         "rates": True,
-        "tx": True,
+        **dict.fromkeys(("serving", "power"), network is not None),
+        "tx": network is None,
         "rx": combiners.shape[2] > 1,  # One antenna has no beam.
-        "squint": len(hertz or ()) > 1,
+        "squint": network is None and len(hertz or ()) > 1,
     }
     curves = "steps", "violation"
     top = [curves, ("stages", "rates")] if stages else [(*curves, "rates")]
-    layout = *top, ("tx", "rx"), ("squint",)
+    layout = *top, ("serving", "power"), ("tx", "rx"), ("squint",)
     rows = [shown for row in layout if (shown := [name for name in row if has[name]])]
     figure, panels = new_figure(wide=True, height=_ROW_INCHES * len(rows)), dict[str, Any]()
     grid = figure.add_gridspec(len(rows))
@@ -69,23 +71,26 @@ def plot_design(
     if has["stages"]:
         _stages(panels["stages"], stages)
     panels["rates"].bar(range(len(users)), rates, color=COLOURS)
-    ticks = range(0, len(users), math.ceil(len(users) / _MOST_TICKS))
-    panels["rates"].set_xticks(ticks, [str(users[tick]) for tick in ticks])
+    number_along(panels["rates"].xaxis, users)
     panels["rates"].set(xlim=(-1, len(users)), xlabel="user", ylabel="rate (bit/s/Hz)")
 
-    sent = Patterns.of(precoders, hertz)
-    power = sent.isotropic().sum() or 1
-    draw_beams(panels["tx"], sent.angles, sent.users / power, users)
-    panels["tx"].set(title="Transmit beams", ylabel="gain (dBi, of the total power)")
+    if network is not None:
+        draw_serving(panels["serving"], network, users)
+        draw_power(panels["power"], network)
+    else:
+        sent = Patterns.of(precoders, hertz)
+        power = sent.isotropic().sum() or 1
+        draw_beams(panels["tx"], sent.angles, sent.users / power, users)
+        panels["tx"].set(title="Transmit beams", ylabel="gain (dBi, of the total power)")
+        if hertz and has["squint"]:
+            draw_squint(panels["squint"], hertz, sent.band / power)
     if has["rx"]:
         heard, served = Patterns.of(combiners, hertz), rates > _IDLE_SHARE * rates.sum()
         gains = served[:, None] * heard.users / np.maximum(heard.isotropic(), 1e-300)
         draw_beams(panels["rx"], heard.angles, gains, users)
         panels["rx"].set(title="Receive beams", ylabel="gain (dBi)")
-    if hertz and has["squint"]:
-        draw_squint(panels["squint"], hertz, sent.band / power)
-    if len(users) <= len(COLOURS):
-        lines = panels["tx"].get_lines()
+    if len(users) <= len(COLOURS) and (beams := panels.get("tx") or panels.get("rx")):
+        lines = beams.get_lines()
         figure.legend(handles=lines, loc="outside lower center", ncols=len(lines), frameon=False)
     return figure
 
