@@ -31,7 +31,11 @@ MAIN = [
     "pdd_blocks.quasi_newton",
     "pdd_multicast.beamform",
     "pdd_multicast.formulate",
+    "pdd_precoding.evaluate",
+    "pdd_precoding.load_channels",
+    "pdd_precoding.load_design",
     "pdd_precoding.precode",
+    "pdd_precoding.save_design",
     "pdd_ris.configure",
     "pdd_ris.formulate",
     "pdd_volmin.factorize",
@@ -55,7 +59,7 @@ def test_every_argument_is_in_the_signature_and_described(name):
     assert inspect.isclass(function) or section(function, "Returns")
 
 
-@each_function
+@pytest.mark.parametrize("name", [*MAIN, "pdd_precoding.precode_drops"])
 def test_the_example_runs_alone_and_prints_what_it_shows(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     text = section(resolve_name(name), "Examples?")

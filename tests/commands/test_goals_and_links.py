@@ -125,7 +125,8 @@ def test_from_flags_to_a_file_and_its_evaluation(file, flags, h, holds):
     assert again.settings == design.settings
     assert hash(again.settings) == hash(design.settings)
     assert json.loads(json.dumps(attrs.asdict(again.settings))) == made["settings"]
-    assert report("inspect d.npz")["drops"] == [drop | {"power": pytest.approx(drop["power"])}]
+    powers = {name: pytest.approx(drop[name]) for name in ("power", "station_power")}
+    assert report("inspect d.npz")["drops"] == [drop | powers]
     assert "Sum rate" in pdd("inspect d.npz")
     for repeated in ("", flags.replace("--tx-rf 1", "--tx-bits inf")):
         (scored,) = report(f"evaluate d.npz {file} {repeated}")["drops"]

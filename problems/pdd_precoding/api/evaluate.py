@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from statistics import fmean
 from typing import Any
 
 import numpy as np
@@ -10,18 +11,18 @@ from attrs import evolve, field, frozen
 from numpy.typing import ArrayLike
 
 import pdd
-from pdd import Array, InputError, RealArray, Set
-from pdd_blocks import squared_norm
-from pdd_blocks.inputs import Bits, listed_values, matrix
-from pdd_precoding.channels.axes import evened, evened_matrix, names_role, with_samples
+from pdd import Array, InputError, NotApplicable, RealArray, Set
+from pdd_blocks.inputs import Bits, from_decibels, listed_values, matrix
+from pdd_precoding.channels.axes import Drop, each_drop, evened_matrix, names_role, with_stations
 from pdd_precoding.files.origins import differences
 from pdd_precoding.goals.link import Link, Metrics
 from pdd_precoding.goals.reading import goal_name, limit_functions, objective_of
 from pdd_precoding.model import arguments, violations
 from pdd_precoding.model.budget import link_budget
 from pdd_precoding.model.building import system_for
-from pdd_precoding.model.design import Design, short_of, streams_in
-from pdd_precoding.model.settings import End, Settings, user_weights, wiring_mask
+from pdd_precoding.model.design import Design, budgets_of, short_of, streams_in
+from pdd_precoding.model.power import Groups
+from pdd_precoding.model.settings import End, Settings, StationSettings, user_weights, wiring_mask
 from pdd_precoding.model.shapes import fitted_matrices
 from pdd_precoding.model.system import by_user
 from pdd_precoding.networks.delays import DelayLines
@@ -39,6 +40,7 @@ class Evaluation:
         violations: one sentence for each constraint that the design breaks.
         notes: what was assumed, or could not be checked.
         power, budget: spent and allowed, for one subcarrier.
+        station_power, station_budget: the same for each station.
         conjugate_rate: the sum rate on the conjugated channels, which exposes a design for h^H x.
         goal, goal_value: its name and value. A function must be given again to have a value.
         short_users, streams_served: as in a Design.
@@ -56,6 +58,8 @@ class Evaluation:
     goal_value: float | None = None
     short_users: list[int] = field(factory=list)
     streams_served: list[int] = field(factory=list)
+    station_power: RealArray = field(factory=lambda: np.empty(0))
+    station_budget: tuple[float, ...] = ()
 
     @property
     def feasible(self) -> bool:
@@ -76,7 +80,7 @@ def evaluate(
     *,
     axes: str = "user,rx,tx",
     snr_db: float | None = None,
-    power: float | str | None = None,
+    power: ArrayLike | None = None,
     noise: ArrayLike | None = None,
     weights: ArrayLike | None = None,
     bits: Bits = None,
@@ -96,31 +100,58 @@ def evaluate(
     frequencies: ArrayLike | None = None,
     carrier: float | None = None,
     bandwidth: float | None = None,
+    serving: int | ArrayLike | None = None,
 ) -> Evaluation:
     """Score a design on one drop of channels, which need not be those it was made for.
 
     It warns if they were chosen or scaled otherwise, or if their conjugates suit it far better.
+    The arguments after `axes` mean what they do in `precode`. Each defaults to the Design's own
+    setting, and for bare matrices to `precode`'s default.
 
     Args:
         design: a Design, or another tool's matrices as {"v_rf": ..., "v_bb": ..., "u_rf": ...}.
             Without `v_rf` or `u_rf`, that end is fully digital. The user axis can come first, as
             in a Design, or last, as in MATLAB; the users' `v_bb` can also stand side by side.
+            A station axis comes before the user axis, or in MATLAB's order after it.
             Delay lines are "delays", (line, tx_rf) in seconds.
+        h, axes: the channels, and their axes in order.
         snr_db: sets the noise against a Design's own budget, or the power that matrices spend,
-            unless their goal or limits can leave power unspent.
+            unless their goal, their limits or several stations can leave power unspent.
+        power, noise: the budget, which may have one value a station; and the users' noise.
+        weights: one for each user.
+        bits, tx_bits, rx_bits: the grid that the phases must lie on.
+        connection, rx_connection: which antennas may be wired to which RF chains.
+        tx_handler, rx_handler: other allowed values, or a codebook.
+        streams: the most that each user may be sent.
+        goal: what `goal_value` scores.
+        min_rate, antenna_power, below_zero: the limits to check.
+        delays, max_delay: the delay lines that each RF chain has, and their longest in seconds.
+        frequencies, carrier, bandwidth: in hertz, which delays need.
+        serving: which stations may send to which users: a mask (station, user), or a count.
 
-    The other arguments are those of `precode`. Each defaults to the Design's own setting, and
-    for bare matrices to `precode`'s default.
+    Returns:
+        An `Evaluation`, with each user's rate and a sentence for each rule that is broken.
+
+    Example:
+        >>> from pdd_precoding import evaluate, geometric_channel, precode
+        >>> h = geometric_channel(users=2, rx=4, tx=16)
+        >>> evaluate(precode(h, power=2), h, power=1).violations
+        ('it spends a power of 2, above the budget of 1',)
     """
-    padded, antennas = evened(h, axes)
-    if len(drops := with_samples(padded, axes)) != 1:
-        raise InputError(f"h has {len(drops)} drops: evaluate takes one, so pick it with drop=0")
-    tones, users, rx, tx = drops.shape[2:]
-    wideband = names_role(axes, "subcarrier")
-    v_rf, v_bb, u_rf, seconds = _matrices(design, drops.shape[2:], wideband)
+    drop, *others = each_drop(h, axes)
+    if others:
+        raise InputError(
+            f"h has {len(others) + 1} drops: evaluate takes one, so pick it with drop=0"
+        )
+    links = with_stations(drop, drop.axes)[0]
+    _, tones, users, rx, count, tx = links.shape
     made = design.settings if isinstance(design, Design) else None
+    wideband = names_role(axes, "subcarrier")
+    by_station = bool(made.stations) if made else names_role(axes, "station")
+    v_rf, v_bb, u_rf, seconds = _matrices(design, links.shape[1:], wideband, by_station)
     own = made or _bare_settings(v_bb.shape[-1] // users, users)
-    budget, levels = _budget(made, snr_db, power, noise, users)
+    stations = _stations(own, drop, links, v_rf, serving, None if made else snr_db, power)
+    budget, levels = _budget(made, snr_db, power, noise, users, stations)
     chains = v_bb.shape[-2], rx if u_rf is None else u_rf.shape[-1]
     if carrier is None and bandwidth is None and frequencies is None and seconds is not None:
         frequencies = own.frequencies
@@ -133,53 +164,58 @@ def evaluate(
         tx=_end("tx", evolve(own.tx, rf=chains[0]), bits, tx_bits, connection, tx_handler),
         rx=_end(
             "rx",
-            evolve(own.rx, rf=chains[1], antennas=antennas or own.rx.antennas),
+            evolve(own.rx, rf=chains[1], antennas=drop.antennas or own.rx.antennas),
             bits,
             rx_bits,
             rx_connection,
             rx_handler,
         ),
         power=budget,
+        stations=stations,
         noise=levels,
         weights=user_weights(own.weights if weights is None else weights, users),
         goal=own.goal if goal is None else goal_name(goal),
         **({} if streams is None else arguments.stream_settings(streams, users, *chains)[0]),
-        **arguments.limit_settings(min_rate, antenna_power, users, tx),
+        **arguments.limit_settings(min_rate, antenna_power, users, tx, count),
         **arguments.band_settings(lines, longest, frequencies, carrier, bandwidth, tones, tx),
     )
     x = _precoder(v_rf, v_bb, seconds, (made or settings).tx, settings.frequencies)
+    x = x.reshape(len(x), count * tx, -1)
     with np.errstate(over="ignore", invalid="ignore"):
-        spent = squared_norm(x) / len(x)
-    if not spent < 1e100 * budget:
+        station_power = Groups(np.ones(count)).powers(x)
+    if not (spent := float(station_power.sum())) < 1e100 * budget:
         raise InputError("the design's power overflows: check the units of v_bb")
     goal, notes = _known_goal(own, goal, below_zero)
     # Floors are checked apart, and a design is scored for least power even without any.
     floored = evolve(settings, min_rate=(1.0,) * users)
     aim = objective_of(floored, goal or "sum-rate", below_zero, (tones, *x.shape[1:]), wideband)
-    if goal is not None and aim.spends_all and not own.below_zero:
+    if goal is not None and aim.spends_all and not own.below_zero and count == 1:
         if snr_db is not None and made is None and spent > 0:
             settings = evolve(settings, power=spent, noise=(spent / budget,) * users)
+            settings = evolve(settings, stations=stations and evolve(stations, power=(spent,)))
             notes += [
                 "The design records no budget, so the SNR refers to the power that it spends."
             ]
         if spent < 0.99 * settings.power:
             notes += [f"It spends only {100 * spent / settings.power:.3g}% of the power budget."]
     x = np.broadcast_to(x / np.sqrt(settings.power), (tones, *x.shape[1:]))
-    rates, conjugate_rates = (_rates(one, settings, x, u_rf) for one in (drops[0], drops[0].conj()))
+    joint = links.reshape(*links.shape[:-2], -1)
+    rates, conjugate_rates = (_rates(one, settings, x, u_rf) for one in (joint, joint.conj()))
     at = Metrics(rates, x, math.log(max(spent / settings.power, 1e-300)))
-    served = streams_in(by_user(v_bb, users))
-    broken = violations.broken_limits(settings, aim, at, spent)
+    served = streams_in(by_user(v_bb.reshape(len(v_bb), -1, v_bb.shape[-1]), users))
+    mask = np.array(stations.serving if stations else [[1] * users], bool)
+    broken = violations.broken_budgets(station_power, budgets_of(settings))
+    broken += violations.broken_serving(x, mask) + violations.broken_limits(settings, aim, at)
     broken += violations.extra_streams(settings, served)
     broken += violations.broken_delays(settings, seconds)
-    for side, analog, end, handler in (
-        ("tx", v_rf, settings.tx, tx_handler),
-        ("rx", u_rf, settings.rx, rx_handler),
+    for faults, assumed in (
+        violations.check_analog("tx", v_rf, settings.tx, tx_handler, stations),
+        violations.check_analog("rx", u_rf, settings.rx, rx_handler, None),
     ):
-        faults, assumed = violations.check_analog(side, analog, end, handler)
         broken += faults
         notes += assumed
     # As in `precode`, a user whom no design can reach does not count in the goal.
-    counted = np.array(settings.weights) * drops[0].any((0, 1, 3, 4))
+    counted = np.array(settings.weights) * (links.any((0, 1, 3, 5)) & mask.T).any(1)
     counted = counted if counted.any() else np.array(settings.weights)
     value = aim.goal.value(counted, at) * aim.goal.unit(1.0, settings.power)
     result = Evaluation(
@@ -195,6 +231,8 @@ def evaluate(
         goal_value=None if goal is None else value,
         short_users=short_of(rates, settings.min_rate),
         streams_served=served,
+        station_power=station_power,
+        station_budget=budgets_of(settings),
     )
     for doubt in doubts([design], h, [result]):
         warnings.warn(doubt, MismatchWarning, stacklevel=2)
@@ -202,7 +240,7 @@ def evaluate(
 
 
 def _matrices(
-    design: Any, shape: tuple[int, ...], wideband: bool
+    design: Any, shape: tuple[int, ...], wideband: bool, by_station: bool
 ) -> tuple[Array | None, Array, Array | None, Array | None]:
     """Those of `fitted_matrices`, and the delays."""
     seconds = getattr(design, "delays", None)
@@ -213,8 +251,10 @@ def _matrices(
             for name, values in design.items()
             if name != "delays"
         }
-    v_rf, v_bb, u_rf = fitted_matrices(design, shape, wideband)
+    v_rf, v_bb, u_rf = fitted_matrices(design, shape, wideband, by_station)
     if seconds is not None:
+        if v_bb.ndim > 3:
+            raise NotApplicable("delays cannot be combined with several stations")
         seconds = matrix("delays", seconds, "(line, tx_rf)", real=True)
         if v_rf is None or seconds.shape[1] != v_rf.shape[1]:
             raise InputError(
@@ -228,15 +268,44 @@ def _bare_settings(streams: int, users: int) -> Settings:
     return Settings(streams=streams, tx=End(rf=1), rx=End(rf=1), power=1, noise=ones, weights=ones)
 
 
+def _stations(
+    own: Settings,
+    drop: Drop,
+    links: Array,
+    v_rf: Array | None,
+    serving: Any,
+    snr_db: float | None,
+    power: Any,
+) -> StationSettings | None:
+    """The design's, with what the caller replaces of them. `links` are (..., station, tx)."""
+    count, tx = links.shape[-2:]
+    antennas, chains = drop.station_antennas or (tx,) * count, np.array(1)
+    if own.stations:
+        antennas, chains = drop.station_antennas or own.stations.antennas, np.array(own.stations.rf)
+        serving = own.stations.serving if serving is None else serving
+    elif v_rf is not None:  # Columns of zeros at the end only pad a station with fewer RF chains.
+        chains = v_rf.shape[-1] - np.flip(v_rf.any(-2), -1).argmax(-1)
+    if power is None and snr_db is None:
+        power = budgets_of(own)
+    axes = "station" if own.stations else drop.axes
+    sized, chains = evolve(drop, station_antennas=antennas), np.minimum(chains, antennas)
+    return arguments.stations_of(sized, axes, links, serving, snr_db, power, chains, 1)
+
+
 def _budget(
-    own: Settings | None, snr_db: float | None, power: Any, noise: Any, users: int
+    own: Settings | None,
+    snr_db: float | None,
+    power: Any,
+    noise: Any,
+    users: int,
+    stations: StationSettings | None,
 ) -> tuple[float, tuple[float, ...]]:
-    """The caller's power and noise, or else the design's own."""
-    budget, levels = link_budget(snr_db, power, noise, users)
+    """The caller's power and noise, or else the design's own. An SNR is that of a mean station."""
+    budget, levels = link_budget(snr_db, power, noise, users, stations)
     if own is None:
         return budget, levels
     if snr_db is not None:
-        return own.power, (own.power / budget,) * users
+        return own.power, (fmean(budgets_of(own)) / from_decibels("snr_db", snr_db),) * users
     return own.power if power is None else budget, own.noise if noise is None else levels
 
 

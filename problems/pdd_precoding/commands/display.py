@@ -43,7 +43,8 @@ def outcome(drop: int, result: Any) -> dict[str, Any]:
     """What a design and an evaluation both report of one drop."""
     names = "sum_rate", "weighted_rate", "goal_value", "power", "short_users", "streams_served"
     figures = {name: getattr(result, name) for name in names}
-    return {"drop": drop, **figures, "user_rates": result.user_rates.tolist()}
+    lists = {name: getattr(result, name).tolist() for name in ("user_rates", "station_power")}
+    return {"drop": drop, **figures, **lists}
 
 
 def means(goal: str, results: Sequence[Any]) -> dict[str, Any]:
@@ -68,11 +69,12 @@ def print_means(goal: str, results: Sequence[Any]) -> None:
     click.echo(f"Sum rate: {total:.3f} bit/s/Hz{also}{over}")
 
 
-def budget_text(power: float, noise: Sequence[float]) -> str:
-    """The link budget in watts and in dBm."""
+def budget_text(powers: Sequence[float], noise: Sequence[float]) -> str:
+    """The link budget in watts and in dBm, from each station's power and each user's noise."""
 
-    def level(value: float) -> str:
-        return f"{value:.4g} W ({10 * math.log10(value) + 30:.4g} dBm)"
+    def levels(values: Sequence[float]) -> str:
+        shown = values[:1] if len(set(values)) == 1 else values
+        return ", ".join(f"{one:.4g} W ({10 * math.log10(one) + 30:.4g} dBm)" for one in shown)
 
-    levels = noise[:1] if len(set(noise)) == 1 else noise
-    return f"power {level(power)}, noise {', '.join(map(level, levels))}"
+    where = f" at {'each of' if len(set(powers)) == 1 else 'the'} {len(powers)} stations"
+    return f"power {levels(powers)}{where * (len(powers) > 1)}, noise {levels(noise)}"

@@ -10,7 +10,7 @@ from pdd import Array, InputError
 from pdd.cli.common import assignments
 from pdd.files import open_arrays, parse_indices
 from pdd_precoding.api.evaluate import Evaluation, MismatchWarning, doubts, evaluate
-from pdd_precoding.channels.axes import arrange, each_drop
+from pdd_precoding.channels.axes import arrange, each_drop, names_role
 from pdd_precoding.commands import display, options
 from pdd_precoding.files.channels import counted, load_channels
 from pdd_precoding.files.designs import read_designs
@@ -48,8 +48,11 @@ def evaluate_command(
     tool's matrices. It has one design for each drop, or one for all.
     """
     reading, settings = options.split(given)
+    designs: Any
     designs, source = _designs(design, assignments("--matrix", names), design_drops)
     channels = load_channels(channels_file, **reading)
+    if isinstance(designs, dict):
+        designs = _by_drop(designs, names_role(channels.axes, "station"), design_drops, source)
     count = len(channels.drops)
     if len(designs) not in (1, count):
         raise InputError(
@@ -78,8 +81,8 @@ def evaluate_command(
 
 def _designs(
     path: str, names: Mapping[str, str], drops: str | None
-) -> tuple[list[Design] | list[dict[str, Array]], str]:
-    """The designs of a file, and a line on how it was understood."""
+) -> tuple[list[Design] | dict[str, Array], str]:
+    """The designs of a file or its bare matrices, and a line on how it was understood."""
     with open_arrays(path) as contents:
         by_name = {variable.name: variable for variable in contents.variables}
         if "format_version" in by_name and not names:
@@ -89,21 +92,27 @@ def _designs(
         found = bare_matrices(contents, names)
         matrices = {name: read_matrix(name, variable) for name, variable in found.items()}
         source = ", ".join(f"{name} is {variable}" for name, variable in found.items())
-        # Only an analog precoder with a third axis shows beyond doubt that there are drops.
-        stacked = "v_rf" in matrices and matrices["v_rf"].ndim == 3
-        if stacked and len({values.shape[:1] for values in matrices.values()}) > 1:
-            raise InputError(f"for several drops, each matrix needs a leading drop axis: {source}")
-        count = len(matrices["v_rf"]) if stacked else 1
-        chosen = parse_indices("drop", drops, count)
-    bare = [
+    return matrices, f"{path} ({contents.format}): {source}"
+
+
+def _by_drop(
+    matrices: dict[str, Array], by_station: bool, drops: str | None, source: str
+) -> list[dict[str, Array]]:
+    # Only an analog precoder with a further axis shows beyond doubt that there are drops.
+    stacked = "v_rf" in matrices and matrices["v_rf"].ndim == 3 + by_station
+    if stacked and len({values.shape[:1] for values in matrices.values()}) > 1:
+        raise InputError(f"for several drops, each matrix needs a leading drop axis: {source}")
+    count = len(matrices["v_rf"]) if stacked else 1
+    chosen = parse_indices("drop", drops, count)
+    return [
         {name: values[n] if stacked else values for name, values in matrices.items()}
         for n in (range(count) if chosen is None else chosen)
     ]
-    return bare, f"{path} ({contents.format}): {source}"
 
 
 def _report(by_drop: dict[int, Evaluation]) -> dict[str, Any]:
-    results, own = list(by_drop.values()), ("feasible", "violations", "notes", "budget")
+    results = list(by_drop.values())
+    own = "feasible", "violations", "notes", "budget", "station_budget"
     return display.means(results[0].goal, results) | {
         "feasible": all(result.feasible for result in results),
         "drops": [
@@ -115,13 +124,15 @@ def _report(by_drop: dict[int, Evaluation]) -> dict[str, Any]:
 
 def _print(by_drop: dict[int, Evaluation]) -> None:
     results = list(by_drop.values())
-    click.echo(f"Judged at {display.budget_text(results[0].budget, results[0].noise)}\n")
+    click.echo(f"Judged at {display.budget_text(results[0].station_budget, results[0].noise)}\n")
     rows = [
         {
             "drop": drop,
             "sum rate": f"{result.sum_rate:.3f}",
             "user rates": display.rates(result.user_rates),
-            "power spent": f"{result.power / result.budget:.1%}",
+            "power spent": " ".join(
+                f"{share:.1%}" for share in result.station_power / result.station_budget
+            ),
             "design": "feasible" if result.feasible else "INFEASIBLE",
         }
         for drop, result in by_drop.items()

@@ -48,8 +48,22 @@ def _powers(text: str) -> list[float]:
     return _each(watts)(text)
 
 
+def _power(text: str) -> float | list[float]:
+    return _powers(text) if "," in text else watts(text)
+
+
+def _counts(text: str) -> int | list[int]:
+    return _each(int)(text) if "," in text else int(text)
+
+
 def _streams(text: str) -> int | list[int] | str:
-    return text if text == "auto" else _each(int)(text) if "," in text else int(text)
+    return text if text == "auto" else _counts(text)
+
+
+def _serving(text: str) -> int | Array:
+    if text.isdecimal() or not _names_file(text):
+        return int(text)
+    return load_only(text, "a file for --serving must hold one 0/1 matrix (station, user)")
 
 
 def _connection(text: str) -> str | Array:
@@ -91,6 +105,8 @@ def _picture(path: str) -> Path:
 
 PICTURE = Parsed("file", _picture, "a file that can be written")
 STREAMS = Parsed("counts", _streams, "a whole number, one for each user, or 'auto'")
+CHAINS = Parsed("counts", _counts, "a whole number, or one for each station with commas")
+_SERVING = Parsed("count|file", _serving, "a count of stations, or a file with a 0/1 mask")
 _BITS = Parsed("bits", lambda text: text if text == "inf" else int(text), "a whole number, or inf")
 _CONNECTION = Parsed("wiring", _connection, "full, subarray, dynamic, or a file with a 0/1 mask")
 _HANDLER = Parsed("name|values|file", _handler, "a name, values with commas, or a codebook file")
@@ -149,12 +165,22 @@ system_options = _together(
         help="Scale each user of each drop likewise.",
     ),
     click.option("--snr-db", type=float, help="Power over noise, in place of the next two."),
-    click.option("--power", type=Parsed("power", watts, POWER_RULE), help="Watts, or as 30dBm."),
+    click.option(
+        "--power",
+        type=Parsed("powers", _power, _POWERS.rule),
+        help="Watts, or as 30dBm. Of each station: one value, or one each with commas.",
+    ),
     click.option("--noise", type=_POWERS, help="Likewise: one value, or one a user with commas."),
     click.option(
         "--weights",
         type=Parsed("numbers", _each(float), "numbers with commas, such as 1,2,0.5"),
         help="One a user, with commas.",
+    ),
+    click.option(
+        "--serving",
+        type=_SERVING,
+        help="Which stations send to a user: a count of its strongest, or a file with a 0/1 mask "
+        "(station, user).  [default: all]",
     ),
     click.option("--bits", type=_BITS, help="Of each phase shifter; inf is continuous."),
     click.option("--tx-bits", type=_BITS, help="Replaces --bits at the transmitter."),

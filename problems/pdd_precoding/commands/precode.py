@@ -13,14 +13,13 @@ from pdd.cli.common import assignments, progress_bar
 from pdd.files import require_writable
 from pdd.inputs import ORDERS, RULES, whole_number
 from pdd_precoding.api.precode_drops import precode_drops
-from pdd_precoding.channels.axes import arrange
+from pdd_precoding.channels.axes import arrange, names_role
 from pdd_precoding.channels.models import geometric_channel
 from pdd_precoding.commands import display, options, summary
 from pdd_precoding.files.channels import Channels, load_channels
 from pdd_precoding.files.designs import DESIGN_SUFFIXES, load_design, save_design
 from pdd_precoding.model.contract import BLOCKS, EFFORTS
 from pdd_precoding.model.design import Design
-from pdd_precoding.model.settings import Settings
 from pdd_precoding.studies.stages import labelled_stages
 
 _REPLACED_BY = {
@@ -41,7 +40,11 @@ _REPLACED_BY = {
     help="For each user: one count, one a user with commas, or auto to choose within --tx-rf and "
     "--rx-rf.  [default: 1; 2 in the example]",
 )
-@click.option("--tx-rf", type=int, help="Transmit RF chains.  [default: users x streams]")
+@click.option(
+    "--tx-rf",
+    type=options.CHAINS,
+    help="Transmit RF chains: one count, or one a station with commas.  [default: users x streams]",
+)
 @click.option("--rx-rf", type=int, help="Each user's RF chains.  [default: streams]")
 @options.system_options
 @click.option("--method", metavar="NAME", default="pdd", show_default=True, help="See `pdd list`.")
@@ -98,7 +101,8 @@ def precode_command(
     if not as_json:
         click.echo(channels.description)
     users, tx = len(channels.users), arrange(channels, channels.axes).shape[-1]
-    if isinstance(streams, int) and users > tx and settings["method"] != "digital":
+    serves_all = settings["method"] != "digital" and not names_role(channels.axes, "station")
+    if isinstance(streams, int) and users > tx and serves_all:
         raise InputError(
             f"{users} users are more than {tx} transmit antennas can serve: check --axes, or "
             f"choose some with --users (see `pdd inspect`) or --streams auto --tx-rf {tx}"
@@ -130,7 +134,8 @@ def _kept_from(start: Design | list[Design] | None, given: dict[str, Any]) -> di
     """The start's settings as arguments: other hardware would alter the matrices to be kept."""
     if start is None:
         raise InputError("--stages baseband keeps a design's analog matrices: give it as --start")
-    own: Settings = (start[0] if isinstance(start, list) else start).settings
+    each = [one.settings for one in (start if isinstance(start, list) else [start])]
+    own = each[0]
     if own.below_zero:
         warnings.warn(
             "the start's below_zero functions are not in its file: none apply", stacklevel=1
@@ -142,6 +147,10 @@ def _kept_from(start: Design | list[Design] | None, given: dict[str, Any]) -> di
     for side, end in (("tx", own.tx), ("rx", own.rx)):
         handler = end.handler if end.codebook is None else np.array(end.codebook) @ [1, 1j]
         kept |= {f"{side}_rf": end.rf, f"{side}_bits": end.bits, f"{side}_handler": handler}
+    if own.stations:
+        masks = [one.stations.serving for one in each if one.stations]
+        kept |= {"power": own.stations.power, "tx_rf": own.stations.rf}
+        kept["serving"] = masks if len(masks) > 1 else masks[0]
     return {
         name: kept[name] for name in kept if given.keys().isdisjoint(_REPLACED_BY.get(name, ()))
     }

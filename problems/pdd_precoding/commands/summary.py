@@ -7,15 +7,18 @@ from typing import Any
 
 import attrs
 import click
+import numpy as np
 
 from pdd import Status
+from pdd.files import format_indices
 from pdd_blocks.inputs import listed_values
 from pdd_precoding.commands import display
 from pdd_precoding.files.channels import counted
-from pdd_precoding.model.design import Design
+from pdd_precoding.model.design import Design, budgets_of
 from pdd_precoding.model.settings import End, Settings
 
 _MOST_SHOWN_VALUES = 8
+_FULLY_DIGITAL = ("digital", "local-mmse")
 
 
 def report(by_drop: Mapping[int, Design]) -> dict[str, Any]:
@@ -31,6 +34,7 @@ def _details(design: Design) -> dict[str, Any]:
         "status": design.status.value,
         "message": design.message,
         "delays": None if design.delays is None else design.delays.tolist(),
+        "serving": design.settings.stations and design.settings.stations.serving,
         "kkt_residual": design.kkt_residual,
         "single_change_gain": design.single_change_gain,
         "iterations": len(design.history),
@@ -40,11 +44,12 @@ def _details(design: Design) -> dict[str, Any]:
 
 def _print_settings(settings: Settings) -> None:
     """The method and the link on one line, then a line for each further choice."""
-    ends = f"{_hardware(settings.tx)} to {_hardware(settings.rx)}"
+    unequal = settings.stations is not None and len(set(settings.stations.rf)) > 1
+    ends = f"{'at most ' * unequal}{_hardware(settings.tx)} to {_hardware(settings.rx)}"
     click.echo(
         f"Method {settings.method}: {_streams(settings)}, "
-        f"{'no phase shifters' if settings.method == 'digital' else ends}, "
-        f"{display.budget_text(settings.power, settings.noise)}"
+        f"{'no phase shifters' if settings.method in _FULLY_DIGITAL else ends}, "
+        f"{display.budget_text(budgets_of(settings), settings.noise)}"
     )
     limits = list(settings.below_zero)
     if settings.min_rate:
@@ -53,7 +58,7 @@ def _print_settings(settings: Settings) -> None:
         limits.append(f"antenna_power {_span(settings.antenna_power)} W")
     if limits or settings.goal != "sum-rate":
         click.echo(f"Goal {settings.goal}" + f", with {' and '.join(limits)}" * bool(limits))
-    if settings.delays and settings.max_delay and settings.method != "digital":
+    if settings.delays and settings.max_delay and settings.method not in _FULLY_DIGITAL:
         click.echo(
             f"{counted(settings.delays, 'delay line')} for each RF chain, of at most "
             f"{1e9 * settings.max_delay:.4g} ns, at {_span(settings.frequencies or (), 1e-9)} GHz"
@@ -87,6 +92,32 @@ def print_drops(by_drop: Mapping[int, Design]) -> None:
     ]
     display.print_table(rows, text=("user rates", "streams", "status", "short users"))
     click.echo()
+    _print_stations(by_drop)
+
+
+def _print_stations(by_drop: Mapping[int, Design]) -> None:
+    """A row for each station. Those of all drops would bury the results."""
+    drop, design = next(iter(by_drop.items()))
+    if (stations := design.settings.stations) is None:
+        return
+    if len(by_drop) > 1:
+        click.echo(f"The stations in drop {drop}; --drops or --json shows the others:")
+    hybrid = design.settings.method not in _FULLY_DIGITAL
+    rows = [
+        {
+            "station": n,
+            "antennas": stations.antennas[n],
+            "RF chains": stations.rf[n] if hybrid else None,
+            "power spent": f"{spent:.4g} W",
+            "limit": f"{stations.power[n]:.4g} W",
+            "serves users": _users(stations.serving[n]),
+        }
+        for n, spent in enumerate(design.station_power)
+    ]
+    display.print_table(rows, text=("serves users",))
+    if (unserved := ~np.any(stations.serving, 0)).any():
+        click.echo(f"Users whom no station serves: {_users(unserved)}")
+    click.echo()
 
 
 def print_verdicts(by_drop: Mapping[int, Design]) -> None:
@@ -102,6 +133,10 @@ def print_verdicts(by_drop: Mapping[int, Design]) -> None:
 
 def _number(value: float | None, spec: str) -> str | None:
     return None if value is None else format(value, spec)
+
+
+def _users(chosen: Any) -> str:
+    return format_indices(np.flatnonzero(chosen).tolist(), most=None) if any(chosen) else "none"
 
 
 def _words(values: Iterable[int]) -> str:

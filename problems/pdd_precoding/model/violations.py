@@ -6,6 +6,7 @@ import numpy as np
 
 import pdd
 from pdd import Array
+from pdd.files import format_indices
 from pdd_blocks import Entries, Masked, OneHot, OneOf
 from pdd_blocks.inputs import listed_values
 from pdd_precoding.goals.functions import OfLink
@@ -13,26 +14,46 @@ from pdd_precoding.goals.link import Metrics
 from pdd_precoding.goals.objective import SLACK, Objective
 from pdd_precoding.model.design import shortfalls
 from pdd_precoding.model.power import Groups
-from pdd_precoding.model.settings import End, Settings, handler_for
+from pdd_precoding.model.settings import End, Settings, StationSettings, handler_for
+from pdd_precoding.model.system import by_user
 
 _TOLERANCE = 1e-6
 """Wide enough for matrices that were saved in single precision."""
 
 
-def broken_limits(settings: Settings, aim: Objective, at: Metrics, spent: float) -> list[str]:
-    """Of the power budget, `antenna_power`, `min_rate` and `below_zero`."""
+def broken_budgets(spent: Array, budgets: tuple[float, ...]) -> list[str]:
+    """Of each station's power."""
+    return [
+        f"{f'station {station}' if len(budgets) > 1 else 'it'} spends a power of {power:.7g}, "
+        f"above the budget of {budget:.7g}"
+        for station, (power, budget) in enumerate(zip(spent, budgets, strict=True))
+        if power > budget * (1 + _TOLERANCE)
+    ]
+
+
+def broken_serving(x: Array, serving: Array) -> list[str]:
+    """Of who may send to whom. X is (subcarrier, all antennas, all streams)."""
+    each = by_user(x.reshape(len(x), len(serving), -1, x.shape[-1]), serving.shape[1])
+    peaks = abs(each).max((0, 3, 4))
+    return [
+        f"station {station} sends to user{'s' * int(users.sum() > 1)} "
+        f"{format_indices(np.flatnonzero(users).tolist())}, which it does not serve"
+        for station, users in enumerate(~serving & (peaks > _TOLERANCE * peaks.max(1)[:, None]))
+        if users.any()
+    ]
+
+
+def broken_limits(settings: Settings, aim: Objective, at: Metrics) -> list[str]:
+    """Of `antenna_power`, `min_rate` and `below_zero`."""
     broken = []
-    if spent > settings.power * (1 + _TOLERANCE):
-        broken.append(f"it spends a power of {spent:.7g}, above the budget of {settings.power:.7g}")
-    if (
-        settings.antenna_power
-        and (over := (loads := Groups(aim.antenna_limits).loads(at.x)) > 1 + _TOLERANCE).any()
-    ):  # type: ignore[arg-type]
-        limit = settings.antenna_power[worst := int(loads.argmax())]
-        broken.append(
-            f"antenna_power is exceeded at {over.sum()} of {over.size} antennas: "
-            f"antenna {worst} sends {loads[worst] * limit:.7g}, above {limit:.7g}"
-        )
+    if settings.antenna_power and aim.antenna_limits is not None:
+        loads = Groups(aim.antenna_limits).loads(at.x)
+        if (over := loads > 1 + _TOLERANCE).any():
+            limit = settings.antenna_power[worst := int(loads.argmax())]
+            broken.append(
+                f"antenna_power is exceeded at {over.sum()} of {over.size} antennas: "
+                f"antenna {worst} sends {loads[worst] * limit:.7g}, above {limit:.7g}"
+            )
     if missed := shortfalls(at.rates, settings.min_rate):
         broken.append(missed)
     for name, term in aim.functions.items():
@@ -67,7 +88,7 @@ def broken_delays(settings: Settings, seconds: Array | None) -> list[str]:
 
 
 def check_analog(
-    side: str, analog: Array | None, end: End, given: Any
+    side: str, analog: Array | None, end: End, given: Any, stations: StationSettings | None
 ) -> tuple[list[str], list[str]]:
     """The violations and the notes of one end. `given` is the caller's handler."""
     name, who = ("v_rf", "transmitter is") if side == "tx" else ("u_rf", "receivers are")
@@ -80,7 +101,7 @@ def check_analog(
         or bool(listed_values(end.handler))
     )
     chosen = (end.handler if given is None else given) if known else None
-    handler = handler_for(end, analog.shape[-2], side, chosen)
+    handler = handler_for(end, analog.shape[-2], side, chosen, stations)
     if isinstance(handler, OneOf) and handler.axis is not None:
         gaps = abs(handler.project(analog) - analog).max(-2)
         off = gaps > _TOLERANCE * handler.peak
