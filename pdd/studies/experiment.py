@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import Any, ClassVar
 
-from attrs import frozen
+from attrs import field, frozen
 
 from pdd.engine.result import History
 
@@ -35,11 +35,17 @@ class Trial:
 
 @frozen(eq=False)
 class Outcome:
-    """What a run found. Reports show the first metric unless they are asked for another."""
+    """What a run found. Reports show the first metric unless they are asked for another.
+
+    Attributes:
+        scales: the metrics that the history's objective is a multiple of, each with the factor that
+            turns it into that metric. Convergence plots show the first that all runs have.
+    """
 
     metrics: Mapping[str, float]
     status: str = "converged"
     history: History | None = None
+    scales: Mapping[str, float] = field(factory=dict)
 
 
 class Experiment(ABC):

@@ -1,6 +1,6 @@
 """A study's plots: the figures that each kind needs from the file, and its labels."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from pdd.errors import InputError
 from pdd.studies.drawing import Distributions, Entry, Means, Painter, Progress
 from pdd.studies.layout import Layout
-from pdd.studies.progress import mean_curve
+from pdd.studies.progress import mean_curve, tracked_metric
 from pdd.studies.store import Store
 from pdd.studies.study import shown
 from pdd.studies.summary import Summary, ending, measured
@@ -81,12 +81,17 @@ class Plotter:
         painters = {"Cumulative probability": Distributions(samples, logarithmic=is_time)}
         return self._layout(entries).draw(None, self.panels, self._label(metric, against), painters)
 
-    def progress(self, metric: str, x: str, levels: Sequence[Summary]) -> Figure:
-        """The objective or the violation against `x`. `levels` serve points with no history."""
+    def progress(
+        self, metric: str, x: str, summaries: Callable[[str], Sequence[Summary]]
+    ) -> Figure:
+        """The objective or the violation against `x`. A point with no curve is a level at its mean.
+
+        `summaries` gives those of a metric.
+        """
         store, y = self.store, metric
         numbers = range(len(store.points))
-        kept = {frozenset(run.history) for n in numbers for run in store.runs(n) if run.history}
-        if not kept:
+        each = [{tuple(run.history) for run in store.runs(n) if run.history} for n in numbers]
+        if not (kept := set().union(*each)):
             cause = "give a pdd.Result" if store.definition["history"] else "set history = true"
             raise InputError(f"x={x!r} needs the runs' histories, and there are none: {cause}")
         # Earlier releases kept only the outer iterations, without their times.
@@ -97,9 +102,10 @@ class Plotter:
             )
         if y == "objective" and all("step_objective" in columns for columns in kept):
             x, y = f"step_{x}", "step_objective"
-        curves, entries = {}, []
+        tracked = tracked_metric(each) if metric == "objective" else None
+        curves, entries, levels = {}, [], summaries(tracked or metric)
         for number in numbers:
-            curve = mean_curve(partial(store.runs, number), x, y)
+            curve = mean_curve(partial(store.runs, number), x, y, tracked)
             if curve and metric == "violation" and not curve.mean.any():
                 continue
             if curve:
@@ -110,7 +116,7 @@ class Plotter:
         if not curves:
             raise InputError(f"no run's history has any {metric} to draw")
         layout, xlabel = self._layout(entries), _PROGRESS_AXES.get(x)
-        painters = {self._label(metric): Progress(curves, counted=xlabel is not None)}
+        painters = {self._label(tracked or metric): Progress(curves, counted=xlabel is not None)}
         return layout.draw(None, self.panels, xlabel or _LABELS["seconds"], painters)
 
     def _values(self, number: int, metric: str) -> dict[int, tuple[list[float], str]]:

@@ -1,6 +1,6 @@
 """Runs' progress: what a study keeps of it, and its mean over the drops."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from pdd.studies.store import Run
 from pdd.studies.summary import half_width
 
 _MOST_POINTS = 256  # Enough for a printed curve, and about 10 kB a run.
+SCALE = "scale_"
 
 
 class Curve(NamedTuple):
@@ -21,7 +22,7 @@ class Curve(NamedTuple):
     interval: RealArray
 
 
-def kept_history(history: History) -> dict[str, list[float]]:
+def kept_history(history: History, scales: Mapping[str, float]) -> dict[str, list[float]]:
     """The outer iterations whole, and under "step_" a selection of the inner steps."""
     steps = history.steps
     if not len(history) and not len(steps):
@@ -36,17 +37,39 @@ def kept_history(history: History) -> dict[str, list[float]]:
         "step_iteration": steps.iteration[chosen].tolist(),
         "step_seconds": steps.seconds[chosen].round(7).tolist(),
         "step_objective": steps.objective[chosen].tolist(),
+        **{SCALE + metric: [float(factor)] for metric, factor in scales.items()},
     }
 
 
-def mean_curve(runs: Callable[[], Iterable[Run]], x: str, y: str) -> Curve | None:
+def tracked_metric(points: Iterable[Collection[Sequence[str]]]) -> str | None:
+    """The metric that the objectives can be drawn as, from the columns of each point's histories.
+
+    A point may have no scales, but not only in some runs, as when an earlier release began it.
+    """
+    scaled = [
+        columns
+        for point in points
+        if any(SCALE in "".join(one) for one in point)
+        for columns in point
+    ]
+    shared = (name for first in scaled[:1] for name in first if all(name in one for one in scaled))
+    return next((name.removeprefix(SCALE) for name in shared if name.startswith(SCALE)), None)
+
+
+def mean_curve(
+    runs: Callable[[], Iterable[Run]], x: str, y: str, metric: str | None
+) -> Curve | None:
     """Of two columns of the histories, read twice to save memory. Ended runs keep their last value.
 
-    The column "iteration" counts the outer iterations.
+    The column "iteration" counts the outer iterations. With a `metric`, y is scaled to it.
     """
 
     def traces() -> Iterable[tuple[RealArray, RealArray]]:
-        return (_trace(run.history, x, y) for run in runs() if run.history.get(y))
+        for run in runs():
+            scale = run.history.get(SCALE + metric) if metric else [1.0]
+            if scale and (values := run.history.get(y)):
+                at = range(1, len(values) + 1) if x == "iteration" else run.history[x]
+                yield np.array(at, float), np.array(values, float) * scale
 
     spans = np.array([(at[0], at[at > 0].min(initial=np.inf), at[-1]) for at, _ in traces()])
     if not len(spans):
@@ -59,11 +82,6 @@ def mean_curve(runs: Callable[[], Iterable[Run]], x: str, y: str) -> Curve | Non
     grid = np.unique(grid[grid >= first])
     held = np.array([values[np.searchsorted(at, grid, "right") - 1] for at, values in traces()])
     return Curve(grid, held.mean(0), half_width(held) if len(held) > 1 else 0 * grid)
-
-
-def _trace(history: Mapping[str, list[float]], x: str, y: str) -> tuple[RealArray, RealArray]:
-    at = range(1, len(history[y]) + 1) if x == "iteration" else history[x]
-    return np.array(at, float), np.array(history[y], float)
 
 
 def _spread(first: float, last: float) -> RealArray:

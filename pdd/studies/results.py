@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -226,8 +227,7 @@ class Report:
         with opened(self.path) as store:
             plotter = Plotter(store, self._summaries(store, name, against), self._swept_names, keys)
             if x and in_progress:
-                name = metric or "objective"
-                figure = plotter.progress(name, x, self._summaries(store, name))
+                figure = plotter.progress(metric or "objective", x, partial(self._summaries, store))
             elif show == "cdf":
                 figure = plotter.distributions(name, against, self._baselines(store, against))
             else:

@@ -45,7 +45,8 @@ class Run:
             no metrics.
         history: if the study has `history = true`, the "objective", "violation" and "seconds"
             of each outer iteration, and the "step_iteration", "step_seconds" and "step_objective"
-            of up to 256 inner steps.
+            of up to 256 inner steps. A "scale_NAME" holds the one factor that turns those
+            objectives into the metric NAME.
     """
 
     method: str

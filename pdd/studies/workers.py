@@ -69,7 +69,7 @@ class Task:
         except (Exception, SystemExit) as error:
             return self.lost(error)
         history = outcome.history if self.keep_history else None
-        kept = {} if history is None else kept_history(history)
+        kept = {} if history is None else kept_history(history, outcome.scales)
         return self.record(str(outcome.status), seconds=seconds, metrics=metrics, history=kept)
 
 

@@ -11,7 +11,6 @@ from channel_files import cell, save_v73
 from draws import gaussian
 from pdd import InputError
 from pdd.cli.shell import main
-from pdd.studies import sweep
 from pdd_precoding import load_channels
 from pdd_precoding.channels.axes import (
     arrange,
@@ -192,9 +191,3 @@ def test_stations_are_suggested():
     assert np.array_equal(load_channels("h.csv", axes="station,user,tx").h, H[:, :, :1])
     with pytest.raises(InputError, match="contradicts"):
         load_channels("h.csv", axes="user,station,tx")
-
-
-def test_a_study_does_not_join_stations_unasked():
-    np.save("h.npy", H)
-    with pytest.raises(InputError, match="several stations"):
-        sweep({"methods": ["digital"], "channel": {"file": "h.npy", "axes": AXES}}, "s.db", jobs=1)

@@ -12,12 +12,14 @@ from attrs import evolve, frozen
 from pdd import Array, InputError
 from pdd.inputs import unknown_name, whole_number
 from pdd.studies import Trial, keywords, shown
-from pdd_precoding.channels.axes import names_role, with_samples
+from pdd_precoding.channels import axes
 from pdd_precoding.channels.models import MODELS, model_frequencies
+from pdd_precoding.channels.network import network_channel, network_frequencies
 from pdd_precoding.files.channels import load_channels
 
 _READING = keywords(load_channels, but=["path"])
-_DRAWING = {name: keywords(model, but=["seed"]) for name, model in MODELS.items()}
+_MODELS: Mapping[str, Callable[..., Any]] = {**MODELS, "network": network_channel}
+_DRAWING = {name: keywords(model, but=["seed"]) for name, model in _MODELS.items()}
 _UNCERTAIN = {"samples", "angle_error_deg", "phase_error_deg"}
 
 KEYS = ("model", "file", "truths", *_READING, *(key for one in _DRAWING.values() for key in one))
@@ -25,27 +27,16 @@ KEYS = ("model", "file", "truths", *_READING, *(key for one in _DRAWING.values()
 
 @frozen(eq=False, kw_only=True)
 class Drop:
-    """Channels for `precode`. `known` and `truths` are (sample, subcarrier, user, rx, tx).
+    """The channels that `precode` is given, as `known`.
 
     Attributes:
-        truths: None if the design is scored on what it knew.
+        truths: (sample, subcarrier, user, rx, all antennas); None to score on what was known.
         frequencies: a model's own, in hertz.
-        antennas: each user's, if they differ.
     """
 
-    known: Array
-    wideband: bool
+    known: axes.Drop
     truths: Array | None = None
     frequencies: Array | None = None
-    antennas: tuple[int, ...] | None = None
-
-    @property
-    def axes(self) -> str:
-        return "sample," * (len(self.known) > 1) + "subcarrier," * self.wideband + "user,rx,tx"
-
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
-        kept = self.known.shape[:1] * (len(self.known) > 1) + self.known.shape[1:2] * self.wideband
-        return np.array(self.known.reshape(*kept, *self.known.shape[2:]), dtype=dtype, copy=copy)
 
 
 class Drops:
@@ -53,7 +44,7 @@ class Drops:
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
-        self._files: dict[str, list[Drop]] = {}
+        self._files: dict[str, list[axes.Drop]] = {}
 
     def source(self, trial: Trial) -> Callable[[], Drop]:
         """A model's drop is drawn by the worker. A file's travels with the run."""
@@ -63,17 +54,17 @@ class Drops:
         if (drops := self.in_file(trial)) is not None:
             return partial(_held_out, drops[trial.drop], truths)
         name = channel.pop("model", "geometric")
-        if not isinstance(name, str) or name not in MODELS:
-            raise unknown_name("channel model", name, MODELS)
+        if not isinstance(name, str) or name not in _MODELS:
+            raise unknown_name("channel model", name, _MODELS)
         _require_among(channel, _DRAWING[name], f"the model {name!r}")
         if truths and not uncertain:
             raise InputError(
                 f"channel.{truths=} needs angle_error_deg or phase_error_deg: "
                 "how far the truth lies from the estimate"
             )
-        return partial(_drawn, MODELS[name], name, channel, truths, trial.seed)
+        return partial(_drawn, name, channel, truths, trial.seed)
 
-    def in_file(self, trial: Trial) -> list[Drop] | None:
+    def in_file(self, trial: Trial) -> list[axes.Drop] | None:
         """All drops, if they come from a file."""
         channel = trial.section("channel")
         if "file" not in channel:
@@ -89,11 +80,11 @@ class Drops:
         for name, drops in self._files.items():
             digest = hashlib.sha256()
             for drop in drops:
-                digest.update(drop.known.data)
+                digest.update(np.ascontiguousarray(axes.arrange(drop, drop.axes)).data)
             found[f"the digest of the channels ({name})"] = digest.hexdigest()[:16]
         return found
 
-    def _read(self, file: Any, reading: Mapping[str, Any]) -> list[Drop]:
+    def _read(self, file: Any, reading: Mapping[str, Any]) -> list[axes.Drop]:
         if not isinstance(file, str):
             raise InputError(f"file={file!r}: must be a path in quotes")
         _require_among(reading, _READING, "a file")
@@ -108,11 +99,7 @@ class Drops:
         if not path.exists():  # A study written on Windows.
             path = self._folder / file.replace("\\", "/")
         loaded = load_channels(path, **reading)
-        if names_role(loaded.axes, "station"):
-            raise InputError(f"{file} has several stations: a study takes one, so pick station=0")
-        wideband, sizes = names_role(loaded.axes, "subcarrier"), loaded.antennas
-        drops = np.ascontiguousarray(with_samples(loaded.h, loaded.axes))
-        return [Drop(known=h, wideband=wideband, antennas=sizes) for h in drops]
+        return axes.each_drop(loaded, loaded.axes)
 
 
 def _require_among(channel: Mapping[str, Any], valid: list[str], source: str) -> None:
@@ -123,32 +110,34 @@ def _require_among(channel: Mapping[str, Any], valid: list[str], source: str) ->
             )
 
 
-def _held_out(drop: Drop, truths: int) -> Drop:
+def _held_out(drop: axes.Drop, truths: int) -> Drop:
     """The first samples become the truths."""
-    if truths >= len(drop.known):
+    h = axes.with_stations(drop, drop.axes)[0]
+    if truths >= len(h):
         raise InputError(
             f"channel.{truths=}: a drop needs more samples than that, to leave one to design on, "
-            f"and it has {len(drop.known)}; name the file's sample axis in axes"
+            f"and it has {len(h)}; name the file's sample axis in axes"
         )
-    return evolve(drop, known=drop.known[truths:], truths=drop.known[:truths]) if truths else drop
+    kept = [role for role in drop.axes.split(",") if role != "sample" or len(h) > truths + 1]
+    known, names = axes.in_usual_order(h[None, truths:], kept)
+    held = h[:truths].reshape(truths, *h.shape[1:-2], -1) if truths else None
+    return Drop(known=evolve(drop, h=known, axes=names), truths=held)
 
 
-def _drawn(
-    model: Callable[..., Array], name: str, settings: Mapping[str, Any], truths: int, seed: int
-) -> Drop:
+def _drawn(name: str, settings: Mapping[str, Any], truths: int, seed: int) -> Drop:
     """Truths are drawn first, so that they are the same however many samples a design gets."""
     samples = whole_number("samples", settings.get("samples", 0), 0)
 
-    def draw(count: int) -> Array:
-        h = model(**{**settings, "samples": count, "seed": seed})
-        return h if count else h[None]
+    def draw(count: int) -> axes.Drop:
+        """With a sample axis, even for the estimate alone."""
+        drawn = _MODELS[name](**{**settings, "samples": count, "seed": seed})
+        h = np.asarray(drawn) if count else np.asarray(drawn)[None]
+        if isinstance(drawn, axes.Drop):
+            return evolve(drawn, h=h, axes="sample," + drawn.axes.removeprefix("sample,"))
+        return axes.Drop(h, "sample," + "subcarrier," * (h.ndim == 5) + "user,rx,tx")
 
-    h = draw(truths + samples)
+    drop = draw(truths + samples)
     if truths and not samples:
-        h = np.concatenate([h, draw(0)])
-    drop = Drop(
-        known=h if h.ndim == 5 else h[:, None],
-        wideband=h.ndim == 5,
-        frequencies=model_frequencies(name, settings),
-    )
-    return _held_out(drop, truths)
+        drop = evolve(drop, h=np.concatenate([drop.h, draw(0).h]))
+    band = network_frequencies(settings) if name == "network" else model_frequencies(name, settings)
+    return evolve(_held_out(drop, truths), frequencies=band)

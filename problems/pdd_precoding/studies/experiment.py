@@ -13,13 +13,14 @@ from pdd import InputError
 from pdd.inputs import positive_number, unknown_name
 from pdd.studies import Experiment, Outcome, Trial, keywords, shown, solver_choices, solver_keys
 from pdd_precoding.api.precode import precode
+from pdd_precoding.channels.axes import arrange
 from pdd_precoding.model.arguments import stream_settings
 from pdd_precoding.model.budget import judged_elsewhere, warn_if_weak
 from pdd_precoding.model.building import stream_counts
 from pdd_precoding.model.contract import BLOCKS, EFFORTS
 from pdd_precoding.model.design import Design
 from pdd_precoding.studies.drops import KEYS, Drop, Drops
-from pdd_precoding.studies.metrics import metrics_of
+from pdd_precoding.studies.metrics import metrics_of, scales_of
 
 _SEARCH = ("effort", "time_limit", "stages")
 _NOT_SYSTEM = ("h", "axes", "method", "seed", "start", "callback", "blocks", "order", "rule")
@@ -37,6 +38,9 @@ class PrecodingExperiment(Experiment):
         "channel.tx": "Transmit antennas",
         "channel.rx": "Receive antennas",
         "channel.users": "Users",
+        "channel.stations": "Base stations",
+        "system.serving": "Stations that serve a user",
+        "channel.side": "Side of the area (m)",
         "channel.subcarriers": "Subcarriers",
         "system.tx_rf": "Transmit RF chains",
         "system.rx_rf": "Receive RF chains",
@@ -56,6 +60,7 @@ class PrecodingExperiment(Experiment):
         "expected_rate": "Expected sum rate (bit/s/Hz)",
         "goal_value": "Value of the goal",
         "power_spent": "Power spent",
+        "station_power": "Power spent by a station",
         "streams_served": "Streams served",
         "outage": "Outage probability",
     }
@@ -63,6 +68,9 @@ class PrecodingExperiment(Experiment):
         "system.weights": 1,
         "system.connection": 2,
         "system.rx_connection": 2,
+        "system.serving": 2,
+        "channel.stations": 2,
+        "channel.users": 2,
         "system.frequencies": 1,
         "channel.frequencies": 1,
         "channel.shape": 1,
@@ -112,15 +120,17 @@ class PrecodingExperiment(Experiment):
         _require_stages(trial.section("solver").get("stages", "default"))
         probe = {"method": "digital", "effort": "quick", "time_limit": 1e-9, "stages": None}
         drop = self._drops.source(trial)()
-        link = _design(drop, arguments | probe).settings
+        link = (design := _design(drop, arguments | probe)).settings
         if is_hybrid:  # Unlike the probe, it needs an RF chain for each stream.
-            users, rx, tx = drop.known.shape[-3:]
-            stream_settings(arguments.get("streams", 1), users, arguments.get("tx_rf"), None)
+            (users, rx, _), tx = design.u_rf.shape, design.v_rf.shape[-2]
+            stream_settings(
+                arguments.get("streams", 1), users, arguments.get("tx_rf") and link.tx.rf, None
+            )
             stream_counts(evolve(link, method=trial.method), users, rx, tx)
         _require_one_band(drop, link.frequencies)
-        if (drops := self._drops.in_file(trial)) is not None:
-            views: Any = [one.known[0] for one in drops]  # An array would copy the whole file.
-            warn_if_weak(views, link.power, link.noise)
+        # Files and the network model have path loss, which the budget must match.
+        if drops := self._drops.in_file(trial) or [drop.known] * bool(link.stations):
+            warn_if_weak([arrange(one, one.axes)[0] for one in drops], link.power, link.noise)
 
     def drops(self, trial: Trial) -> int | None:
         return None if (drops := self._drops.in_file(trial)) is None else len(drops)
@@ -158,9 +168,10 @@ def _design(drop: Drop, arguments: Mapping[str, Any]) -> Design:
     if not arguments.keys() & {"frequencies", "carrier", "bandwidth"}:
         arguments = {**arguments, "frequencies": drop.frequencies}
     with judged_elsewhere():
-        return precode(drop, axes=drop.axes, **arguments)
+        return precode(drop.known, axes=drop.known.axes, **arguments)
 
 
 def _run(source: Callable[[], Drop], arguments: Mapping[str, Any]) -> Outcome:
     design = _design(drop := source(), arguments)
-    return Outcome(metrics_of(design, drop, arguments), design.status, design.history)
+    metrics = metrics_of(design, drop, arguments)
+    return Outcome(metrics, design.status, design.history, scales_of(design, metrics))
