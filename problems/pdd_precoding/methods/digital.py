@@ -78,7 +78,7 @@ def digital_design(given: System, options: Options, runs: Runs) -> Solution:
     given = evolve(given, tx_rf=given.users * given.streams, **hardware)  # type: ignore[arg-type]
     system, effort = conditioned(given), _EFFORTS[options.effort]
     search = DesignSearch(Cost(system, DIGITAL), runs, view=partial(callback_state, system))
-    earlier = options.start and search.of(evolve(options.start, v_rf=None, u_rf=None))
+    earlier = search.of(evolve(options.start, v_rf=None, u_rf=None)) if options.start else None
     best = (_for_sum_rate if system.is_plain else _for_any_goal)(search, earlier, effort)
     return unamplified(given, solution_of(best, status=runs.cut_short or best.status))
 

@@ -73,7 +73,8 @@ class Power:
         loads = self.stations.loads(x)
         if self.antennas is None:
             return loads
-        return np.maximum(loads, self.antennas.loads(x).reshape(*loads.shape, -1).max(-1))
+        highest = self.antennas.loads(x).reshape(*loads.shape, -1).max(-1)
+        return np.asarray(np.maximum(loads, highest))
 
     def gains(self, x: Array, spent: float | None = None) -> RealArray:
         """The factors on the stations' precoders that take X as far as the limits allow.

@@ -176,7 +176,7 @@ def _errors(seen: Array) -> Array:
     return np.linalg.inv(np.eye(seen.shape[-1]) + herm(seen) @ seen)
 
 
-def _decoupling(errors: Array, unused: Array) -> Array:
+def _decoupling(errors: Array, unused: Any) -> Array:
     """Rotations after which a user's streams do not hear each other. Unused ones stay zero."""
     apart = unused[..., None] * np.diag(2.0 + np.arange(errors.shape[-1]))
     places = np.argsort(np.argsort(unused, axis=-1, kind="stable"), axis=-1)

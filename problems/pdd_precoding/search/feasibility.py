@@ -24,7 +24,10 @@ def refined(
     point = completed(search.cost, point)
     if (sets is None and point.refined_to <= tolerance) or search.runs.cut_short:
         return point
-    shortfall, budget = search.system.aim.shortfall, {"steps": steps, "tolerance": tolerance}
+    shortfall, budget = (
+        search.system.aim.shortfall,
+        dict[str, Any](steps=steps, tolerance=tolerance),
+    )
     first = _guided(search, point, sets) if point.penalty is None else point
     if shortfall(first.rates) and not shortfall((raised := _enough(search, first)).rates):
         first = raised

@@ -60,9 +60,7 @@ _COSTLY_STARTS, _STARTS_FOR_A_CHOICE = 3, 2  # with masks or switches; and more 
 # With samples or a limit on each antenna, each further digit costs as much as all before it.
 _DOWNLINK_TOLERANCE = 1e-4
 # Stations must first settle who sends how much to whom. The last tenths of a percent come slowly.
-_STATIONS = evolve(
-    _COSTLY, sketch_steps=100, hardening=48, steps=200, tolerance=1e-3, least_progress=2e-3
-)
+_STATIONS = evolve(_COSTLY, sketch_steps=100, hardening=48, steps=200, tolerance=1e-3)
 
 _THOROUGH_STARTS, _THOROUGH_REHARDENING = 12, 8  # times those of normal effort
 
@@ -106,7 +104,7 @@ def _quick(normal: Plan, system: System) -> Plan:
     slow = _varies(system) or not system.is_plain
     return Plan(
         starts=1,
-        sketch_steps=10 if slow else 5,
+        sketch_steps=max(normal.sketch_steps // 2, 10) if slow else 5,
         block_iterations=1,
         hardening=20,
         steps=200,

@@ -14,6 +14,7 @@ from pdd_blocks import Masked, herm
 from pdd_precoding.methods.default.job import Job
 from pdd_precoding.methods.default.scheduling import chosen_streams
 from pdd_precoding.model.contract import Options, Solution
+from pdd_precoding.model.power import NO_POWER
 from pdd_precoding.model.system import System, by_user, side_by_side
 from pdd_precoding.networks.kinds import Dynamic
 from pdd_precoding.rates.modes import receive_directions
@@ -23,6 +24,7 @@ from pdd_precoding.search.surrogate import sketch
 # Values of uneven moduli can suit a weaker beam better than the strongest, so only one start in
 # this many follows the strongest.
 _UNBLURRED = 4
+_UNASSIGNED = 0.4  # the amplitude with which a stream counts that has a chain elsewhere
 _RIDGE = 1e-12  # for RF chains that depend on each other, or are not wired
 _FAINTEST_USER = 1e-3  # of the strongest one's amplitude, below which a user counts as idle
 
@@ -43,7 +45,7 @@ def fresh_start(job: Job) -> Candidate:
         precoders = matched.reshape(precoders.shape) * system.columns
     if (lines := system.delay_lines) is None:
         wanted = precoders if system.aim.is_sum_rate else _evened(system, precoders)
-        v_rf = analog = system.tx_network.beams(wanted, rng)
+        v_rf = analog = system.tx_network.beams(wanted * _preferences(system, wanted), rng)
     else:
         delays, phases = lines.matching(_matched(system, u_rf, sent), system.tx_mask)
         v_rf = system.tx_entries.beams(phases)
@@ -69,6 +71,21 @@ def _evened(system: System, precoders: Array) -> Array:
     return np.asarray(
         precoders / np.maximum(norms, _FAINTEST_USER * norms.max() + 1e-290).repeat(system.streams)
     )
+
+
+def _preferences(system: System, precoders: Array) -> Array | float:
+    """Factors that give each stream an RF chain at some station, which none alone would see to."""
+    if not system.stations.axis:
+        return 1.0
+    from scipy.optimize import linear_sum_assignment
+
+    powers = (abs(precoders) ** 2).sum((0, 2))  # (station, stream)
+    chains = np.broadcast_to(system.tx_mask, system.analog_shapes["v_rf"]).any(1).sum(1)
+    owners = np.arange(len(powers)).repeat(chains)
+    rows, streams = linear_sum_assignment(np.log(powers[owners] + NO_POWER), maximize=True)
+    factors = np.full(powers.shape, _UNASSIGNED)
+    factors[owners[rows], streams] = 1
+    return factors[:, None]
 
 
 def _matched(system: System, u_rf: Array, sent: Array) -> Array:
