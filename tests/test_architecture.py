@@ -60,6 +60,33 @@ def test_no_imports_go_in_a_circle():
     assert len(list(graphlib.TopologicalSorter(graph).static_order())) > len(SOURCES) > 100
 
 
+PRECODING_FOLDERS = [
+    *("channels", "networks", "goals", "plots", "model", "rates", "wmmse", "search", "methods"),
+    *("files", "api", "studies", "commands"),
+]
+
+
+def test_each_folder_of_precoding_imports_only_earlier_ones():
+    package = ROOT / "problems/pdd_precoding"
+    assert {path.parent.name for path in package.glob("*/__init__.py")} == {*PRECODING_FOLDERS}
+    for place, folder in enumerate(PRECODING_FOLDERS):
+        used = {
+            module.split(".")[1]
+            for path in (package / folder).rglob("*.py")
+            for module, _ in imported_names(path)
+            if module.startswith("pdd_precoding")
+        }
+        assert used <= {*PRECODING_FOLDERS[: place + 1]}, folder
+
+
+def test_the_search_knows_no_goal_by_name():
+    for folder in ("search", "methods"):
+        for path in (ROOT / "problems/pdd_precoding" / folder).rglob("*.py"):
+            assert not re.search(r"isinstance\([\w.]*goal\b", path.read_text(encoding="utf-8")), (
+                path
+            )
+
+
 @pytest.mark.parametrize("problem", PROBLEMS)
 def test_built_in_problems_import_documented_names_only(problem):
     page = set(re.findall(r"[\w.]*\w", (ROOT / "docs/api.md").read_text(encoding="utf-8")))

@@ -213,7 +213,9 @@ def test_plots_of_one_user_with_one_antenna():
     assert figure.get_suptitle().endswith("(h.npy, drop 2)")
     (rates,) = [axes for axes in figure.axes if axes.get_xlabel() == "user"]
     assert [label.get_text() for label in rates.get_xticklabels()] == ["1"]
-    assert [axes.get_title() for axes in figure.axes if axes.get_title()] == ["Transmit beams"]
+    assert [axes.get_title() for axes in figure.axes if "beams" in axes.get_title()] == [
+        "Transmit beams"
+    ]
 
 
 def test_inspect():

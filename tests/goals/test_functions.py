@@ -41,9 +41,11 @@ def test_a_limit_on_the_rates_equals_min_rate(h):
     floors = np.array([0.0, precode(h, power=10).user_rates[1] + 0.5])
     design = precode(h, power=10, below_zero={"floors": lambda link: floors - link.rates})
     assert (design.user_rates >= floors - 1e-6).all()
-    # From a fresh start, the search for `min_rate` may end at another local optimum.
+    # From fresh starts, the two may end at different local optima.
     built_in = precode(h, power=10, min_rate=floors, start=design, stages=["polish"])
-    assert design.sum_rate == pytest.approx(built_in.sum_rate, rel=1e-4)
+    again = precode(h, power=10, below_zero=lambda link: floors - link.rates, start=built_in)
+    assert again.sum_rate == pytest.approx(built_in.sum_rate, rel=1e-4)
+    assert design.kkt_residual < 1e-3
 
 
 @pytest.mark.parametrize("bits", [None, 2])
@@ -116,3 +118,14 @@ def test_a_plugin_brings_a_goal_with_parameters():
     alone = np.log2(1 + 10 * np.linalg.norm(H[1], 2) ** 2)
     assert design.user_rates[1] == pytest.approx(alone, rel=1e-4)
     assert design.settings.goal == "favour:user=1"
+
+
+def test_a_limit_that_asks_for_a_deep_null_is_met_at_little_cost():
+    h, bystander = channel(12, users=2, rx=2, tx=8), channel(62, users=1, rx=1, tx=8)[0]
+    design = precode(
+        h, power=10, below_zero=lambda link: anp.sum(abs(bystander @ link.x) ** 2) - 1e-4
+    )
+    assert design.status == "converged"
+    assert (abs(bystander @ design.precoder) ** 2).sum() < 2e-4
+    null = np.eye(8) - np.linalg.pinv(bystander) @ bystander
+    assert design.sum_rate > 0.9 * precode(h @ null, power=10, method="digital").sum_rate

@@ -29,25 +29,34 @@ def system_of(h, **asked):
     """What a method would be given."""
     seen = []
 
-    @takes("goals or limits", "samples", "delay lines")
+    @takes("goals or limits", "samples", "delay lines", "stations")
     def spy(system, options):
         seen.append(system)
-        return Solution(v_rf=None, v_bb=np.ones((2, 6, 2)), u_rf=None)
+        return Solution(v_rf=None, v_bb=np.ones(system.baseband_shape(6)), u_rf=None)
 
     name = pdd.register(methods={"precoding.spy": spy})
     try:
-        precode(h, axes="sample,subcarrier,user,rx,tx", method="spy", power=3, **asked)
+        precode(h, axes="station,sample,subcarrier,user,rx,tx", method="spy", power=3, **asked)
     finally:
         pdd.unregister(name)
     return seen[0]
 
 
 @pytest.mark.parametrize("digital", [False, True], ids=["hybrid", "digital"])
-@pytest.mark.parametrize("samples", [1, 2])
-@pytest.mark.parametrize("case", CASES)
-def test_the_lagrangians_gradient(case, samples, digital):
+@pytest.mark.parametrize(
+    ("case", "stations", "samples"),
+    [
+        (case, stations, samples)
+        for case in CASES
+        for stations, samples in [(1, 1), (1, 2), (2, 1)]
+        if stations == 1 or "delays" not in case
+    ],
+)
+def test_the_lagrangians_gradient(case, stations, samples, digital):
     rng = np.random.default_rng(0)
-    system = system_of(gaussian(rng, samples, 2, 2, 3, 6), tx_rf=3, rx_rf=2, **CASES[case])
+    system = system_of(
+        gaussian(rng, stations, samples, 2, 2, 3, 6), tx_rf=3, rx_rf=2, **CASES[case]
+    )
     cost = Cost(system, DIGITAL if digital else HYBRID)
 
     def like(one):

@@ -34,6 +34,6 @@ def test_a_limit_on_the_strongest_antenna_holds_and_nears_antenna_power(h):
         return np.max(np.sum(abs(x) ** 2, axis=1))
 
     design = precode(h, 1, snr_db=10, below_zero=lambda link: strongest(link.x) - 0.1)
-    assert design.status in ("converged", "iteration_limit")  # as the manual warns
+    assert design.status == "converged"
     assert strongest(np.hstack(list(design.v_rf @ design.v_bb))) <= 0.1 + 1e-5
-    assert design.sum_rate >= 0.95 * precode(h, 1, snr_db=10, antenna_power=0.1).sum_rate
+    assert design.sum_rate >= 0.98 * precode(h, 1, snr_db=10, antenna_power=0.1).sum_rate

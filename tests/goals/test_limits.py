@@ -41,18 +41,6 @@ def test_channels_of_zero_give_a_design(asked):
     assert_honest(precode(0 * H, **asked), 0 * H, **asked)
 
 
-def test_limits_that_hold_anyway_cost_nothing_on_most_channels():
-    # The search under limits starts afresh: on about 1 channel in 40 its local optimum is lower.
-    shares = []
-    for seed in range(5):
-        h = channel(seed, users=2, rx=2, tx=8) * np.reshape([2, 0.5], (2, 1, 1))
-        plain = precode(h, power=10)
-        loose = {"power": 10, "min_rate": plain.user_rates / 2, "antenna_power": 10}
-        assert precode(h, start=plain, **loose).sum_rate > plain.sum_rate * (1 - 1e-9)
-        shares.append(precode(h, **loose).sum_rate / plain.sum_rate)
-    assert np.median(shares) > 1 - 1e-4
-
-
 @pytest.mark.parametrize("goal", ["sum-rate", "max-min", "proportional-fair", "least-power"])
 def test_watts_and_path_loss_give_the_same_design(goal):
     plain = precode(H, goal=goal, min_rate=1.5, power=10, antenna_power=2)

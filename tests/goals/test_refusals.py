@@ -69,6 +69,6 @@ def test_other_methods_say_that_they_do_not_apply(method, asked):
         precode(H, method=method, **asked)
 
 
-def test_the_six_blocks_take_no_other_goal():
+def test_the_six_blocks_take_no_codebook():
     with pytest.raises(pdd.NotApplicable, match="six blocks"):
-        precode(H, goal="max-min", blocks="numpy")
+        precode(H, tx_handler="dft", blocks="numpy")

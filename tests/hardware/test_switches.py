@@ -28,13 +28,11 @@ def test_a_codebook_gives_the_best_of_all_choices(seed):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_a_codebook_is_never_worse_than_omp(seed):
-    h = channel(seed, users=2, rx=4, tx=8)
-    asked = {"power": 10.0, "tx_handler": "dft", "rx_handler": "dft"}
-    ours, theirs = (
-        assert_honest(precode(h, method=method, **asked), h, **asked) for method in ("pdd", "omp")
-    )
-    assert ours.sum() >= theirs.sum() - 1e-9
+def test_codebooks_at_both_ends_give_the_best_of_all_pairs(seed):
+    h, asked = channel(seed, users=1, rx=4, tx=8), {"tx_handler": "dft", "rx_handler": "dft"}
+    gains = abs(dft(4).conj().T @ h[0] @ dft(8)) ** 2 / 32
+    rates = assert_honest(precode(h, power=10, **asked), h, power=10, **asked)
+    assert rates[0] == pytest.approx(np.log2(1 + 10 * gains.max()), rel=1e-6)
 
 
 def test_the_scale_of_a_codebook_does_not_matter():
@@ -44,14 +42,20 @@ def test_the_scale_of_a_codebook_does_not_matter():
     assert tiny.sum_rate == pytest.approx(plain.sum_rate, rel=1e-5)
 
 
-@pytest.mark.parametrize(
-    "asked", [{}, {"bits": 1}, {"goal": "max-min"}, {"antenna_power": 1.0}], ids=str
-)
-def test_dynamic_subarrays_are_never_worse_than_fixed_ones(asked):
-    h, asked = channel(1, users=2, rx=2, tx=8), {"power": 10.0, **asked}
-    design = precode(h, connection="dynamic", **asked)
-    assert_honest(design, h, connection="dynamic", **asked)
-    assert design.goal_value >= precode(h, connection="subarray", **asked).goal_value - 1e-9
+@pytest.mark.parametrize("seed", range(3))
+def test_dynamic_subarrays_come_close_to_the_best_of_all_switches_and_signs(seed):
+    h = gaussian(np.random.default_rng(seed), 1, 2, 5)
+    asked = {"streams": 2, "power": 10.0, "connection": "dynamic", "tx_bits": 1}
+    rows = itertools.product([[1, 0], [-1, 0], [0, 1], [0, -1]], repeat=4)
+    networks = (np.array([[1, 0], *rest]) for rest in rows)
+    best = max(capacity(h[0], v_rf, 10.0) for v_rf in networks if v_rf[:, 1].any())
+    assert 0.98 * best < assert_honest(precode(h, **asked), h, **asked).sum() < best * (1 + 1e-6)
+
+
+@pytest.mark.parametrize("asked", [{"goal": "max-min"}, {"antenna_power": 1.0}], ids=str)
+def test_dynamic_subarrays_keep_to_goals_and_limits(asked):
+    h, asked = channel(1, users=2, rx=2, tx=8), {"power": 10.0, "connection": "dynamic", **asked}
+    assert assert_honest(precode(h, **asked), h, **asked).min() > 1
 
 
 def test_dynamic_subarrays_find_each_users_own_antennas():

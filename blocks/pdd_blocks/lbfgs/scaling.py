@@ -190,6 +190,8 @@ class Jacobian:
     """Rows of the constraints' Jacobian, each found once for all points near an anchor."""
 
     _STALE = 1e-2  # the relative move after which they are found again
+    # So few are always found again: near a zero of its own, a gradient turns in the smallest move.
+    _CHEAP = 3
 
     def __init__(self, functions: Functions) -> None:
         self.functions = functions
@@ -204,9 +206,10 @@ class Jacobian:
         None if there are none or more than `most`.
         """
         at = self.functions.at(x)
-        if not 0 < count_rows(chosen, at.outputs) <= most:
+        if not 0 < (count := count_rows(chosen, at.outputs)) <= most:
             return None
-        if not (abs(x - self._anchor) <= self._STALE * (abs(x) + np.median(abs(x)))).all():
+        reach = 0.0 if count <= self._CHEAP else self._STALE * (abs(x) + np.median(abs(x)))
+        if not (abs(x - self._anchor) <= reach).all():
             self._anchor, self._rows = x, {}
         parts = {name: (1, 1j)[: 1 + np.iscomplexobj(at.outputs[name])] for name in chosen}
         wanted: list[Any] = [

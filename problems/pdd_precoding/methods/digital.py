@@ -2,6 +2,7 @@
 
 import heapq
 import itertools
+import math
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
@@ -11,7 +12,7 @@ from attrs import evolve, frozen
 from pdd import Array, Runs
 from pdd_blocks import Continuous
 from pdd_blocks.compiled import dense
-from pdd_precoding.methods.digital_starts import Neighbours, spliced, water_filled
+from pdd_precoding.methods.digital_starts import Neighbours, spliced, water_filled, wmmse
 from pdd_precoding.methods.finishing import callback_state
 from pdd_precoding.methods.limits import within_limits
 from pdd_precoding.model.contract import Options, Solution, takes
@@ -37,6 +38,8 @@ class _Effort:
         uncontested: how many may fail where no users compete for beams.
         redraws: how many random ones a crowded design must outlast.
         steps, tolerance: the most quasi-Newton steps, and the share of the rate that may be left.
+        streams: the most in all for which this holds. Beyond, a step costs their cube, and the
+            many optima lie close together, so the counts shrink.
     """
 
     starts: tuple[int, ...]
@@ -45,19 +48,40 @@ class _Effort:
     redraws: int
     steps: int
     tolerance: float
+    streams: int = 12
+
+    def for_system(self, system: System) -> "_Effort":
+        share = min(self.streams / system.sent.sum(), 1) ** 3
+        return evolve(
+            self,
+            starts=tuple(
+                min(math.ceil(_SPARED * share * count) + 1, count) for count in self.starts
+            ),
+            trials=math.ceil(share * self.trials),
+            redraws=int(share * self.redraws),
+        )
 
 
+_SPARED = 2  # Starts gain more than trials do, so they shrink later.
+_RANKED = 8  # neighbours for each trial
 _EFFORTS = {
     "quick": _Effort(starts=(2,), trials=4, uncontested=1, redraws=0, steps=400, tolerance=1e-7),
     "normal": _Effort(
         starts=(5,), trials=200, uncontested=2, redraws=16, steps=2000, tolerance=1e-9
     ),
     "thorough": _Effort(
-        starts=(5, 19), trials=600, uncontested=24, redraws=100, steps=5000, tolerance=1e-11
+        starts=(5, 19),
+        trials=600,
+        uncontested=24,
+        redraws=100,
+        steps=5000,
+        tolerance=1e-11,
+        streams=24,
     ),
 }
 # Enough to tell whether a neighbour leads higher.
 _TRIAL_STEPS, _TRIAL_TOLERANCE = 100, 1e-6
+_WMMSE_ITERATIONS = 100  # by when it has chosen its streams
 _SKETCH_STEPS, _RANKING_TOLERANCE = 10, 1e-5
 _FURTHER_ROUNDS, _LEAST_PROGRESS = 2, 1e-4
 _COARSER = 1e3  # In the downlink, each further digit costs as much as all before it.
@@ -76,7 +100,7 @@ def digital_design(given: System, options: Options, runs: Runs) -> Solution:
     """The same, for the limits as they are."""
     hardware = {"tx_handler": Continuous(), "rx_handler": Continuous(), "delay_lines": None}
     given = evolve(given, tx_rf=given.users * given.streams, **hardware)  # type: ignore[arg-type]
-    system, effort = conditioned(given), _EFFORTS[options.effort]
+    system, effort = conditioned(given), _EFFORTS[options.effort].for_system(given)
     search = DesignSearch(Cost(system, DIGITAL), runs, view=partial(callback_state, system))
     earlier = search.of(evolve(options.start, v_rf=None, u_rf=None)) if options.start else None
     best = (_for_sum_rate if system.is_plain else _for_any_goal)(search, earlier, effort)
@@ -107,6 +131,10 @@ def _for_sum_rate(search: DesignSearch, earlier: Candidate | None, effort: _Effo
         (scattered(system.h, system.streams, runs.rng) for _ in range(sum(effort.starts))),
     )
     peaks = [earlier] if earlier else []
+    if system.sent.sum() > effort.streams:  # Few trials might not find the optimum that WMMSE does.
+        x = wmmse(system, modes, _WMMSE_ITERATIONS, search.runs.deadline)
+        first = search.of(Solution(v_rf=None, v_bb=x, u_rf=None))
+        peaks.append(search.refine(first, steps=effort.steps, tolerance=effort.tolerance))
     for count in effort.starts:
         for start in itertools.islice(starts, count):
             if not (peaks and runs.cut_short):
@@ -155,5 +183,7 @@ def _worth_trying(
     near = Neighbours(search.system, *modes, best.values["baseband"], -best.objective)
     changed = itertools.takewhile(lambda _: not search.runs.cut_short, near.changed())
     count = effort.trials if near.contested else effort.uncontested
-    yield from heapq.nlargest(count, changed, partial(_rate, search))
+    yield from heapq.nlargest(
+        count, itertools.islice(changed, _RANKED * effort.trials), partial(_rate, search)
+    )
     yield from near.redrawn(search.runs.rng, effort.redraws)

@@ -4,6 +4,7 @@ Its local optima differ mostly in which streams are sent, and no small step chan
 with no power has no gradient, so one that a start leaves out stays out.
 """
 
+import time
 from collections.abc import Iterator
 
 import numpy as np
@@ -32,6 +33,22 @@ _ROUNDING = 1e-6
 def water_filled(system: System, modes: Array, gains: Array) -> ComplexArray:
     """Best if streams did not interfere, and so exactly best for one user."""
     return np.asarray(modes * np.sqrt(_shares(system, gains))[..., None, :])
+
+
+def wmmse(system: System, modes: Array, iterations: int, deadline: float) -> Array:
+    """The downlink precoder X after plain WMMSE, from equal powers on these modes."""
+    beams, weights = side_by_side(herm(system.h) @ modes), system.weights[:, None, None]
+    x = beams * system.columns / np.linalg.norm(beams, axis=1, keepdims=True).clip(SILENT)
+    for _ in range(iterations):
+        if not (x := x * system.power.gains(x, 1.0)).any() or time.perf_counter() > deadline:
+            break
+        own = own_streams(heard := system.heard(x))
+        u = np.linalg.solve(np.eye(system.rx) + heard @ herm(heard), own)
+        w = weights * np.linalg.inv(np.eye(system.streams) - herm(u) @ own)
+        reach, weighted = (side_by_side(herm(system.h) @ one) for one in (u, u @ w))
+        noise = np.vdot(u, u @ w).real / system.budget * np.eye(x.shape[2])
+        x = np.linalg.solve(herm(weighted) @ reach + noise, herm(weighted)).conj().mT
+    return x
 
 
 def spliced(system: System, c: Array, other: Array) -> ComplexArray:

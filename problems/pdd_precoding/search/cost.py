@@ -1,7 +1,7 @@
 """A goal and its limits as one smooth function with constraints, and as the judge of a design."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,8 @@ from pdd_precoding.rates.uplink import Uplink, WeightedUplink
 from pdd_precoding.rates.uplink_kernel import PHASE_NOISE
 from pdd_precoding.search.variables import Analog, Values
 
-_LEAST_LOG_POWER = -200.0
+LEAST_LOG_POWER = -200.0
+_MOST_LOWERING, _LOWERING_PRECISION = -10.0, 1e-4  # in the logarithm of the power
 # Phase noise understates the precoder, which is safe only where more rate is always better. A
 # caller's goal gets this much: it keeps V_RF's columns apart, and moves limits within their margin.
 _ROUNDING_NOISE = 1e-15
@@ -61,7 +62,7 @@ class Cost:
         if not system.spends_all:
             self.like["log_power"], self.sets["log_power"] = (
                 self._full_power,
-                Box(_LEAST_LOG_POWER, 0),
+                Box(LEAST_LOG_POWER, 0),
             )
         if self.goal.has_level:
             self.like["level"] = np.zeros(())
@@ -135,5 +136,24 @@ class Cost:
         (v, u), log_power = self.analog.matrices(values), self.log_power(values)
         at, sent = self._exact.sent(v, u, v_bb, log_power)
         if self.system.power.constraints and (loads := self.system.power.loads(at.x)).max() > 1:
-            return self._exact.sent(v, u, v_bb, log_power - np.log(np.maximum(loads, 1)) - 1e-14)
+            log_power = log_power - np.log(np.maximum(loads, 1)) - 1e-14
+            at, sent = self._exact.sent(v, u, v_bb, log_power)
+
+        def holds(change: float) -> bool:
+            return not self.system.aim.violation(
+                self._exact.sent(v, u, v_bb, log_power + change)[0]
+            )
+
+        # Less power also keeps most of a caller's limits on X.
+        if self.system.aim.functions and not holds(0.0) and holds(_MOST_LOWERING):
+            change = bisected(holds, _MOST_LOWERING, 0.0, _LOWERING_PRECISION)
+            return self._exact.sent(v, u, v_bb, log_power + change)
         return at, sent
+
+
+def bisected(holds: Callable[[float], bool], good: float, bad: float, precision: float) -> float:
+    """The number nearest to `bad`, from `good`, that still `holds`."""
+    while abs(good - bad) > precision:
+        middle = (good + bad) / 2
+        good, bad = (middle, bad) if holds(middle) else (good, middle)
+    return good

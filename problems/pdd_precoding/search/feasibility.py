@@ -8,26 +8,22 @@ from attrs import evolve
 
 from pdd import Penalty, Status
 from pdd_precoding.search.candidate import Candidate, completed
+from pdd_precoding.search.cost import LEAST_LOG_POWER, bisected
 from pdd_precoding.search.search import DesignSearch
 from pdd_precoding.search.surrogate import guide, with_multipliers
 
 _GUIDING_STEPS, _GUIDING_TOLERANCE = 60, 3e-4
 # Of a floor: what a refinement still makes up, and what is too much for it to start from.
 _NEARLY_MET, _FAR_OFF = 1e-3, 0.5
-_POWER_RANGE, _POWER_PRECISION = 100.0, 0.1  # in its logarithm
+_POWER_PRECISION = 0.1  # in its logarithm
 
 
-def refined(
-    search: DesignSearch, point: Candidate, sets: Any = None, *, steps: int, tolerance: float
-) -> Candidate:
+def refined(search: DesignSearch, point: Candidate, sets: Any = None, **budget: Any) -> Candidate:
     """As `search.refine`, from any start. `sets` replace those of the analog variables."""
-    point = completed(search.cost, point)
+    point, tolerance = completed(search.cost, point), budget["tolerance"]
     if (sets is None and point.refined_to <= tolerance) or search.runs.cut_short:
         return point
-    shortfall, budget = (
-        search.system.aim.shortfall,
-        dict[str, Any](steps=steps, tolerance=tolerance),
-    )
+    shortfall = search.system.aim.shortfall
     first = _guided(search, point, sets) if point.penalty is None else point
     if shortfall(first.rates) and not shortfall((raised := _enough(search, first)).rates):
         first = raised
@@ -41,7 +37,7 @@ def refined(
     if short > _NEARLY_MET and not shortfall(point.rates):
         first, short = point, 0.0
     if short > _NEARLY_MET:
-        made = evolve(first, status=Status.INFEASIBLE, refined_to=math.inf if sets else 0.0)
+        made = evolve(first, status=Status.INFEASIBLE, refined_to=math.inf if sets else tolerance)
     else:
         made = search.refine(with_multipliers(search.cost, first), _within(search, sets), **budget)
     if not point.beats(made):
@@ -97,11 +93,9 @@ def _enough(search: DesignSearch, point: Candidate) -> Candidate:
     def at(change: float) -> Candidate:
         return search.point(point.values | {"log_power": np.asarray(now + change)})
 
-    low, high = (0.0, -now.max()) if shortfall(point.rates) else (-_POWER_RANGE, 0.0)
-    while high - low > _POWER_PRECISION:
-        middle = (low + high) / 2
-        low, high = (middle, high) if shortfall(at(middle).rates) else (low, middle)
-    return evolve(at(high), histories=point.histories, penalty=point.penalty)
+    ends = (-float(now.max()), 0.0) if shortfall(point.rates) else (0.0, LEAST_LOG_POWER / 2)
+    change = bisected(lambda change: not shortfall(at(change).rates), *ends, _POWER_PRECISION)
+    return evolve(at(change), histories=point.histories, penalty=point.penalty)
 
 
 def _guided(search: DesignSearch, point: Candidate, sets: Any) -> Candidate:

@@ -14,7 +14,7 @@ from pdd_precoding.rates.uplink import Uplink
 from pdd_precoding.search.candidate import Candidate, candidate_at
 from pdd_precoding.search.cost import Cost
 
-_FOLLOWING_STEPS, _FOLLOWING_TOLERANCE = 40, 1e-5
+_TRIAL_TOLERANCE = 1e-5
 
 
 @frozen
@@ -71,15 +71,12 @@ class EstimatedMoves:
         several, constrained = len(moves) > 1 + bool(self.patience), bool(self.cost.constraints)
         if several and search.estimate(point, moves) >= search.estimate(point, []):
             return point
-        moved = evolve(search.point(search.changed(point, moves)), penalty=point.penalty)
-        if self.patience or (constrained and isinstance(self.cost.link, Uplink)):
-            tolerance = max(point.refined_to, _FOLLOWING_TOLERANCE)
-            moved = search.refine(moved, steps=_FOLLOWING_STEPS, tolerance=tolerance)
-            # Under constraints, further steps alone gain a little, whatever the move.
-            bar = point.objective - self.least_gain * abs(point.objective)
-            if constrained and not moved.beats(evolve(point, objective=bar)):
-                return point
-        return moved
+        if not (self.patience or (constrained and isinstance(self.cost.link, Uplink))):
+            return evolve(search.point(search.changed(point, moves)), penalty=point.penalty)
+        # The other variables follow. Further steps alone gain a little, whatever the move.
+        height = point.objective - self.least_gain * abs(point.objective)
+        bar = evolve(point, objective=height, refined_to=max(point.refined_to, _TRIAL_TOLERANCE))
+        return moved if (moved := Search.trial(search, bar, moves)).beats(bar) else point
 
 
 def moves_for(cost: Cost, least_gain: float) -> ExactMoves | EstimatedMoves:

@@ -71,7 +71,12 @@ class DesignSearch(Search[Candidate]):
         return {name: length for name, length in lengths.items() if name in values}
 
     def violation(self, tolerance: float) -> float:
-        return math.sqrt(tolerance)  # A refinement ends with a step onto its constraints.
+        """A refinement ends with a step onto its constraints, which a caller's may not allow."""
+        return (
+            max(tolerance / 100, self.feasible)
+            if self.system.aim.functions
+            else math.sqrt(tolerance)
+        )
 
     def shown(self, values: Values) -> Any:
         return self.view(self.point(values).solution)
