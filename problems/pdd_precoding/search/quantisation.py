@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from attrs import evolve
 
-from pdd import Status
 from pdd_blocks import Subspace
 from pdd_precoding.rates.downlink import Downlink
 from pdd_precoding.search.candidate import Candidate, completed
-from pdd_precoding.search.feasibility import nearest, refined
+from pdd_precoding.search.feasibility import refined
 from pdd_precoding.search.search import DesignSearch
+from pdd_precoding.search.surrogate import rate_weights, surrogate
 from pdd_precoding.search.variables import Values
 
 _RELAXED_TOLERANCE = 1e-3
@@ -38,10 +38,12 @@ def hardened(
             design = refined(
                 search, design, relaxed, steps=relaxed_steps, tolerance=_RELAXED_TOLERANCE
             )
-        if design.status is Status.INFEASIBLE and aim.floors is not None:
-            other = nearest(search)
-            near = hardened(other, other.of(design.solution), 0, iterations)
-            return evolve(search.of(near.solution, design), penalty=None)
+        if not isinstance(search.cost.link, Downlink):
+            # Near here, the goal is the sum rate with its multipliers as weights, which is quicker.
+            spent, weights = design.solution.spent, rate_weights(search.cost, design)
+            simpler = search.on(evolve(surrogate(search.system, spent), weights=weights))
+            made = hardened(simpler, simpler.of(design.solution), 0, iterations).solution
+            return search.of(evolve(made, spent=spent), design)
         values = design.values
     free = evolve(design, values=_free_copies(search, values))
     if not isinstance(search.cost.link, Downlink):

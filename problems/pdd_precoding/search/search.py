@@ -20,7 +20,6 @@ from pdd_precoding.search.moves import moves_for
 from pdd_precoding.search.variables import Values
 
 _LONG_POWER_STEP = 2.0  # in the logarithm, which is a step of 1 in that of the amplitude
-_HARDENING_STEPS = 2  # and as many again under constraints
 
 
 class DesignSearch(Search[Candidate]):
@@ -42,7 +41,6 @@ class DesignSearch(Search[Candidate]):
         self.cost, self.system, self.view = cost, cost.system, view
         self._moves = moves_for(cost, least_gain)
         self.shortlist, self.patience = self._moves.shortlist, self._moves.patience
-        self.hardening_steps = _HARDENING_STEPS * (1 + bool(cost.constraints))
 
     def on(self, system: System, ends: Sequence[str] | None = None) -> DesignSearch:
         """A search for another goal that serves this one. The callback does not see it."""

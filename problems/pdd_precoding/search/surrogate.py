@@ -40,6 +40,17 @@ def initial_weights(system: System, spent: float) -> Array:
     return np.asarray(weights / weights.mean()) if weights.any() else system.counted_weights
 
 
+def rate_weights(cost: Cost, point: Candidate) -> Array:
+    """The slope of the Lagrangian in each user's rate, with a mean of 1."""
+    at, duals = cost.metrics(point.values)[0], point.penalty.duals if point.penalty else {}
+    parts = [term(at)[1](duals[name]) for name, term in cost.constraints.items() if name in duals]
+    slopes = [part.get("rates", 0.0) for part in (cost.goal.cost(cost.weights, at)[1](1.0), *parts)]
+    weights = np.maximum(-sum(slopes, np.zeros(cost.system.users)), 0)
+    if not weights.any() or (cost.constraints and not duals):
+        return initial_weights(cost.system, point.solution.spent)
+    return np.asarray(weights / weights.mean())
+
+
 def surrogate(system: System, spent: float) -> System:
     """The system whose weighted sum rate, at full power, stands in for this one's goal."""
     if system.aim.is_sum_rate and system.samples is None:

@@ -55,7 +55,9 @@ _SWITCHES = Plan(starts=20, relaxed_steps=15, hardening=30, rehardening=300)
 _FEW_UNEVEN = Plan(starts=20, relaxed_steps=10, hardening=20, ranking_passes=4)
 _FEW_ENTRIES = 64
 # Beyond the plain sum rate, steps and moves cost several times as much.
-_COSTLY = Plan(starts=1, relaxed_steps=40, hardening=50, least_gain=3e-4, further_rounds=8)
+_COSTLY = Plan(
+    starts=1, relaxed_steps=40, hardening=60, tolerance=2e-5, least_gain=3e-4, further_rounds=8
+)
 _COSTLY_STARTS, _STARTS_FOR_A_CHOICE = 3, 2  # with masks or switches; and more to choose streams
 # With samples or a limit on each antenna, each further digit costs as much as all before it.
 _DOWNLINK_TOLERANCE = 1e-4
