@@ -12,6 +12,7 @@ from pdd.engine.loop import Result, generator, solve
 from pdd.engine.policies import Progress
 from pdd.engine.problem import Problem, S
 from pdd.engine.result import Status
+from pdd.engine.steps import Steps
 
 
 class Runs:
@@ -24,7 +25,8 @@ class Runs:
         callback: Callable[[Progress], object] | None = None,
     ) -> None:
         self.rng = generator(seed)
-        self.deadline = time.perf_counter() + seconds
+        self._began = time.perf_counter()
+        self.deadline = self._began + seconds
         self._callback = callback
         self._iterations = 0
         self._stopped = False
@@ -39,7 +41,10 @@ class Runs:
     def solve(
         self, problem: Problem[S], shown: Callable[[S], Any] = lambda state: state, **how: Any
     ) -> Result[S]:
-        """As `pdd.solve`. The callback sees `shown(state)`, and iterations counted across runs."""
+        """As `pdd.solve`. The callback sees `shown(state)`, and iterations counted across runs.
+
+        The times in the history's `steps` count from when these runs began.
+        """
         stop, own = problem.stop, problem.stop.callback
         if self.deadline < math.inf:
             stop = evolve(stop, seconds=max(self.deadline - time.perf_counter(), 0.0))
@@ -52,6 +57,9 @@ class Runs:
                 return self._stopped or bool(own and own(progress))
 
             stop = evolve(stop, callback=told)
+        waited = time.perf_counter() - self._began
         result = solve(problem, seed=self.rng, stop=None if stop is problem.stop else stop, **how)
         self._iterations += result.iterations
-        return result
+        steps = result.history.steps
+        steps = Steps(steps.iteration, steps.seconds + waited, steps.objective)
+        return evolve(result, history=evolve(result.history, steps=steps))

@@ -34,7 +34,8 @@ class Steps:
         iterations, seconds, count, clock = list[Array](), list[Array](), 0, 0.0
         for part in parts:
             iterations.append(part.iteration + (count + 1 - part.iteration[0] if iterations else 0))
-            seconds.append(part.seconds + clock)
+            on_one_clock = part.iteration[0] == 0 and part.seconds[0] >= clock
+            seconds.append(part.seconds + (0.0 if on_one_clock else clock))
             count, clock = iterations[-1][-1], seconds[-1][-1]
         columns = iterations, seconds, [part.objective for part in parts]
         whole = [np.concatenate(column) for column in columns]

@@ -1,5 +1,7 @@
 """Progress from the start through the inner steps."""
 
+import time
+
 import autograd.numpy as anp
 import numpy as np
 import pytest
@@ -74,3 +76,14 @@ def test_joined_histories_count_on_and_stay_bounded():
     assert len(steps) == MOST_KEPT
     assert steps.iteration[-1] == 3 * 1500 + 2
     assert steps.seconds[-1] == pytest.approx(3 * part.seconds[-1])
+
+
+def test_runs_on_one_clock_count_the_time_between_them():
+    runs, parts = pdd.Runs(), []
+    for _ in range(2):
+        time.sleep(0.02)
+        parts.append(runs.solve(counting_down(iterations=1, sweeps=2)).history)
+    seconds = pdd.History.joined(parts).steps.seconds
+    assert seconds[0] >= 0.02
+    assert seconds[3] - seconds[2] >= 0.02
+    assert seconds[-1] == parts[1].steps.seconds[-1]

@@ -8,26 +8,29 @@ import numpy as np
 from pdd_precoding import clustered_channel, precode
 
 BAND = {"carrier": 100e9, "bandwidth": 10e9}
-USUAL = {"samples": 1, "subcarriers": 1, "tx": 32}
+USUAL = {"samples": 1, "subcarriers": 1, "tx": 32, "stations": 1}
 CASES = [
     ("samples", "samples", {"samples": 8}, {}),
     ("delay lines", "subcarriers", {"subcarriers": 8}, {"delays": 4, **BAND}),
     ("delay lines", "tx", {"subcarriers": 8}, {"delays": 4, **BAND}),
     ("dynamic subarrays", "tx", {}, {"connection": "dynamic"}),
     ("DFT codebook", "tx", {"tx": 1024}, {"tx_handler": "dft"}),
+    ("stations, 2 chains each", "stations", {"stations": 4}, {"tx_rf": 2}),
 ]
 
 
-def channels(samples, **sizes):
+def channels(samples, stations, **sizes):
     """Each sample has its own pointing error for each user."""
-    h = clustered_channel(users=2, rx=2, clusters=2, rays=2, delay_spread=1e-9, **BAND, **sizes)
+    paths = {"clusters": 2, "rays": 2, "delay_spread": 1e-9, **BAND}
+    each = [clustered_channel(users=2, rx=2, seed=n, **paths, **sizes) for n in range(stations)]
+    h = np.array(each)[:, None]
     errors = np.random.default_rng(0).normal(0, 1 / sizes["tx"], (samples, 1, 2, 1, 1))
     return h * np.exp(1j * errors * np.arange(sizes["tx"]))
 
 
 def cost(sizes, asked):
     """CPU seconds, and the peak of the allocations in megabytes."""
-    h, asked = channels(**sizes), {"axes": "sample,subcarrier,user,rx,tx", **asked}
+    h, asked = channels(**sizes), {"axes": "station,sample,subcarrier,user,rx,tx", **asked}
     precode(h, time_limit=0.01, **asked)  # Compiling is not part of the cost.
     began = time.process_time()
     precode(h, **asked)

@@ -18,6 +18,7 @@ from pdd_blocks.discrete.hardening import hardening
 from pdd_blocks.discrete.moves import Move, improved
 from pdd_blocks.discrete.neighbours import Neighbours
 from pdd_blocks.discrete.point import P, Point
+from pdd_blocks.lbfgs.circles import HISTORY_SIZE
 from pdd_blocks.lbfgs.functions import Functions, GivenFunctions, Linearized
 from pdd_blocks.lbfgs.lagrangian import Lagrangian
 from pdd_blocks.lbfgs.refinement import refinement
@@ -34,7 +35,8 @@ class Search(Generic[P]):
 
     A subclass that knows better can override `point`, `sensitivity`, `norms`, `pieces`, `moves`
     and `trial`. It may set `shortlist`, the number of moves that are ranked, and `patience`, the
-    number that are tried although they promise no gain.
+    number that are tried although they promise no gain. A slow function gains from a longer
+    `history_size` for L-BFGS.
 
     Without constraints, a function that takes microseconds can avoid the unpacking of its variables
     by a method `on_vector(x)`. That takes them end to end as one real vector, in which a complex
@@ -61,7 +63,7 @@ class Search(Generic[P]):
     """
 
     feasible = 1e-7
-    shortlist, patience = 256, 48
+    shortlist, patience, history_size = 256, 48, HISTORY_SIZE
 
     def __init__(
         self,
@@ -283,7 +285,7 @@ class Search(Generic[P]):
         sensitivity = self.sensitivity(values)
         return Scaling.measured(
             self._jacobian, sets, x, sensitivity, known, self.norms(values, sensitivity)
-        )
+        )._replace(history_size=self.history_size)
 
     def _within(self, point: P, sets: Sets) -> P:
         return self._moved(point, projected(point.values, sets))

@@ -75,12 +75,9 @@ class Evaluation(ABC):
 
 
 class Functions(ABC):
-    """`names` has the constraints; with `joint`, each row of a Jacobian costs a whole gradient.
+    """`names` has the constraints; with `joint`, each row of a Jacobian costs a whole gradient."""
 
-    A `quick` function takes no longer than the rest of a step.
-    """
-
-    joint = quick = False
+    joint = False
 
     def __init__(
         self, space: Space, equal: Collection[str], below_zero: Collection[str], sets: Sets
@@ -132,7 +129,6 @@ class GivenFunctions(Functions):
         self.joint = None in self._constraints.values()
         alone = not (self._constraints or self._terms)
         self._on_vector = getattr(objective, "on_vector", None) if alone else None
-        self.quick = self._on_vector is not None
         self._last: _Given | None = None
 
     def at(self, x: RealArray, penalty: Penalty | None = None) -> _Given:

@@ -25,7 +25,7 @@ _STIFFNESS = 10.0  # of the first penalty, relative to the function
 _FEW_ENTRIES, _TIGHTER = 20, 5
 _TIGHTER_WITH_KINKS = 4  # since one entry of a constraint then stands for several pieces
 _MOST_ROWS = 40
-_LONGER_HISTORY = 3  # times, unless the function is quick
+_LONGER_HISTORY = 3  # times, under constraints
 _NEWTON_STEPS, _MOST_CUTS = 8, 100
 _SAME_PIECE = 0.999  # the cosine between two tangents, of which the later one is kept
 _NEARLY = 1e-2  # of the first violation
@@ -49,6 +49,7 @@ class Scaling(NamedTuple):
     penalty: Penalty
     change: float
     jacobian: Any = None
+    history_size: int = HISTORY_SIZE
 
     @classmethod
     def measured(
@@ -112,7 +113,7 @@ class Scaling(NamedTuple):
                 manifold, self.change, lagrangian, earlier, 0.0 if extra is None else extra
             )
         rows = None if x is None or not self.functions.names else self._known_rows(lagrangian, x)
-        size = HISTORY_SIZE * (1 if self.functions.quick else _LONGER_HISTORY)
+        size = max(self.history_size, HISTORY_SIZE * _LONGER_HISTORY * bool(self.penalty.duals))
         return CirclesDescent(
             manifold if extra is None else manifold.rescaled(extra),
             earlier or History(manifold.dimension, int(max(min(size, steps), 1))),

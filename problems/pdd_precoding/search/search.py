@@ -19,6 +19,7 @@ from pdd_precoding.search.cost import Cost
 from pdd_precoding.search.moves import moves_for
 from pdd_precoding.search.variables import Values
 
+_LONGER_HISTORY = 3  # times, where a gradient takes far longer than the rest of a step
 _LONG_POWER_STEP = 2.0  # in the logarithm, which is a step of 1 in that of the amplitude
 
 
@@ -41,6 +42,7 @@ class DesignSearch(Search[Candidate]):
         self.cost, self.system, self.view = cost, cost.system, view
         self._moves = moves_for(cost, least_gain)
         self.shortlist, self.patience = self._moves.shortlist, self._moves.patience
+        self.history_size *= 1 if cost.on_vector else _LONGER_HISTORY
 
     def on(self, system: System, ends: Sequence[str] | None = None) -> DesignSearch:
         """A search for another goal that serves this one. The callback does not see it."""

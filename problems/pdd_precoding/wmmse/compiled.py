@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pdd import Array, Block
+from pdd import Array, Block, Penalty
 from pdd_blocks.compiled import dense, for_kernels
 from pdd_precoding.model.system import System
 from pdd_precoding.wmmse import blocks, kernels
@@ -89,16 +89,13 @@ def v_bb(system: System, memory: Memory | None = None) -> Block[State]:
 def x(system: System, memory: Memory | None = None) -> Block[State]:
     stations, groups = system.power.stations, system.power.levels[-1]
     limits = stations.limits.ravel(), groups.limits.ravel(), system.columns[:, 0].copy()
-    return lambda state, penalty: kernels.precoder(
-        system.h,
-        state.u_rf,
-        state.u_bb,
-        state.w,
-        system.weights,
-        state.v_rf,
-        state.v_bb,
-        state.x,
-        penalty.rho,
-        penalty.duals["precoder"],
-        limits,
-    )
+
+    def block(state: State, penalty: Penalty) -> Array:
+        given = system.h, state.u_rf, state.u_bb, state.w, system.weights, state.v_rf, state.v_bb
+        if len(limits[1]) == 1:
+            return kernels.precoder(*given, penalty.rho, penalty.duals["precoder"])
+        return kernels.grouped_precoder(
+            limits, state.x, *given, penalty.rho, penalty.duals["precoder"]
+        )
+
+    return block

@@ -110,21 +110,11 @@ def weighted_mse(
     return total
 
 
-@lenient_kernel
-def precoder(
-    h: ComplexArray,
-    u_rf: ComplexArray,
-    u_bb: ComplexArray,
-    w: ComplexArray,
-    weights: RealArray,
-    v_rf: ComplexArray,
-    v_bb: ComplexArray,
-    x: ComplexArray,
-    rho: float,
-    dual: ComplexArray,
-    limits: tuple[RealArray, RealArray, Array],
-) -> ComplexArray:
-    """`limits` are those of the stations and of the smallest groups, and each station's columns."""
+@routine
+def _precoder_terms(
+    h: ComplexArray, u_rf: ComplexArray, u_bb: ComplexArray, w: ComplexArray, weights: RealArray
+) -> tuple[ComplexArray, ComplexArray, float]:
+    """F and p of `fitting.power_limited`, and a guess of the budget's multiplier."""
     subcarriers, users, streams, _ = w.shape
     total, tx = users * streams, h.shape[3]
     factor = np.empty((subcarriers, tx, total), np.complex128)
@@ -144,28 +134,53 @@ def precoder(
                 for j in range(streams):
                     roots[s, k * streams + i, k * streams + j] = root[j, i].conjugate()
         small.assign_adjoint(factor_h, factor[s])
-    out = _hybrid(v_rf, v_bb, x)
-    small.combine(0.5 / rho, out, -0.5, dual, out)
-    # At a stationary point the budget's multiplier is the weighted noise over the budget.
-    rest, guess = out.reshape(factor.shape), noise / subcarriers
-    if limits[1].size == 1:
-        fitting.power_limited(factor, 0.5 / rho, roots, rest, float(subcarriers), guess)
-    else:
-        _group_by_group(factor, 0.5 / rho, roots, rest, x.reshape(factor.shape), limits, guess)
-    return out
+    # At a stationary point the multiplier is the weighted noise over the budget.
+    return factor, roots, noise / subcarriers
 
 
-@routine
-def _group_by_group(
-    factor: ComplexArray,
-    shift: float,
-    missing: ComplexArray,
-    rest: ComplexArray,
-    x: ComplexArray,
+@lenient_kernel
+def precoder(
+    h: ComplexArray,
+    u_rf: ComplexArray,
+    u_bb: ComplexArray,
+    w: ComplexArray,
+    weights: RealArray,
+    v_rf: ComplexArray,
+    v_bb: ComplexArray,
+    rho: float,
+    dual: ComplexArray,
+) -> ComplexArray:
+    (factor, roots, guess), x = (
+        _precoder_terms(h, u_rf, u_bb, w, weights),
+        _hybrid(v_rf, v_bb, dual),
+    )
+    small.combine(0.5 / rho, x, -0.5, dual, x)
+    fitting.power_limited(factor, 0.5 / rho, roots, x, float(len(h)), guess)
+    return x
+
+
+@lenient_kernel
+def grouped_precoder(
     limits: tuple[RealArray, RealArray, Array],
-    guess: float,
-) -> None:
-    """`fitting.power_limited` for each group of antennas in turn. `rest` gets the answer."""
+    start: ComplexArray,
+    h: ComplexArray,
+    u_rf: ComplexArray,
+    u_bb: ComplexArray,
+    w: ComplexArray,
+    weights: RealArray,
+    v_rf: ComplexArray,
+    v_bb: ComplexArray,
+    rho: float,
+    dual: ComplexArray,
+) -> ComplexArray:
+    """The same for each group of antennas in turn, with the others at `start`.
+
+    `limits` are those of the stations and of the smallest groups, and each station's columns.
+    """
+    factor, missing, guess = _precoder_terms(h, u_rf, u_bb, w, weights)
+    out, shift = _hybrid(v_rf, v_bb, dual), 0.5 / rho
+    small.combine(shift, out, -0.5, dual, out)
+    x, rest = start.reshape(factor.shape), out.reshape(factor.shape)
     (stations, groups, columns), (subcarriers, tx, total) = limits, x.shape
     size, unspent = tx // len(groups), stations * subcarriers
     own = np.empty((subcarriers, size, total), np.complex128)
@@ -196,6 +211,7 @@ def _group_by_group(
             small.assign(part[s], rest[s, first:last])
             small.scale(part[s], -1.0)
             small.add_inner(own[s], part[s], missing[s])
+    return out
 
 
 @routine
