@@ -139,4 +139,4 @@ class Plotter:
 
     def _label(self, key: str, against: str | None = None) -> str:
         label = self.store.labels.get(key) or _LABELS.get(key) or self.names.get(key, key)
-        return label if against is None else f"{label} minus {against}"
+        return label if against is None else f"{label}\nminus {against}"

@@ -67,6 +67,7 @@ def test_a_swapped_block_works_under_any_goal(asked):
     assert set(calls) == {(1, 3, 3)}
     ours = row(precode(H, effort="quick", **asked), "blocks")
     assert row(design, "blocks").sum_rate == pytest.approx(ours.sum_rate, rel=1e-6)
+    assert ours.sum_rate > row(design, "start").sum_rate
 
 
 @pytest.mark.parametrize("method", ["pdd", "pdd-paper"])

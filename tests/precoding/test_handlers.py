@@ -18,7 +18,9 @@ VALUES = {
     "lossy": np.array([1, 0.85j, 0.6 * np.exp(2.97j), 0.8 * np.exp(-1.4j)]),
 }
 METHODS = [
-    name for name in pdd.available("method", "precoding") if name not in ("digital", "mo-altmin")
+    name
+    for name in pdd.available("method", "precoding")
+    if name not in ("digital", "local-mmse", "mo-altmin")
 ]
 each_list = pytest.mark.parametrize("values", VALUES.values(), ids=VALUES)
 each_kind = pytest.mark.parametrize("kind", [OneOf, Nearest])

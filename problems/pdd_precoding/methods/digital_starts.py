@@ -48,7 +48,7 @@ def wmmse(system: System, modes: Array, iterations: int, deadline: float) -> Arr
         reach, weighted = (side_by_side(herm(system.h) @ one) for one in (u, u @ w))
         noise = np.vdot(u, u @ w).real / system.budget * np.eye(x.shape[2])
         x = np.linalg.solve(herm(weighted) @ reach + noise, herm(weighted)).conj().mT
-    return x
+    return np.asarray(x)
 
 
 def spliced(system: System, c: Array, other: Array) -> ComplexArray:

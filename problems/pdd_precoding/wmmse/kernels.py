@@ -181,7 +181,7 @@ def grouped_precoder(
     out, shift = _hybrid(v_rf, v_bb, dual), 0.5 / rho
     small.combine(shift, out, -0.5, dual, out)
     x, rest = start.reshape(factor.shape), out.reshape(factor.shape)
-    (stations, groups, columns), (subcarriers, tx, total) = limits, x.shape
+    (stations, groups, columns), (subcarriers, tx, total) = limits, factor.shape
     size, unspent = tx // len(groups), stations * subcarriers
     own = np.empty((subcarriers, size, total), np.complex128)
     part = np.empty(own.shape, np.complex128)

@@ -32,7 +32,7 @@ def blocks_apply(job: Job, design: Candidate) -> bool:
 
 
 def run_blocks(job: Job, design: Candidate) -> Candidate:
-    """They raise the weighted sum rate that stands in for the goal, which judges each iterate."""
+    """They raise the weighted sum rate that stands in for the goal."""
     options, search, found, states = job.options, job.search, design.solution, list[State]()
     spent = 1.0 if job.system.aim.goal.spends_all else found.spent
     system = _for_the_blocks(job.system, found, spent)
@@ -64,7 +64,10 @@ def run_blocks(job: Job, design: Candidate) -> Candidate:
     points = [design, *(scored(search.cost, solution(state)) for state in states)]
     costs = np.array([point.objective for point in points])
     history = evolve(history, objective=costs[1:], steps=evolve(history.steps, objective=costs))
-    return evolve(design.or_better(*points[1:]), histories=(*design.histories, history))
+    best = design.or_better(*points[1:])
+    if not (design.histories or options.start):  # A fresh start has nothing to lose.
+        best = max(points, key=lambda point: point.rates @ system.weights)
+    return evolve(best, histories=(*design.histories, history))
 
 
 def _for_the_blocks(system: System, design: Solution, spent: float) -> System:
