@@ -183,25 +183,25 @@ def evaluate(
     x = x.reshape(len(x), count * tx, -1)
     with np.errstate(over="ignore", invalid="ignore"):
         station_power = Groups(np.ones(count)).powers(x)
-    if not (spent := float(station_power.sum())) < 1e100 * budget:
+    if not (watts := float(station_power.sum())) < 1e100 * budget:
         raise InputError("the design's power overflows: check the units of v_bb")
     goal, notes = _known_goal(own, goal, below_zero)
     # Floors are checked apart, and a design is scored for least power even without any.
     floored = evolve(settings, min_rate=(1.0,) * users)
     aim = objective_of(floored, goal or "sum-rate", below_zero, (tones, *x.shape[1:]), wideband)
     if goal is not None and aim.spends_all and not own.below_zero and count == 1:
-        if snr_db is not None and made is None and spent > 0:
-            settings = evolve(settings, power=spent, noise=(spent / budget,) * users)
-            settings = evolve(settings, stations=stations and evolve(stations, power=(spent,)))
+        if snr_db is not None and made is None and watts > 0:
+            settings = evolve(settings, power=watts, noise=(watts / budget,) * users)
+            settings = evolve(settings, stations=stations and evolve(stations, power=(watts,)))
             notes += [
                 "The design records no budget, so the SNR refers to the power that it spends."
             ]
-        if spent < 0.99 * settings.power:
-            notes += [f"It spends only {100 * spent / settings.power:.3g}% of the power budget."]
+        if watts < 0.99 * settings.power:
+            notes += [f"It spends only {100 * watts / settings.power:.3g}% of the power budget."]
     x = np.broadcast_to(x / np.sqrt(settings.power), (tones, *x.shape[1:]))
     joint = links.reshape(*links.shape[:-2], -1)
     rates, conjugate_rates = (_rates(one, settings, x, u_rf) for one in (joint, joint.conj()))
-    at = Metrics(rates, x, math.log(max(spent / settings.power, 1e-300)))
+    at = Metrics(rates, x, math.log(max(watts / settings.power, 1e-300)))
     served = streams_in(by_user(v_bb.reshape(len(v_bb), -1, v_bb.shape[-1]), users))
     mask = np.array(stations.serving if stations else [[1] * users], bool)
     broken = violations.broken_budgets(station_power, budgets_of(settings))
@@ -222,7 +222,7 @@ def evaluate(
         user_rates=rates,
         violations=tuple(broken),
         notes=tuple(notes),
-        power=spent,
+        power=watts,
         budget=settings.power,
         noise=settings.noise,
         weights=settings.weights,

@@ -179,10 +179,10 @@ def near_field_channel(
         from_tx = detours(leaving, distances[1])[..., 1:].mT
         h = np.empty((tones, *direct.shape), complex)
         for tone, (offset, stretch) in enumerate(band.tones()):
-            turn = -1j * np.pi * stretch  # for each spacing travelled
+            exponent = -1j * np.pi * stretch  # for each spacing travelled
             gains = drawn.gains[..., 1:] * np.exp(-2j * np.pi * offset * delays)
-            h[tone] = drawn.gains[..., :1] * np.exp(turn * direct)
-            h[tone] += (gains * np.exp(turn * to_rx)) @ np.exp(turn * from_tx)
+            h[tone] = drawn.gains[..., :1] * np.exp(exponent * direct)
+            h[tone] += (gains * np.exp(exponent * to_rx)) @ np.exp(exponent * from_tx)
         return h
 
     return uncertainty.channels(rng, estimate, channel)

@@ -108,11 +108,11 @@ def _print_stations(by_drop: Mapping[int, Design]) -> None:
             "station": n,
             "antennas": stations.antennas[n],
             "RF chains": stations.rf[n] if hybrid else None,
-            "power spent": f"{spent:.4g} W",
+            "power spent": f"{watts:.4g} W",
             "limit": f"{stations.power[n]:.4g} W",
             "serves users": _users(stations.serving[n]),
         }
-        for n, spent in enumerate(design.station_power)
+        for n, watts in enumerate(design.station_power)
     ]
     display.print_table(rows, text=("serves users",))
     if (unserved := ~np.any(stations.serving, 0)).any():

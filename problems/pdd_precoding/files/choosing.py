@@ -118,8 +118,8 @@ def _only_fit(options: list[Variable], contents: ArrayFile, request: Request) ->
         best += [fit for fit in fits if fit.variable.is_complex]
     if len(best) > 1:
         names = {fit.variable.name for fit in best}
-        rivals = format_variables([option for option in options if option.name in names])
-        raise InputError(f"several variables fit {wanted}; choose with --variable: {rivals}")
+        choices = format_variables([option for option in options if option.name in names])
+        raise InputError(f"several variables fit {wanted}; choose with --variable: {choices}")
     saved = best[0].as_saved
     if layout is not None and (reason := objection(layout, saved, contents)):
         raise InputError(f"{saved.label} has shape {saved.shape}, but {reason}")

@@ -72,10 +72,10 @@ class Goal(ABC):
         level = (1 + links.noise.min() * links.streams.sum()) / (weights @ links.streams)
         return np.asarray(np.maximum(weights * level, links.water_levels(least)))
 
-    def initial_multipliers(self, weights: Array, initial: Array, price: float) -> dict[str, Array]:
+    def initial_multipliers(self, weights: Array, initial: Array, slope: float) -> dict[str, Array]:
         """On each user's rate, by constraint, at about their final size.
 
-        `price` is the power that a unit more of the sum rate with the `initial` weights costs.
+        `slope` is the power that a unit more of the sum rate with the `initial` weights costs.
         """
         return {}
 
@@ -125,7 +125,7 @@ class MaxMin(Goal):
         within = [levels for levels in each if links.power(levels) <= 1]
         return np.asarray(within[-1] if within else links.water_levels(weights))
 
-    def initial_multipliers(self, weights: Array, initial: Array, price: float) -> dict[str, Array]:
+    def initial_multipliers(self, weights: Array, initial: Array, slope: float) -> dict[str, Array]:
         return {"fairness": initial / (initial @ weights or 1.0)}
 
 
@@ -145,8 +145,8 @@ class LeastPower(Goal):
             return links.water_levels(floors)
         return super().initial_weights(weights, floors, links)
 
-    def initial_multipliers(self, weights: Array, initial: Array, price: float) -> dict[str, Array]:
-        return {"min_rate": price * initial}
+    def initial_multipliers(self, weights: Array, initial: Array, slope: float) -> dict[str, Array]:
+        return {"min_rate": slope * initial}
 
 
 @frozen(eq=False)

@@ -13,10 +13,8 @@ from pdd_precoding.goals.link import Link
 
 def energy_efficiency(circuit: float = 1.0, efficiency: float = 0.3) -> Callable[[Link], Any]:
     """The sum rate for each watt drawn: by amplifiers of this efficiency, and by the `circuit`."""
-    circuit, efficiency = (
-        positive_number("circuit", circuit),
-        positive_number("efficiency", efficiency),
-    )
+    circuit = positive_number("circuit", circuit)
+    efficiency = positive_number("efficiency", efficiency)
     if efficiency > 1:
         raise InputError(f"efficiency={efficiency:g}: must be at most 1, as in 0.3 for 30%")
     return lambda link: anp.sum(link.rates) / (link.power / efficiency + circuit)

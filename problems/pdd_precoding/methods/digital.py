@@ -15,7 +15,7 @@ from pdd_blocks.compiled import dense
 from pdd_precoding.methods.digital_starts import Neighbours, spliced, water_filled, wmmse
 from pdd_precoding.methods.finishing import callback_state
 from pdd_precoding.methods.limits import within_limits
-from pdd_precoding.model.contract import Options, Solution, takes
+from pdd_precoding.model.contract import Options, Solution, engine_runs, takes
 from pdd_precoding.model.system import EXTRAS, System
 from pdd_precoding.rates.downlink import Downlink
 from pdd_precoding.rates.modes import receive_directions, scattered, strongest_modes
@@ -93,7 +93,7 @@ def digital(system: System, options: Options) -> Solution:
 
     WMMSE's own alternation has the same fixed points, but crawls to them at high SNR.
     """
-    return within_limits(digital_design, system, options, options.runs())
+    return within_limits(digital_design, system, options, engine_runs(options))
 
 
 def digital_design(given: System, options: Options, runs: Runs) -> Solution:

@@ -79,9 +79,9 @@ def _typical(samples: Array) -> Array:
     parts = samples.reshape(*samples.shape[:3], -1).view(float)
     strongest = np.einsum("nski,nski->nsk", parts, parts).argmax(0)
     reference = samples[strongest, *np.indices(strongest.shape)]
-    turns = np.sign(np.einsum("skrt,nskrt->nsk", reference.conj(), samples)).conj()
+    phases = np.sign(np.einsum("skrt,nskrt->nsk", reference.conj(), samples)).conj()
     return np.asarray(
-        np.einsum("nsk,nskrt->skrt", np.where(turns == 0, 1, turns), samples, order="C")
+        np.einsum("nsk,nskrt->skrt", np.where(phases == 0, 1, phases), samples, order="C")
         / len(samples)
     )
 

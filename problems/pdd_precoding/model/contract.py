@@ -64,9 +64,10 @@ class Options:
         """Whether the caller has named a block solver, an order or a rule."""
         return bool(self.blocks or self.order or self.rule)
 
-    def runs(self) -> Runs:
-        """The random stream, the clock and the callback for all of a design's engine runs."""
-        return Runs(self.seed, self.time_limit, self.callback)
+
+def engine_runs(options: Options) -> Runs:
+    """The random stream, the clock and the callback for all of a design's engine runs."""
+    return Runs(options.seed, options.time_limit, options.callback)
 
 
 def takes(*extras: str) -> Callable[[M], M]:

@@ -177,10 +177,8 @@ class Design:
         return figure
 
     def _repr_html_(self) -> str:
-        goal, each = (
-            self.settings.goal,
-            np.array2string(self.station_power, precision=3, threshold=16),
-        )
+        goal = self.settings.goal
+        each = np.array2string(self.station_power, precision=3, threshold=16)
         rows = {
             "method": self.settings.method,
             "status": self.status.value,

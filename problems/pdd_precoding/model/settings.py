@@ -149,10 +149,8 @@ def handler_for(
     if end.codebook is not None:
         given = np.array(end.codebook) @ [1, 1j]
     handler = inputs.handler(f"{side}_handler", given, end.bits, shape)
-    each, owners = (
-        _unequal_wiring(end, antennas, side, stations),
-        "stations" if stations else "users",
-    )
+    each = _unequal_wiring(end, antennas, side, stations)
+    owners = "stations" if stations else "users"
     if isinstance(handler, OneOf) and handler.axis is not None:
         if end.connection != "full" or each is not None:
             raise NotApplicable(

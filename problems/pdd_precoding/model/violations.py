@@ -21,12 +21,12 @@ _TOLERANCE = 1e-6
 """Wide enough for matrices that were saved in single precision."""
 
 
-def broken_budgets(spent: Array, budgets: tuple[float, ...]) -> list[str]:
+def broken_budgets(watts: Array, budgets: tuple[float, ...]) -> list[str]:
     """Of each station's power."""
     return [
         f"{f'station {station}' if len(budgets) > 1 else 'it'} spends a power of {power:.7g}, "
         f"above the budget of {budget:.7g}"
-        for station, (power, budget) in enumerate(zip(spent, budgets, strict=True))
+        for station, (power, budget) in enumerate(zip(watts, budgets, strict=True))
         if power > budget * (1 + _TOLERANCE)
     ]
 

@@ -21,7 +21,7 @@ Rows = Sequence[Sequence[float]]
 class Network(NamedTuple):
     """Each station's power, a mask (station, user), and any positions as (x, y) in metres."""
 
-    spent: RealArray
+    watts: RealArray
     limits: Sequence[float]
     serving: Rows
     positions: Rows | None
@@ -63,7 +63,7 @@ def draw_serving(panel: Axes, network: Network, users: Sequence[int]) -> None:
 def draw_power(panel: Axes, network: Network) -> None:
     """What each station spends, inside the outline of its limit."""
     stations = range(len(network.limits))
-    panel.bar(stations, network.spent, color="0.65", label="spent")
+    panel.bar(stations, network.watts, color="0.65", label="spent")
     panel.bar(stations, network.limits, fill=False, linewidth=0.8, label="limit")
     number_along(panel.xaxis, stations)
     panel.set(xlabel="station", ylabel="power (W)", ylim=(0, 1.25 * max(network.limits)))

@@ -85,10 +85,8 @@ def rates_and_slopes(
     reach = np.empty((count, users, chains, tx), np.complex128) if u.size else h
     by_seen = np.empty((count, users, chains, total), np.complex128)
     by_noise = np.empty((users, chains, chains), np.complex128)
-    seen, work = (
-        np.empty(by_seen.shape, np.complex128),
-        np.empty((2, chains, chains), np.complex128),
-    )
+    seen = np.empty(by_seen.shape, np.complex128)
+    work = np.empty((2, chains, chains), np.complex128)
     with_all, with_others = small.empty(chains, chains), small.empty(chains, chains)
     small.clear(seen)
     small.clear(by_seen)

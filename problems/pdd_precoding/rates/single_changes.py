@@ -34,10 +34,8 @@ def best_changes(
 
 
 def _best(now: Array, others: Array, gains: Array) -> tuple[RealArray, ComplexArray]:
-    values, gains = (
-        np.concatenate([[now], others]),
-        np.concatenate([np.zeros((1, *now.shape)), gains]),
-    )
+    values = np.concatenate([[now], others])
+    gains = np.concatenate([np.zeros((1, *now.shape)), gains])
     return gains.max(0).ravel(), np.take_along_axis(values, gains.argmax(0)[None], 0).ravel()
 
 

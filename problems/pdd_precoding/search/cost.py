@@ -60,10 +60,8 @@ class Cost:
         self.like = {"baseband": np.ones(shape, complex), **self.analog.like}
         self.sets = dict(self.analog.sets)
         if not system.spends_all:
-            self.like["log_power"], self.sets["log_power"] = (
-                self._full_power,
-                Box(LEAST_LOG_POWER, 0),
-            )
+            self.like["log_power"] = self._full_power
+            self.sets["log_power"] = Box(LEAST_LOG_POWER, 0)
         if self.goal.has_level:
             self.like["level"] = np.zeros(())
         self.free = np.array(True)

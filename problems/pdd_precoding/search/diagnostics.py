@@ -34,10 +34,8 @@ def diagnosed(system: System, solution: Solution, rates: Array) -> tuple[float, 
     The solution has these `rates`, and its V_BB is at the scale that it is sent with.
     """
     if system.aim.shortfall(rates):
-        system, solution = (
-            evolve(system, aim=system.aim.nearest),
-            evolve(solution, multipliers=None),
-        )
+        system = evolve(system, aim=system.aim.nearest)
+        solution = evolve(solution, multipliers=None)
     ends = [name for name in HYBRID if getattr(solution, name) is not None]
     audible = system if amplification(system) == 1 else conditioned(system)
     cost = Cost(audible, ends, Downlink(audible))

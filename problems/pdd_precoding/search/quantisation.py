@@ -14,9 +14,9 @@ from pdd_precoding.search.surrogate import rate_weights, surrogate
 from pdd_precoding.search.variables import Values
 
 _RELAXED_TOLERANCE = 1e-3
-# A turn of rounding takes so many steps to this tolerance, and counts as so many iterations.
-_TURN_STEPS, _TURN_TOLERANCE, _TURN_ITERATIONS = 16, 3e-3, 4
-# The share still free is this power of the share of turns left. V_RF can make up for U_RF.
+# A pass of rounding takes so many steps to this tolerance, and counts as so many iterations.
+_PASS_STEPS, _PASS_TOLERANCE, _PASS_ITERATIONS = 16, 3e-3, 4
+# The share still free is this power of the share of passes left. V_RF can make up for U_RF.
 _PACES = {"v_rf": 2.5, "u_rf": 4.0}
 _DELAY_A_RANK = 0.1  # as a distance from an allowed value, for each chain that is stronger
 
@@ -48,7 +48,7 @@ def hardened(
     free = evolve(design, values=_free_copies(search, values))
     if not isinstance(search.cost.link, Downlink):
         return search.harden(free, iterations, sets=search.sets | spans)
-    return _rounded_in_turns(search, free, relaxed, max(iterations // _TURN_ITERATIONS, 1))
+    return _rounded_gradually(search, free, relaxed, max(iterations // _PASS_ITERATIONS, 1))
 
 
 def _free_copies(search: DesignSearch, values: Values) -> Values:
@@ -61,8 +61,8 @@ def _free_copies(search: DesignSearch, values: Values) -> Values:
     return values | copies
 
 
-def _rounded_in_turns(
-    search: DesignSearch, point: Candidate, relaxed: dict[str, Any], turns: int
+def _rounded_gradually(
+    search: DesignSearch, point: Candidate, relaxed: dict[str, Any], passes: int
 ) -> Candidate:
     """Round some entries at a time, so that those still free can make up for it.
 
@@ -75,7 +75,7 @@ def _rounded_in_turns(
     later = {"v_rf": _DELAY_A_RANK * ranks[..., None, :], "u_rf": np.zeros(())}
     wired = {name: values[name] != 0 for name in ends}
     free = dict(wired)
-    for left in np.linspace(1, 0, turns + 1)[1:]:
+    for left in np.linspace(1, 0, passes + 1)[1:]:
         values, sets = dict(point.values), search.sets | relaxed
         for name, end in ends.items():
             allowed = end.where.project(values[name])
@@ -87,5 +87,5 @@ def _rounded_in_turns(
         if left:
             # Its own result counts, even if the rounded point has the higher goal before it.
             bar = evolve(point, violation=np.inf)
-            point = search.refine(bar, sets, steps=_TURN_STEPS, tolerance=_TURN_TOLERANCE)
+            point = search.refine(bar, sets, steps=_PASS_STEPS, tolerance=_PASS_TOLERANCE)
     return point

@@ -25,7 +25,8 @@ _LEAST_WEIGHT = 1e-6  # so that every user's beam is found
 _POWER_GUESSES = 3  # since the best shape of a design depends on its power
 # The logarithms of the power that are tried: roughly, and then around the best.
 _ROUGH_POWERS, _FINE_POWERS = np.arange(0.0, -100.0, -6.0), np.arange(-4.5, 5, 1.5)
-_SHORTFALL_PRICE = 4.0  # in the logarithm of the power, for that of a missed floor
+_SHORTFALL_PENALTY = 4.0  # in the logarithm of the power, for that of a missed floor
+_VIOLATION_PENALTY = 1e3  # more than the logarithms above span
 
 
 def initial_weights(system: System, spent: float) -> Array:
@@ -93,10 +94,10 @@ def _best_power(cost: Cost, design: Solution) -> float:
         point = scored(cost, evolve(design, spent=math.exp(log_power)))
         short = np.log(np.maximum(floors / np.maximum(point.rates, 1e-200), 1)).sum()
         if not aim.goal.lowers_power:
-            return float(-point.objective - _SHORTFALL_PRICE * short)
+            return float(-point.objective - _SHORTFALL_PENALTY * short)
         if point.violation and aim.floors is None:
-            return log_power - 1e3  # Below any power that keeps the limits; if none does, the most.
-        return float(-log_power - _SHORTFALL_PRICE * short)
+            return log_power - _VIOLATION_PENALTY  # If no power keeps the limits, the most wins.
+        return float(-log_power - _SHORTFALL_PENALTY * short)
 
     if aim.goal.spends_all:
         return math.exp(most)
@@ -110,8 +111,8 @@ def with_multipliers(cost: Cost, point: Candidate) -> Candidate:
         return point
     at, vjp = cost.metrics(point.values)
     weights = initial_weights(cost.system, spent := math.exp(at.log_power))
-    price = spent / (vjp({"rates": weights})[3].sum() or 1.0)
-    known = cost.system.aim.duals(cost.goal.initial_multipliers(cost.weights, weights, price))
+    slope = spent / (vjp({"rates": weights})[3].sum() or 1.0)
+    known = cost.system.aim.duals(cost.goal.initial_multipliers(cost.weights, weights, slope))
     duals = {name: np.zeros(np.shape(term(at)[0])) for name, term in cost.constraints.items()}
     return evolve(
         point, penalty=Penalty(1.0, {name: known.get(name, duals[name]) for name in duals})

@@ -23,13 +23,10 @@ class Analog:
     """The variables `v_rf`, `u_rf` and `delays`, in units in which a step of 1 is a long one."""
 
     def __init__(self, system: System, ends: Collection[str]) -> None:
-        networks, shapes = (
-            {"v_rf": system.tx_network, "u_rf": system.rx_network},
-            system.analog_shapes,
-        )
+        networks = {"v_rf": system.tx_network, "u_rf": system.rx_network}
         self.networks = {name: networks[name] for name in ends}
         self.sets: dict[str, Any] = {name: end.where for name, end in self.networks.items()}
-        self.like = {name: np.ones(shapes[name], complex) for name in ends}
+        self.like = {name: np.ones(system.analog_shapes[name], complex) for name in ends}
         self.unit = system.tx_network.unit if "v_rf" in ends else 1.0
         self.lines = lines = system.delay_lines if "v_rf" in ends else None
         if lines is not None:

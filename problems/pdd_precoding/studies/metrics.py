@@ -37,12 +37,12 @@ def metrics_of(design: Design, drop: Drop, arguments: Mapping[str, Any]) -> dict
     by_station = x.reshape(-1, math.prod(design.v_rf.shape[:-2]), *x.shape[-3:])
     x = by_station.swapaxes(1, 2).reshape(len(by_station), users, -1, streams)
     powers = np.linalg.svd(x, compute_uv=False) ** 2  # (subcarrier, user, stream)
-    spent = float(powers.sum() / len(x))
+    watts = float(powers.sum() / len(x))
     if drop.truths is None:
         assert design.goal_value is not None
         score = _Score(design.user_rates, design.goal_value, design.status is Status.INFEASIBLE)
     else:
-        score = _on_truths(design, side_by_side(x), spent, drop, arguments)
+        score = _on_truths(design, side_by_side(x), watts, drop, arguments)
     goal = {"goal_value": score.goal_value}
     weighted = {"weighted_rate": float(np.dot(score.rates, design.settings.weights))}
     # What was maximised comes first, and so is what reports show.
@@ -56,8 +56,8 @@ def metrics_of(design: Design, drop: Drop, arguments: Mapping[str, Any]) -> dict
     }
     for label, stage in labelled_stages(design).items():
         metrics |= {f"rate_after_{label}": stage.sum_rate, f"seconds_in_{label}": stage.seconds}
-    served = int((powers > _IDLE_SHARE * spent).sum((1, 2)).max())
-    metrics |= {**goal, "power_spent": spent, "streams_served": served}
+    served = int((powers > _IDLE_SHARE * watts).sum((1, 2)).max())
+    metrics |= {**goal, "power_spent": watts, "streams_served": served}
     if design.settings.stations:
         metrics |= {
             f"station_power_{n}": one for n, one in enumerate(design.station_power.tolist())
@@ -85,7 +85,7 @@ def scales_of(design: Design, metrics: Mapping[str, float]) -> dict[str, float]:
 
 
 def _on_truths(
-    design: Design, x: Array, spent: float, drop: Drop, arguments: Mapping[str, Any]
+    design: Design, x: Array, watts: float, drop: Drop, arguments: Mapping[str, Any]
 ) -> _Score:
     """The precoder and U_RF stay as they are, and each receiver has the best U_BB for the truth."""
     assert drop.truths is not None
@@ -97,7 +97,7 @@ def _on_truths(
     truths = [system.h] if system.samples is None else system.samples
     each = np.array([user_rates(evolve(system, h=h, samples=None), x, u_rf) for h in truths])
     rates, goal = each.mean(0), system.aim.goal
-    at = Metrics(rates, x, math.log(max(spent / settings.power, 1e-300)))
+    at = Metrics(rates, x, math.log(max(watts / settings.power, 1e-300)))
     value = goal.value(system.counted_weights, at) * goal.unit(
         fmean(settings.weights), settings.power
     )

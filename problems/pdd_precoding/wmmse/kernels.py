@@ -150,10 +150,8 @@ def precoder(
     rho: float,
     dual: ComplexArray,
 ) -> ComplexArray:
-    (factor, roots, guess), x = (
-        _precoder_terms(h, u_rf, u_bb, w, weights),
-        _hybrid(v_rf, v_bb, dual),
-    )
+    factor, roots, guess = _precoder_terms(h, u_rf, u_bb, w, weights)
+    x = _hybrid(v_rf, v_bb, dual)
     small.combine(0.5 / rho, x, -0.5, dual, x)
     fitting.power_limited(factor, 0.5 / rho, roots, x, float(len(h)), guess)
     return x

@@ -71,8 +71,8 @@ def _single_antenna_users(system: System, seed: int, search: Search) -> tuple[Ar
     simple = for_kernels(system.tx_handler)
     if simple is None:
         raise NotApplicable("sohrabi-yu needs continuous phases or bits to serve several users")
-    turns = np.random.default_rng(seed).random((system.tx, system.tx_rf))
-    start = system.tx_handler.project(np.exp(2j * np.pi * turns))
+    cycles = np.random.default_rng(seed).random((system.tx, system.tx_rf))
+    start = system.tx_handler.project(np.exp(2j * np.pi * cycles))
     v_rf, v_bb = search.settle(_zero_force(system.h[0], start, simple[0]), _PROGRESS)
     return v_rf, v_bb, system.rx_entries.beams(np.ones((system.users, 1, 1), complex))
 
@@ -118,13 +118,13 @@ def raise_ratio(
     for i in range(len(v)):
         # Dinkelbach's iteration, which is exact on a grid too.
         for _ in range(_RATIO_STEPS):
-            gain, cost, pull, push = 0.0, 1.0, 0j, 0j
+            gain, cost, in_top, in_bottom = 0.0, 1.0, 0j, 0j
             for k in range(users):
                 gain += (top[k] * top[k].conjugate()).real
                 cost += (bottom[k] * bottom[k].conjugate()).real
-                pull += above[k, i].conjugate() * (top[k] - above[k, i] * v[i])
-                push += below[k, i].conjugate() * (bottom[k] - below[k, i] * v[i])
-            z = pull - gain / cost * push
+                in_top += above[k, i].conjugate() * (top[k] - above[k, i] * v[i])
+                in_bottom += below[k, i].conjugate() * (bottom[k] - below[k, i] * v[i])
+            z = in_top - gain / cost * in_bottom
             change = phases.nearest(z, roots) - v[i] if z != 0 else 0j
             if (change * z.conjugate()).real <= 1e-13 * gain:
                 break

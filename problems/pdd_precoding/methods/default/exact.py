@@ -13,10 +13,8 @@ from pdd_precoding.rates.exact import mmse_combiners
 
 def matches_digital(system: System) -> bool:
     """Whether free phases at both ends can make any digital design exactly."""
-    columns, samples = (
-        system.subcarriers * system.streams,
-        1 if system.samples is None else system.rx,
-    )
+    columns = system.subcarriers * system.streams
+    samples = 1 if system.samples is None else system.rx
     return (
         type(system.tx_handler) is type(system.rx_handler) is Continuous
         and system.tx_rf >= min(2 * system.subcarriers * system.sent.sum(), system.tx)

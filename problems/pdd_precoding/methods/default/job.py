@@ -12,7 +12,7 @@ import pdd
 from pdd import PluginError, Runs
 from pdd_precoding.methods.default.plans import Plan, plans
 from pdd_precoding.methods.finishing import callback_state, made_feasible
-from pdd_precoding.model.contract import Options, Solution
+from pdd_precoding.model.contract import Options, Solution, engine_runs
 from pdd_precoding.model.system import System
 from pdd_precoding.search.candidate import Candidate, solution_of
 from pdd_precoding.search.conditioning import conditioned
@@ -80,7 +80,7 @@ class Stage:
     takes_blocks: bool = False
 
     def __call__(self, system: System, options: Options, solution: Solution) -> Solution:
-        job = next(Job.rounds(system, options, options.runs()))
+        job = next(Job.rounds(system, options, engine_runs(options)))
         if self.draws_start:
             return solution_of(self.run(job, None))
         design = job.candidate(solution, "the caller")

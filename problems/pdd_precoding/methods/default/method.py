@@ -15,7 +15,7 @@ from pdd_precoding.methods.default.job import Job, Stage, stages_of
 from pdd_precoding.methods.default.starts import warm_starts
 from pdd_precoding.methods.default.subsampling import subsets, widened
 from pdd_precoding.methods.limits import within_limits
-from pdd_precoding.model.contract import Options, Solution, takes
+from pdd_precoding.model.contract import Options, Solution, engine_runs, takes
 from pdd_precoding.model.design import StageRecord
 from pdd_precoding.model.system import EXTRAS, System, own_streams
 from pdd_precoding.rates.exact import orthonormal, user_rates
@@ -44,8 +44,8 @@ def pdd_default(system: System, options: Options) -> Solution:
     if options.steers_blocks and not any(stage.takes_blocks for stage in stages):
         raise InputError("blocks, order and rule steer the stage 'blocks', which stages leaves out")
     if options.stages is None:
-        return within_limits(partial(_designed, stages), system, options, options.runs())
-    return _designed(stages, system, options, options.runs())
+        return within_limits(partial(_designed, stages), system, options, engine_runs(options))
+    return _designed(stages, system, options, engine_runs(options))
 
 
 def _designed(stages: Sequence[Stage], system: System, options: Options, runs: Runs) -> Solution:

@@ -100,10 +100,8 @@ def _matched(system: System, u_rf: Array, sent: Array) -> Array:
 
 def warm_starts(system: System, options: Options) -> Iterator[Solution]:
     """For switches, the design with fixed subarrays; for a codebook, that of `omp`."""
-    ends, options = (
-        {"tx": system.tx_network, "rx": system.rx_network},
-        evolve(options, callback=None),
-    )
+    ends = {"tx": system.tx_network, "rx": system.rx_network}
+    options = evolve(options, callback=None)
     fixed: dict[str, Any] = {
         f"{side}_handler": Masked(
             np.eye(shape[1]).repeat(shape[0] // shape[1], 0), end.entries.handler

@@ -77,12 +77,9 @@ def _for_all_subcarriers(job: Job, few: Solution) -> Candidate:
 
     cost = Cost(evolve(system, h=h), DIGITAL)
     search = DesignSearch(cost, job.runs, view=lambda digital: job.search.view(hybrid(digital)))
-    in_use = (
-        few.v_bb.any((0, 1)).reshape(system.sent.shape) if system.chooses_streams else system.sent
-    )
-    first = (
-        strongest_modes(h, system.streams)[0] * (in_use * np.sqrt(system.weights)[:, None])[:, None]
-    )
+    chosen = few.v_bb.any((0, 1)).reshape(system.sent.shape)
+    gains = (chosen if system.chooses_streams else system.sent) * np.sqrt(system.weights)[:, None]
+    first = strongest_modes(h, system.streams)[0] * gains[:, None]
     end = search.refine(
         search.point({"baseband": dense(first)}), steps=job.plan.steps, tolerance=job.plan.tolerance
     )
