@@ -29,7 +29,7 @@ _COLUMN_INCHES, _PAGE_INCHES = 3.5, 7.16  # One column and both columns of an IE
 _PANEL_INCHES = 1.2  # The height that a further panel of a history adds.
 _SCREEN_DPI = 140  # Makes a column's small print readable in a notebook.
 _MOST_DOTS = 50  # More markers than this hide their line.
-_FAR = 1e3  # A thousandth of a linear axis is less than a line's width.
+_FAR = 50.0  # A fiftieth of a linear axis cannot be told from zero.
 
 _STYLE: dict[Any, Any] = {
     "font.size": 8,

@@ -154,7 +154,9 @@ class Progress:
                 axes.plot(x, mean, **style)
                 # A band that reaches zero has no lower edge on a logarithmic axis.
                 low = np.where(logarithmic & (mean <= interval), mean, mean - interval)
+                extent = axes.dataLim.frozen()
                 axes.fill_between(x, low, mean + interval, color=style["color"], alpha=0.12, lw=0)
+                axes.dataLim.set(extent)  # The wide band of a few drops must not flatten the means.
             else:
                 x, mean = np.array([max(ends)]), np.full(_LEVEL_POINTS, entry.summary.mean)
                 axes.axhline(mean[0], **style).set_data(np.linspace(0, 1, len(mean)), mean)

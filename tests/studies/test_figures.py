@@ -184,3 +184,15 @@ def test_sweep_takes_the_options_of_report_and_checks_its_outputs_first(shell):
     assert table == shell("report run.db --against cyclic").stdout
     assert "Time (s)" in Path("p.svg").read_text()
     assert len(Path("rows.csv").read_text().splitlines()) == 5
+
+
+def test_a_wide_band_does_not_flatten_the_mean_curve():
+    def spiking(seed):
+        count = np.arange(4)
+        steps = Steps(count, count / 10, np.array([1.0, 2.0 + 10 * (seed % 2), 2, 2]))
+        return Outcome({"objective": 2}, history=pdd.History.of([(2, 0, 0, 1, 1, 0.3)], steps))
+
+    figure = run({"mine": spiking}, 6).plot(x="iteration")
+    axes, mean = figure.axes[0], line_of(figure, "mine").get_ydata()
+    band = axes.collections[0].get_paths()[0].vertices[:, 1]
+    assert band.max() > 1.1 * mean.max() > axes.get_ylim()[1] > mean.max()

@@ -284,7 +284,7 @@ def with_stations(h: Any, axes: str) -> Array:
     if isinstance(own := getattr(h, "axes", None), str):
         # Loaded channels know their axes, and a default must not turn subcarriers into drops.
         if own.removeprefix("drop,") != spelled(named).removeprefix("drop,"):
-            raise InputError(f"h was loaded with axes {own!r}, not {axes!r}: pass axes=h.axes")
+            raise InputError(f"h has the axes {own!r}, not {axes!r}: pass axes=h.axes")
         named = parse(own)
     if isinstance(h, str | os.PathLike):
         raise InputError(f"h={h!r}: must be an array; load_channels reads one from a file")

@@ -130,7 +130,7 @@ def _print(by_drop: dict[int, Evaluation]) -> None:
             "drop": drop,
             "sum rate": f"{result.sum_rate:.3f}",
             "user rates": display.rates(result.user_rates),
-            "power spent": " ".join(
+            "share of power limit": " ".join(
                 f"{share:.1%}" for share in result.station_power / result.station_budget
             ),
             "design": "feasible" if result.feasible else "INFEASIBLE",

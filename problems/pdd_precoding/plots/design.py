@@ -18,6 +18,7 @@ Stage = tuple[str, float, float, int]
 
 _ROW_INCHES = 2.2
 _MOST_LEVEL_LABELS = 6  # Of stages. More only fit upright.
+_FEWEST_POINTS = 3  # Fewer show no trend.
 _MOST_DOTS = 50  # More markers hide their line.
 _IDLE_SHARE = 1e-9  # Of the sum rate. Such a user's combiner is only rounding errors.
 
@@ -45,7 +46,7 @@ def plot_design(
     """
     has = {
         "steps": len(history.steps) > 1,
-        "violation": (history.violation > 0).any(),
+        "violation": np.count_nonzero(history.violation) >= _FEWEST_POINTS,
         "stages": bool(stages),
         "rates": True,
         **dict.fromkeys(("serving", "power"), network is not None),
@@ -126,4 +127,4 @@ def _violation(panel: Axes, violation: RealArray, stages: Sequence[Stage]) -> No
     panel.set(xlabel="outer iteration", ylabel="constraint violation")
     if panel.patches:
         panel.legend()
-        panel.set_title("Each stage ends feasible", fontsize=7)
+        panel.set_title("Before each stage's projection", fontsize=7)
