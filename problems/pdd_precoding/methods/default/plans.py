@@ -4,6 +4,8 @@ from attrs import evolve, frozen
 
 from pdd_precoding.model.system import System
 
+_RANKING_TOLERANCE = 1e-4  # Starts that end closer than this are as good as each other.
+
 
 @frozen(kw_only=True)
 class Plan:
@@ -15,6 +17,7 @@ class Plan:
         relaxed_steps: quasi-Newton steps with free entries, before hardening.
         hardening: PDD iterations that take each start onto the grid.
         ranking_passes: of single changes on each start, before and after hardening.
+        ranking_tolerance: the share of the goal that a start may leave before the best is chosen.
         rehardening: iterations of a second, slower such run from the best start.
         steps, tolerance: the most steps of a refinement, and the share of the goal it may leave.
         passes, least_gain: the most closing passes of single changes, and the share of the goal
@@ -29,6 +32,7 @@ class Plan:
     relaxed_steps: int = 30
     hardening: int = 40
     ranking_passes: int = 0
+    ranking_tolerance: float = _RANKING_TOLERANCE
     rehardening: int = 0
     steps: int = 600
     tolerance: float = 2e-6
@@ -38,10 +42,11 @@ class Plan:
     least_progress: float = 1e-3
 
 
-_FREE_PHASES = Plan(starts=2, sketch_steps=6)
+# With free phases, the better of two starts shows early.
+_FREE_PHASES = Plan(starts=2, sketch_steps=6, ranking_tolerance=1e-3, tolerance=3e-6)
 # A mask has a local optimum for each way of sharing its subarrays among the streams.
 _MASKED = Plan(starts=16)
-_GRID = Plan(starts=1, relaxed_steps=6, hardening=66)
+_GRID = Plan(starts=1, relaxed_steps=6, hardening=52)
 # Subarrays, and the streams of a band, leave a grid more local optima.
 _ROUGH_GRID = Plan(starts=4)
 # A fine grid loses less by rounding than by a poor continuous design, and ever smaller changes
@@ -123,6 +128,7 @@ def _thorough(normal: Plan, system: System) -> Plan:
         starts=_THOROUGH_STARTS * normal.starts,
         hardening=2 * normal.hardening,
         rehardening=rehardening * system.is_plain,
+        ranking_tolerance=_RANKING_TOLERANCE,
         steps=3000,
         tolerance=3e-8,
         passes=100,

@@ -16,8 +16,6 @@ from pdd_precoding.search.candidate import Candidate
 from pdd_precoding.search.feasibility import polished, refined, settled
 from pdd_precoding.search.quantisation import hardened
 
-_RANKING_TOLERANCE = 1e-4
-
 
 def _start(job: Job, earlier: Candidate | None) -> Candidate:
     """Beams along a rough digital design or, with chains enough, the digital design itself."""
@@ -49,7 +47,7 @@ def _or_hardened(job: Job, design: Candidate, relaxed_steps: int, iterations: in
         job.search,
         steps=job.plan.steps,
         passes=job.plan.ranking_passes,
-        tolerance=_RANKING_TOLERANCE,
+        tolerance=job.plan.ranking_tolerance,
     )
     return polish(design).or_better(polish(made))
 
@@ -57,7 +55,7 @@ def _or_hardened(job: Job, design: Candidate, relaxed_steps: int, iterations: in
 def _ranking_tolerance(job: Job) -> float:
     """A lone start of a plain system is refined to the end at once, which saves a second run."""
     ranked = job.plan.starts > 1 or not job.system.is_plain
-    return max(_RANKING_TOLERANCE * ranked, job.plan.tolerance)
+    return max(job.plan.ranking_tolerance * ranked, job.plan.tolerance)
 
 
 def _can_refine(job: Job, design: Candidate) -> bool:
