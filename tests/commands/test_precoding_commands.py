@@ -273,13 +273,17 @@ def test_a_stage_that_did_not_run_is_shown_as_skipped(monkeypatch):
 
 
 def test_the_plot_marks_the_stages():
-    design = precode(1e5 * H[0], stages="start,blocks,polish", order="cyclic")
+    design = precode(1e5 * H[0], bits=2, stages="start,blocks,harden,polish", order="cyclic")
     panels = {axes.get_xlabel(): axes for axes in design.plot().axes}
     rates, violation = panels["after stage"], panels["outer iteration"]
     assert list(rates.lines[0].get_ydata()) == [stage.sum_rate for stage in design.stages]
-    assert rates.get_xticklabels()[2].get_text().startswith("polish")
+    assert rates.get_xticklabels()[3].get_text().startswith("polish")
     assert violation.get_legend().get_texts()[0].get_text() == "blocks"
     assert violation.patches[0].get_width() == design.stages[1].iterations
+
+
+def test_two_iterations_of_the_blocks_get_no_panel_of_violations():
+    assert "outer iteration" not in {axes.get_xlabel() for axes in precode(H[0]).plot().axes}
 
 
 def test_listed_values_are_shown_remembered_and_checked():

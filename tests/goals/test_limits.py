@@ -37,6 +37,7 @@ def test_a_user_out_of_reach_does_not_hold_the_others_at_zero(goal):
     [{"goal": "max-min"}, {"goal": "least-power", "min_rate": 1}, {"antenna_power": 0.1}],
     ids=str,
 )
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_channels_of_zero_give_a_design(asked):
     assert_honest(precode(0 * H, **asked), 0 * H, **asked)
 

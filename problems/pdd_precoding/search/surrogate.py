@@ -12,6 +12,7 @@ from pdd import Array, Penalty
 from pdd_precoding.goals.builtin import IsolatedLinks, ProportionalFair
 from pdd_precoding.goals.objective import Objective
 from pdd_precoding.model.contract import Solution
+from pdd_precoding.model.power import NO_POWER
 from pdd_precoding.model.system import System
 from pdd_precoding.rates.modes import strongest_modes
 from pdd_precoding.search.candidate import Candidate, scored
@@ -34,7 +35,8 @@ def initial_weights(system: System, spent: float) -> Array:
     some = system.stations.useful(system.h[:: 1 + system.subcarriers // _MOST_SUBCARRIERS])
     gains = strongest_modes(some, system.streams)[1]
     logs = np.log(np.maximum(gains, _WEAKEST_MODE * gains[..., :1] + 1e-300)).mean((0, 2))
-    noise = np.exp(-logs, where=gains.any((0, 2)), out=np.zeros(system.users)) / spent
+    noise = np.exp(-logs, where=gains.any((0, 2)), out=np.zeros(system.users))
+    noise /= max(spent, NO_POWER)
     links, aim = IsolatedLinks(noise, np.maximum(system.sent.sum(1), 1)), system.aim
     floors = np.zeros(system.users) if aim.floors is None else aim.floors
     weights = aim.goal.initial_weights(system.counted_weights, floors, links)
