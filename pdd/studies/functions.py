@@ -5,6 +5,7 @@ import inspect
 import numbers
 import operator
 import sys
+import traceback
 from collections.abc import Callable, Mapping
 from functools import partial
 from importlib.machinery import PathFinder
@@ -155,7 +156,11 @@ def _signature(name: str, function: Function) -> inspect.Signature:
 
 
 def _run(function: Function, arguments: Mapping[str, Any]) -> Outcome:
-    answer = function(**arguments)
+    try:
+        answer = function(**arguments)
+    except Exception as error:
+        error.add_note(_place(error))
+        raise
     if isinstance(answer, Result):
         outcome = outcome_of(answer)
         # The objective comes first, as that is what a baseline's bare number is compared with.
@@ -167,9 +172,23 @@ def _run(function: Function, arguments: Mapping[str, Any]) -> Outcome:
     if isinstance(answer, numbers.Number) or getattr(answer, "shape", None) == ():
         return Outcome(_numbers({"objective": answer}))
     raise TypeError(
-        f"it gave {answer!r:.40}, and must give a number, a dict of numbers, a pdd.Result, "
+        f"it gave {_kind(answer)}, and must give a number, a dict of numbers, a pdd.Result, "
         "or studies.Outcome(metrics, status, history)"
     )
+
+
+def _place(error: Exception) -> str:
+    """The last line that ran in the method's own file. A study keeps no traceback."""
+    frames = traceback.extract_tb(error.__traceback__)
+    theirs = [one for one in frames if Path(one.filename).parent != Path(__file__).parent]
+    own = [one for one in theirs if one.filename == theirs[0].filename]
+    return "".join(f"({Path(one.filename).name}, line {one.lineno})" for one in own[-1:])
+
+
+def _kind(value: Any) -> str:
+    """An array goes by its shape, so that the same mistake reads the same on every drop."""
+    shape = getattr(value, "shape", ())
+    return f"an array of shape {shape}" if shape else f"{value!r:.40}"
 
 
 def _numbers(metrics: Mapping[str, Any]) -> dict[str, float]:
@@ -178,9 +197,7 @@ def _numbers(metrics: Mapping[str, Any]) -> dict[str, float]:
     for name, value in metrics.items():
         array = np.asarray(value)
         if array.dtype.kind not in "biuf" or array.ndim > 1:
-            raise TypeError(
-                f"{name} is {value!r:.40}: it must be a real number or a vector of them"
-            )
+            raise TypeError(f"{name} is {_kind(value)}: it must be a real number or a vector")
         entries = (array + 0).tolist()  # Adding makes numbers of truth values.
         flat |= (
             {f"{name}_{n}": one for n, one in enumerate(entries)} if array.ndim else {name: entries}

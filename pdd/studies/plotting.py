@@ -52,8 +52,12 @@ class Plotter:
             painters[self._label(metric, against)] = Means(entries, x, figure)
         if show != "mean":
             if all(one.share is None for one in self.summaries):
-                needed = reference or "a reference method"
-                raise InputError(f"show={show!r}: shares need runs of {needed}, and there are none")
+                raise InputError(
+                    f"show={show!r}: shares need runs of {reference}, and there are none"
+                    if reference
+                    else f"show={show!r}: this study has no reference method. For the "
+                    "differences from one of its methods, give against="
+                )
             painters[f"% of {reference}"] = Means(entries, x, "share")
         return layout.draw(x, self.panels, self._label(x), painters)
 

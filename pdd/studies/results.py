@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections import Counter
+import warnings
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
@@ -48,9 +49,11 @@ class Report:
         self.swept = [k for k in self._keys if len({shown(one.get(k)) for one in settings}) > 1]
         metrics: dict[str, float] = {}
         self._notes: Counter[tuple[str, str, str]] = Counter()
+        self._given: dict[str, dict[str, float]] = defaultdict(dict)
         self.finished = self.failed = 0
         for run in self._runs(history=False):
             metrics |= run.metrics
+            self._given[run.method] |= run.metrics
             self.finished += 1
             self.failed += run.status == FAILED
             if run.status in (FAILED, SKIPPED):
@@ -126,8 +129,16 @@ class Report:
             >>> print(report.table(against="baseline"))
         """
         summaries, name = self.summary(metric, against=against), self._metric(metric)
-        remarks = self._remarks()
+        remarks = self._lacking(name) + self._remarks()
         return table_of(summaries, self._swept_names, name, self._reference, against, remarks)
+
+    def _lacking(self, metric: str) -> list[str]:
+        """A sentence for each method that has results, but none under this name."""
+        return [
+            f"{method} has no metric {metric!r}: it gives {', '.join([*given][:_MOST_NOTES])}"
+            for method, given in self._given.items()
+            if given and metric != "seconds" and given.keys().isdisjoint([metric, f"{metric}_0"])
+        ]
 
     def _remarks(self) -> list[str]:
         notes = sorted(self._notes.items(), key=lambda note: (note[0][0], -note[1]))
@@ -192,7 +203,7 @@ class Report:
             path: a PNG, PDF or SVG file to write.
             metric: one of `metrics`, by default the first, or "seconds". With `x` as "iteration"
                 or "seconds", it is "objective" or "violation".
-            show: "mean", "share" for the share of the reference method, "both", or "cdf" for the
+            show: "mean", "share" for the share of precoding's `digital`, "both", or "cdf" for the
                 distribution over the drops.
             x: a swept setting, "method", or for a study that keeps its history, "iteration" or
                 "seconds". A method without a history is then a level line.
@@ -202,6 +213,7 @@ class Report:
 
         Returns:
             The matplotlib figure: one journal column wide, or two if panels lie side by side.
+            `figure.axes[0].set(ylabel=...)` gives it your own labels.
 
         Example:
             >>> figure = report.plot("convergence.pdf", x="iteration")
@@ -224,6 +236,8 @@ class Report:
         keys = None if panels is None else [*map(self._key, panels)]
         # Every run with a result has seconds, whatever its metrics are.
         name = "seconds" if in_progress else self._metric(metric)
+        for sentence in self._lacking(name):
+            warnings.warn(f"left out of the plot: {sentence}", stacklevel=2)
         with opened(self.path) as store:
             plotter = Plotter(store, self._summaries(store, name, against), self._swept_names, keys)
             if x and in_progress:

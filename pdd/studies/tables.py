@@ -35,7 +35,7 @@ def table_of(
         figures.append(("95% CI", "difference_interval", "±{:.3g}"))
     if any(one.share is not None for one in summaries):
         figures.append((f"of {reference}", "share", "{:.1%}"))
-    figures += [("time", "seconds", "{:.3f} s"), ("runs", "runs", "{}")]
+    figures += [("time", "seconds", "{:.3g} s"), ("runs", "runs", "{}")]
     header = [*names.values(), "method", *(title for title, _, _ in figures), ""]
     rows = [
         [

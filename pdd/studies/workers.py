@@ -48,7 +48,8 @@ class Task:
     def lost(self, error: BaseException) -> Run:
         """The record of a run that gave no result."""
         skipped = isinstance(error, NotApplicable)
-        note = str(error) if skipped else f"{type(error).__name__}: {error}"
+        failure = f"{type(error).__name__}: {error}", *getattr(error, "__notes__", ())
+        note = str(error) if skipped else " ".join(filter(None, failure))
         note = note[:_MOST_NOTE].encode(errors="replace").decode()
         return self.record(SKIPPED if skipped else FAILED, note=note)
 

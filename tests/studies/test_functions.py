@@ -114,7 +114,30 @@ def test_an_answer_that_is_no_number_fails_its_run_and_says_why():
     notes = {one.method: one.note for one in found.runs() if one.status == "failed"}
     assert notes.keys() == answers.keys()
     assert "it gave None, and must give a number, a dict of numbers" in notes["none"]
+    assert "it gave an array of shape (2,), and" in notes["array"]
     assert "objective is 1j: it must be a real number" in notes["complex"]
+
+
+def test_a_mistake_in_a_method_is_reported_with_its_own_line():
+    def inverse(matrix):
+        return np.linalg.inv(matrix)
+
+    found = run({"mine": lambda seed: inverse(np.zeros((2, 2)))}, drops=2)
+    place = f"(test_functions.py, line {inverse.__code__.co_firstlineno + 1})"
+    assert f"mine: 2 failed: LinAlgError: Singular matrix {place}" in found.table()
+
+
+def test_a_method_that_names_its_metric_otherwise_is_not_left_out_in_silence():
+    found = run({"number": lambda seed: 1.0, "named": lambda seed: {"rate": [1, 2]}}, drops=2)
+    assert "named has no metric 'objective': it gives rate_0, rate_1" in found.table()
+    assert "named has no" not in found.table("rate") + found.table("seconds")
+    with pytest.warns(UserWarning, match="left out of the plot: number has no metric 'rate'"):
+        found.plot(metric="rate")
+    with (
+        pytest.warns(UserWarning, match="left out"),
+        pytest.raises(pdd.InputError, match="give against="),
+    ):
+        found.plot(show="share")
 
 
 def test_a_list_is_named_after_its_functions_and_cases_can_have_their_own():
