@@ -65,8 +65,8 @@ class Judge(ABC, Generic[S]):
         """Whether an inner loop has ended where the constraints can no longer be reached."""
 
     @abstractmethod
-    def missed(self, state: S, tolerance: float) -> str | None:
-        """The name of the constraint that is missed most, if any is."""
+    def missed(self, state: S, tolerance: float) -> list[str]:
+        """The names of the constraints that are missed, the worst first."""
 
     def advice(self, status: Status) -> str:
         """What it can add to the status's own message."""

@@ -14,6 +14,7 @@ _ONLY_TIGHTENS = (
     "This rule only tightens the penalty, which may have frozen the blocks: use rule='adaptive', "
     "or start with a larger rho."
 )
+_MOST_NAMED = 3  # missed constraints; more would bury the advice
 _EARLIER = "The answer is the best feasible point that the run found, not its last iterate."
 
 
@@ -23,16 +24,16 @@ def details(problem: Problem[Any], answer: Any, status: Status, replaced: bool) 
         return ""
     judge = problem.optimality if isinstance(problem.optimality, Judge) else None
     errors = problem.errors(answer)
-    missed = max(errors, key=lambda name: peak(errors[name]), default=None)
     if judge:
         missed = judge.missed(answer, problem.stop.violation)
-    elif missed is not None and peak(errors[missed]) <= problem.stop.violation:
-        missed = None
+    else:
+        ranked = sorted(errors, key=lambda name: -peak(errors[name]))
+        missed = [name for name in ranked if not peak(errors[name]) <= problem.stop.violation]
     frozen = status is Status.STALLED and isinstance(
         problem.rule, Switch | UpdateBoth | PenaltyOnly
     )
     sentences = [
-        "" if missed is None else _missed(missed, errors[missed]),
+        *(_missed(name, errors[name]) for name in missed[:_MOST_NAMED]),
         _EARLIER * replaced,
         _ONLY_TIGHTENS * frozen,
         judge.advice(status) if judge else "",

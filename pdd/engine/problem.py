@@ -80,6 +80,7 @@ class Problem(Generic[S]):
         warm_up: easier problems on the same state that the first iterations solve instead.
         name, data: block solvers are registered as "name.block.solver" and built from `data`.
         prepare: gives a better first state and penalty, by a deadline on `time.perf_counter`.
+            It may also give its steps, each as that clock's reading and the objective.
         smoothing, maximized: set by `formulate` and `maximize`. The first stands for the functions
             in the augmented Lagrangian. The second makes results report minus the objective.
     """
@@ -103,7 +104,7 @@ class Problem(Generic[S]):
     warm_up: Sequence[Stage[S]] = ()
     name: str = "problem"
     data: Any = None
-    prepare: Callable[[S, Penalty, float], tuple[S, Penalty]] | None = None
+    prepare: Callable[[S, Penalty, float], tuple[S, Penalty, *tuple[Any, ...]]] | None = None
     smoothing: Smoothing | None = None
     maximized: bool = False
 

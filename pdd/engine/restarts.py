@@ -49,7 +49,7 @@ def rank(result: Result[S], tolerance: float | None = None) -> tuple[float, floa
     problem, violation = result.problem, result.violation
     tolerance = problem.stop.violation if tolerance is None else tolerance
     if isinstance(judge := problem.optimality, Judge):
-        feasible = judge.missed(result.state, tolerance) is None
+        feasible = not judge.missed(result.state, tolerance)
     else:
         feasible = violation <= tolerance
     return 0.0 if feasible else violation, result.objective * (-1 if problem.maximized else 1)

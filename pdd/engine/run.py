@@ -40,7 +40,9 @@ class Run(Generic[S]):
         stop = self.problem.stop
         late = False
         if self.problem.prepare and not (self.rows or self.partial):
-            self.state, self.penalty = self.problem.prepare(self.state, self.penalty, self.deadline)
+            prepared = self.problem.prepare(self.state, self.penalty, self.deadline)
+            self.state, self.penalty, *steps = prepared
+            self.log.add(steps[0] if steps else (), self.began)
             late = time.perf_counter() >= self.deadline
         sweeper = self._sweeper(self.problem.stage_at(len(self.rows)))
         for _ in range(stop.iterations):

@@ -50,7 +50,7 @@ def test_a_pole_does_not_excuse_a_violation():
     problem = pdd.formulate(lambda: 0, {"x": [2.0, 1.0]}, equal=equal)
     state = type(problem.start(numpy.random.default_rng(0)))(x=np.array([1 + 1e-9, 1]))
     assert problem.optimality.read(state, problem.first_penalty(state)).relative_violation > 1
-    assert problem.optimality.missed(state, 1e-6) == "equal"
+    assert problem.optimality.missed(state, 1e-6) == ["equal"]
 
 
 def test_a_branch_is_followed_at_every_point():

@@ -10,7 +10,7 @@ from scipy import optimize
 
 import pdd
 from draws import gaussian
-from pdd_blocks import Binary, Box, OneOf
+from pdd_blocks import Binary, Box, OneOf, Simplex
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -135,6 +135,40 @@ def test_the_answer_is_feasible_and_near_the_best_choice(case):
     assert -1e-5 <= min(losses) <= np.mean(losses) <= 0.02
 
 
+def offloading(rng):
+    """The worst delay of six users. At a server's share of zero, its formula has a pole."""
+    cycles, upload = rng.uniform(2e8, 1e9, 6), rng.uniform(0.02, 0.2, 6)
+    local, server = cycles / rng.uniform(0.5e9, 1.5e9, 6), 5e9
+
+    def worst(sent):
+        def spare(delay):
+            return server - np.sum(cycles[sent] / (delay - upload[sent]))
+
+        remote = optimize.brentq(spare, upload[sent].max() + 1e-9, 1e4) if sent.any() else 0
+        return max([remote, *local[~sent]])
+
+    return {
+        "objective": lambda x, f: np.max((1 - x) * local + x * (upload + cycles / (f + 1))),
+        "start": {"x": np.ones(6), "f": np.full(6, server / 6)},
+        "sets": {"x": Binary(), "f": Simplex(server)},
+    }, min(worst(numpy.array(sent)) for sent in itertools.product([False, True], repeat=6))
+
+
+def test_a_pole_inside_a_kink_does_not_hide_better_choices():
+    cases = [offloading(default_rng(seed)) for seed in range(8)]
+    assert np.mean([pdd.minimize(**one).objective / best for one, best in cases]) < 1.01
+
+
+@pytest.mark.parametrize("case", [offloading, warehouses])
+def test_the_steps_follow_the_best_choice_so_far(case):
+    result = pdd.minimize(**case(default_rng(0))[0])
+    steps = result.history.steps
+    assert len(steps) > len(result.history) + 3
+    assert (numpy.diff(steps.seconds) >= 0).all()
+    assert (numpy.diff(steps.objective[1:]) <= 1e-3).all()
+    assert steps.objective[-1] == pytest.approx(result.objective)
+
+
 def test_the_continuous_variables_are_solved_again_for_the_final_choice():
     rng = default_rng(0)
     gains = 1e-12 * default_rng(0).exponential(size=(5, 5)) / 1e-13
@@ -162,3 +196,10 @@ def test_bits_that_cannot_meet_a_constraint_are_infeasible():
     )
     assert result.status == "infeasible"
     assert "'half' is missed by 0.5" in result.message
+
+
+def test_the_message_names_each_constraint_that_the_answer_misses():
+    limits = {"floor": lambda x: 3 - x[0], "budget": lambda x: x[0] - 1, "loose": lambda x: -x[1]}
+    result = pdd.minimize(lambda x: x @ x, {"x": np.ones(2)}, below_zero=limits)
+    assert result.status == "infeasible"
+    assert [f"'{name}' is missed" in result.message for name in limits] == [True, True, False]

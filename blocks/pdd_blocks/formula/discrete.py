@@ -9,6 +9,7 @@ import attrs
 import numpy as np
 
 from pdd import BlockError, InputError, Penalty, Problem, Runs, Status, Stop
+from pdd.engine.steps import Step
 from pdd.prototyping.differences import OUTSIDE_DOMAIN
 from pdd.prototyping.formula.formula import Formula
 from pdd_blocks.discrete.moves import Move
@@ -32,7 +33,10 @@ _HARDENING, _LEAST_HARDENING, _MOST_HARDENING = 2.5, 20, 100
 
 
 class _FormulaSearch(Search[Point]):
-    """Refines as `minimize` would: `within` gives its problem for other sets and another stop."""
+    """Refines as `minimize` would: `within` gives its problem for other sets and another stop.
+
+    `steps` has the best feasible objective so far, after each choice that has been judged.
+    """
 
     def __init__(
         self,
@@ -48,13 +52,15 @@ class _FormulaSearch(Search[Point]):
         super().__init__(objective, values, whole.sets, runs=runs)
         self._solved: dict[bytes, Point] = {}
         self._tried: set[bytes] = set()
+        self._least_weights = self._problem.first_penalty(state).weights
+        self.steps: list[Step] = []
 
     def _functions_of(self, function: Any, equal: Any, below_zero: Any) -> Functions:
         return self._whole.functions(self._whole.near)
 
     def point(self, values: Values) -> Point:
         objective = self._functions.at(self._space.pack(values)).objective
-        violation = self._judge.worst(values)[0]
+        violation = self._judge.worst(values)
         tolerance = _ROUGH if self._near.movable else 1e-9
         return Point(
             values=values,
@@ -64,10 +70,10 @@ class _FormulaSearch(Search[Point]):
 
     def _penalty(self, values: Values, known: Penalty | None) -> Penalty:
         first = self._problem.first_penalty(self._state(**values))
-        if known is None:
-            return first
-        duals = {name: known.duals.get(name, y) for name, y in first.duals.items()}
-        return Penalty(first.rho, duals, first.weights)
+        # Beside a pole, one piece of a kink is so huge that the others would be smoothed away.
+        weights = {n: np.maximum(one, self._least_weights[n]) for n, one in first.weights.items()}
+        duals = {name: known.duals.get(name, y) if known else y for name, y in first.duals.items()}
+        return Penalty(first.rho, duals, weights)
 
     def _scaling(self, values: Values, sets: Sets | None, known: Penalty | None) -> Scaling:
         scales, x = self._whole.scales, self._space.pack(values)
@@ -91,14 +97,21 @@ class _FormulaSearch(Search[Point]):
         if sets is not None or point.refined_to < math.inf:
             return super().refine(point, sets, **options)
         if (choice := self._choice(point.values)) not in self._solved:
-            self._solved[choice] = super().refine(
-                self._moved(point, self._revived(point.values)), **options
-            )
+            revived = self._moved(point, self._revived(point.values))
+            self._solved[choice] = self._noted(super().refine(revived, **options))
         return self._solved[choice].or_better(attrs.evolve(point, refined_to=0.0))
 
     def trial(self, point: Point, moves: Sequence[Move]) -> Point:
-        if not self._near.movable:
-            return super().trial(point, moves)
+        trial = self._followed if self._near.movable else super().trial
+        return self._noted(trial(point, moves))
+
+    def _noted(self, point: Point) -> Point:
+        best = self.steps[-1][1] if self.steps else math.inf
+        best = best if point.violation else min(best, point.objective)
+        self.steps.append((time.perf_counter(), best))
+        return point
+
+    def _followed(self, point: Point, moves: Sequence[Move]) -> Point:
         values = self.changed(point, moves)
         if (choice := self._choice(values)) in self._tried or self.runs.cut_short:
             return point
@@ -178,7 +191,7 @@ def searched(
     state: Any,
     penalty: Penalty,
     deadline: float,
-) -> tuple[Any, Penalty]:
+) -> tuple[Any, Penalty, list[Step]]:
     """The best discrete choice that the search finds, with the rest and the duals solved for it.
 
     After a `warm` start, which gives the first state and penalty, it only makes local moves.
@@ -194,7 +207,7 @@ def searched(
             search = _FormulaSearch(whole, within, state, _unrounded(formula, values), runs)
             wanted = int(_HARDENING * sum(values[name].size for name in whole.grids))
             point = search.solve(min(max(wanted, _LEAST_HARDENING), _MOST_HARDENING))
-    return type(state)(**point.values), point.penalty or penalty
+    return type(state)(**point.values), point.penalty or penalty, search.steps
 
 
 def _unrounded(formula: Formula, values: Values) -> Values:

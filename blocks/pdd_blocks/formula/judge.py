@@ -83,19 +83,25 @@ class KktJudge(Judge[Any]):
         return math.sqrt(max(abs(old - new) / (change or 1.0) - _SOLVERS_ERROR, 0.0))
 
     @np.errstate(all="ignore")
-    def worst(self, values: Values) -> tuple[float, str]:
-        """The largest violation of a constraint, as a share of its size there, and its name."""
+    def _shares(self, values: Values) -> dict[str, float]:
+        """The violation of each constraint, as a share of its size there."""
         formula, scales = self.part.formula, self.part.scales
         excess = violations(formula, {n: one(values) for n, one in formula.constraints.items()})
         if not any(h.any() for h in excess.values()):
-            return 0.0, ""
+            return {}
         sizes = constraint_sizes(scales, scales.space.pack(values))
         shares = {n: peak(h) for n, h in relative_violations(scales, excess, sizes).items()}
-        return max((math.inf if math.isnan(one) else one, name) for name, one in shares.items())
+        return {name: math.inf if math.isnan(one) else one for name, one in shares.items()}
 
-    def missed(self, state: Any, tolerance: float) -> str | None:
-        share, name = self.worst(self.part.formula.values(state))
-        return name if share > tolerance else None
+    @np.errstate(all="ignore")
+    def worst(self, values: Values) -> float:
+        """The largest of those."""
+        return max(self._shares(values).values(), default=0.0)
+
+    @np.errstate(all="ignore")
+    def missed(self, state: Any, tolerance: float) -> list[str]:
+        shares = self._shares(self.part.formula.values(state))
+        return sorted((n for n in shares if shares[n] > tolerance), key=lambda n: -shares[n])
 
     @np.errstate(all="ignore")
     def first_incumbent(self, start: Any) -> Incumbent | None:
@@ -109,7 +115,7 @@ class KktJudge(Judge[Any]):
         )
         values = given if nudged else values
         # A confined block's own constraints may not hold at the start.
-        if self.confined or self.worst(values)[0] > _EXACT:
+        if self.confined or self.worst(values) > _EXACT:
             return None
         return Incumbent(formula.total(values), type(start)(**values))
 
@@ -123,10 +129,10 @@ class KktJudge(Judge[Any]):
     def better(self, state: Any, incumbent: Incumbent, tolerance: float) -> Any:
         formula, scales = self.part.formula, self.part.scales
         values = last = formula.values(state)
-        if self.worst(last)[0] > tolerance and not self.confined:
+        if self.worst(last) > tolerance and not self.confined:
             values = restored(self.part, last, constraint_sizes(scales, scales.space.pack(last)))
         lower = formula.total(values) <= formula.total(formula.values(incumbent.state))
-        if not (lower and self.worst(values)[0] <= tolerance):
+        if not (lower and self.worst(values) <= tolerance):
             return incumbent.state
         return None if values is last else type(state)(**values)
 
@@ -135,7 +141,7 @@ class KktJudge(Judge[Any]):
         old, new = self.part.formula.values(before), self.part.formula.values(after)
         if not any(peak(new[name]) < _COLLAPSE * peak(old[name]) for name in old):
             return False
-        return self.worst(new)[0] > _UNREACHABLE * max(self.worst(old)[0], 1.0)
+        return self.worst(new) > _UNREACHABLE * max(self.worst(old), 1.0)
 
     def advice(self, status: Status) -> str:
         suspects = [
