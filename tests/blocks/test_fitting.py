@@ -5,6 +5,7 @@ from scipy.optimize import minimize
 from draws import gaussian
 from pdd import InputError
 from pdd_blocks import least_squares, power_limited
+from pdd_blocks.compiled import fitting
 
 both = pytest.mark.parametrize("compiled", [True, False])
 
@@ -55,6 +56,16 @@ def test_power_limited_kernel_equals_its_twin_at_any_scale_and_rank(seed):
     shift = 10 ** rng.uniform(-1, 2)
     twin = power_limited(factor, shift, b, 1.0, compiled=False)
     assert power_limited(factor, shift, b, 1.0) == pytest.approx(twin, abs=1e-7)
+
+
+@pytest.mark.parametrize("budget", [1e-30, 1e-18])
+def test_an_antenna_without_a_channel_stays_silent_under_a_vanishing_budget(budget):
+    for seed in range(50):
+        factor, x = np.zeros((2, 1, 1, 4), complex)
+        fitting.power_limited(
+            factor, 0.7, gaussian(np.random.default_rng(seed), 1, 4, 4), x, budget, 0.1
+        )
+        assert not x.any()
 
 
 def test_mismatched_shapes_are_refused():

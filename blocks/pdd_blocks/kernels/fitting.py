@@ -72,5 +72,6 @@ def power_limited(
     for s in range(count):
         small.add_product(factor[s], z[s], x[s])
     total = small.overlap(x, x)
-    if total > budget or t > shift:
+    # Under a budget as small as the rounding errors, t can rise although x is zero.
+    if total > budget or (t > shift and total > 0):
         small.scale(x, math.sqrt(budget / total))
