@@ -66,6 +66,8 @@ _COSTLY = Plan(
 _COSTLY_STARTS, _STARTS_FOR_A_CHOICE = 3, 2  # with masks or switches; and more to choose streams
 # With samples or a limit on each antenna, each further digit costs as much as all before it.
 _DOWNLINK_TOLERANCE = 1e-4
+# On a grid, only the digital matrices are left to refine, and rounding is what loses most.
+_ANTENNAS_ON_A_GRID = evolve(_COSTLY, hardening=80, tolerance=2e-6)
 # Stations must first settle who sends how much to whom. The last tenths of a percent come slowly.
 _STATIONS = evolve(_COSTLY, sketch_steps=100, hardening=48, steps=200, tolerance=1e-3)
 
@@ -100,7 +102,10 @@ def _costly(system: System) -> Plan:
     starts = (1 if full else _COSTLY_STARTS) + _STARTS_FOR_A_CHOICE * system.chooses_streams
     if system.stations.axis:
         return evolve(_STATIONS, starts=starts)
-    slow = system.samples is not None or system.aim.antenna_limits is not None
+    limited = system.aim.antenna_limits is not None
+    if limited and full and system.tx_network.hardens:
+        return evolve(_ANTENNAS_ON_A_GRID, starts=starts)
+    slow = limited or system.samples is not None
     return evolve(
         _COSTLY, starts=starts, tolerance=_DOWNLINK_TOLERANCE if slow else _COSTLY.tolerance
     )
