@@ -1,12 +1,13 @@
 """Seeded combinations with several stations, judged from the matrices; and what is refused."""
 
+import attrs
 import numpy as np
 import pytest
 
 import pdd
 from draws import gaussian
 from judge import assert_allowed, mean_rates
-from pdd_precoding import precode
+from pdd_precoding import load_design, network_channel, precode, precode_drops, save_design
 
 AXES = {"axes": "station,user,rx,tx"}
 H = gaussian(np.random.default_rng(0), 3, 4, 2, 4)
@@ -120,6 +121,38 @@ def test_a_user_without_a_station_and_a_station_without_users_are_left_out(metho
     assert design.goal_value > 0.5
 
 
+def test_under_a_count_every_drop_has_the_same_hardware(tmp_path):
+    h = gaussian(np.random.default_rng(0), 4, 3, 4, 2, 4)
+    h[0, 0] *= 10  # On this drop, one station gets all users.
+    asked = {"serving": 1, "effort": "quick"}
+    designs = precode_drops(h, axes="drop,station,user,rx,tx", jobs=1, **asked)
+    assert len({np.sum(one.settings.stations.serving, 1).max() for one in designs}) > 1
+    save_design(tmp_path / "drops.npz", designs)
+    for drop, other in zip(h, load_design(tmp_path / "drops.npz")[::-1], strict=True):
+        assert precode(drop, **AXES, start=other, **asked).v_rf.shape == (3, 4, 4)
+
+
+def test_one_count_of_chains_holds_up_to_each_stations_antennas():
+    design = precode([H[0], H[1, ..., :2]], **AXES, tx_rf=3, effort="quick")
+    assert design.settings.stations.rf == (3, 2)
+
+
+@pytest.mark.parametrize("method", ["digital", "local-mmse"])
+def test_digital_stations_may_have_fewer_antennas_than_users(method):
+    design = precode(H[..., :1, :1], **AXES, method=method)
+    assert design.sum_rate > 0
+    assert (design.station_power <= 1 + 1e-12).all()
+
+
+def test_a_network_takes_other_channels_only_if_they_fit_its_map():
+    network, link = network_channel(stations=3, users=4, tx=4), {**AXES, "effort": "quick"}
+    unequal = attrs.evolve(network, h=[H[0], H[1, ..., :2], H[2]])
+    assert precode(unequal, **link).settings.stations.antennas == (4, 2, 4)
+    for h, name in ((H[:2], "station_positions"), (H[:, :3], "user_positions")):
+        with pytest.raises(pdd.InputError, match=f"{name} has shape"):
+            precode(attrs.evolve(network, h=h), **link)
+
+
 def test_a_design_is_a_start_for_a_better_one():
     first = precode(H, **AXES, serving=2, effort="quick", bits=3)
     for method in ("pdd", "digital"):
@@ -133,6 +166,7 @@ def test_a_design_is_a_start_for_a_better_one():
         ({"tx_rf": 1}, "1 of 4 streams.*no RF chain"),
         ({"tx_rf": 2, "serving": [[1, 1, 1, 0], [0, 0, 0, 1], [0, 0, 0, 1]]}, "no RF chain"),
         ({"tx_rf": 5}, "tx_rf=5"),
+        ({"tx_rf": "auto"}, "numbers with commas"),
         ({"tx_rf": [2, 2]}, "one a station"),
         ({"power": [1, 2]}, "one a station"),
         ({"power": [1, -2, 1]}, "power=-2"),

@@ -75,6 +75,16 @@ def test_stations_that_cannot_hear_each_other_are_separate_designs(how, serving)
     assert design.station_power == pytest.approx(POWERS)
 
 
+def test_cells_at_a_very_high_snr_reach_what_a_start_from_a_moderate_one_does():
+    link, rates = {**AXES, "serving": np.arange(3)[:, None] == np.arange(6) % 3}, []
+    for seed in range(6):
+        h = gaussian(np.random.default_rng(seed), 3, 6, 2, 8)
+        starts = None, precode(h, snr_db=25, **link)
+        rates.append([precode(h, snr_db=60, start=start, **link).sum_rate for start in starts])
+    cold, warm = np.mean(rates, 0)
+    assert cold > 0.95 * warm
+
+
 def test_a_station_that_only_does_harm_leaves_power_unspent():
     h = np.array([[1.0, 0.0], [3.0, 0.1]]).reshape(2, 2, 1, 1) + 0j
     design = precode(h, **AXES, serving=np.eye(2), power=10, method="digital")
@@ -84,7 +94,10 @@ def test_a_station_that_only_does_harm_leaves_power_unspent():
 
 @pytest.mark.parametrize(
     "asked",
-    [{}, {"bits": 2}, {"method": "digital"}, {"method": "pdd-paper"}, {"goal": "max-min"}],
+    [
+        *({}, {"bits": 2}, {"method": "digital"}, {"method": "pdd-paper"}, {"goal": "max-min"}),
+        {"method": "digital", "streams": "auto"},
+    ],
     ids=str,
 )
 def test_one_station_gives_the_design_without_the_axis(asked):

@@ -122,11 +122,11 @@ def precode(
     if len(drops := with_stations(padded, axes)) != 1:
         raise InputError(f"h has {len(drops)} drops: precode takes one, and precode_drops many")
     _, samples, tones, users, rx, count, tx = drops.shape
+    if method in checks.FULLY_DIGITAL and tx_rf is None:
+        tx_rf, rx_rf = arguments.digital_chains(streams, users, rx, tx, rx_rf)
     stations = arguments.stations_of(h, axes, drops, serving, snr_db, power, tx_rf, streams)
     power, noise = link_budget(snr_db, power, noise, users, stations)
     tx_rf, drops = max(stations.rf) if stations else tx_rf, drops.reshape(*drops.shape[:-2], -1)
-    if method == "digital" and tx_rf is None:
-        tx_rf, rx_rf = arguments.digital_chains(streams, users, rx, tx, rx_rf)
     stream_settings, tx_rf, rx_rf = arguments.stream_settings(streams, users, tx_rf, rx_rf)
     if effort not in EFFORTS:
         raise unknown_name("effort", effort, EFFORTS)

@@ -160,6 +160,7 @@ def station_antennas(h: Any, axes: str) -> tuple[int, ...] | None:
 
 def _evened(h: Any, axes: str, name: str) -> tuple[Any, Counts]:
     roles, counts = [axis.role for axis in parse(axes)], Counts()
+    h = h.h if isinstance(h, Drop) and isinstance(h.h, list | tuple) else h
     if not isinstance(h := _cells_as_lists(h), list | tuple):
         return h, counts
     owners = [

@@ -20,6 +20,7 @@ from pdd_precoding.files.channels import Channels, load_channels
 from pdd_precoding.files.designs import DESIGN_SUFFIXES, load_design, save_design
 from pdd_precoding.model.contract import BLOCKS, EFFORTS
 from pdd_precoding.model.design import Design
+from pdd_precoding.model.settings import FULLY_DIGITAL
 from pdd_precoding.studies.stages import labelled_stages
 
 _REPLACED_BY = {
@@ -101,7 +102,7 @@ def precode_command(
     if not as_json:
         click.echo(channels.description)
     users, tx = len(channels.users), arrange(channels, channels.axes).shape[-1]
-    serves_all = settings["method"] != "digital" and not names_role(channels.axes, "station")
+    serves_all = not (settings["method"] in FULLY_DIGITAL or names_role(channels.axes, "station"))
     if isinstance(streams, int) and users > tx and serves_all:
         raise InputError(
             f"{users} users are more than {tx} transmit antennas can serve: check --axes, or "

@@ -15,10 +15,9 @@ from pdd_blocks.inputs import listed_values
 from pdd_precoding.commands import display
 from pdd_precoding.files.channels import counted
 from pdd_precoding.model.design import Design, budgets_of
-from pdd_precoding.model.settings import End, Settings
+from pdd_precoding.model.settings import FULLY_DIGITAL, End, Settings
 
 _MOST_SHOWN_VALUES = 8
-_FULLY_DIGITAL = ("digital", "local-mmse")
 
 
 def report(by_drop: Mapping[int, Design]) -> dict[str, Any]:
@@ -48,7 +47,7 @@ def _print_settings(settings: Settings) -> None:
     ends = f"{'at most ' * unequal}{_hardware(settings.tx)} to {_hardware(settings.rx)}"
     click.echo(
         f"Method {settings.method}: {_streams(settings)}, "
-        f"{'no phase shifters' if settings.method in _FULLY_DIGITAL else ends}, "
+        f"{'no phase shifters' if settings.method in FULLY_DIGITAL else ends}, "
         f"{display.budget_text(budgets_of(settings), settings.noise)}"
     )
     limits = list(settings.below_zero)
@@ -58,7 +57,7 @@ def _print_settings(settings: Settings) -> None:
         limits.append(f"antenna_power {_span(settings.antenna_power)} W")
     if limits or settings.goal != "sum-rate":
         click.echo(f"Goal {settings.goal}" + f", with {' and '.join(limits)}" * bool(limits))
-    if settings.delays and settings.max_delay and settings.method not in _FULLY_DIGITAL:
+    if settings.delays and settings.max_delay and settings.method not in FULLY_DIGITAL:
         click.echo(
             f"{counted(settings.delays, 'delay line')} for each RF chain, of at most "
             f"{1e9 * settings.max_delay:.4g} ns, at {_span(settings.frequencies or (), 1e-9)} GHz"
@@ -102,7 +101,7 @@ def _print_stations(by_drop: Mapping[int, Design]) -> None:
         return
     if len(by_drop) > 1:
         click.echo(f"The stations in drop {drop}; --drops or --json shows the others:")
-    hybrid = design.settings.method not in _FULLY_DIGITAL
+    hybrid = design.settings.method not in FULLY_DIGITAL
     rows = [
         {
             "station": n,

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from pdd import Array, InputError
+from pdd import InputError
 from pdd.inputs import positive_number, whole_number
-from pdd_blocks.inputs import matrix, resolution
+from pdd_blocks.inputs import resolution
 from pdd_precoding.channels.axes import Drop
 from pdd_precoding.model import arguments
 from pdd_precoding.model.budget import link_budget
@@ -52,20 +52,13 @@ def _stations(stored: dict[str, Any], users: int, count: int, tx: int) -> Statio
         np.broadcast_to(0, (users, 1, count, tx)),
         "user,rx,station,tx",
         station_antennas=_antennas(own.antennas, "station", count, tx),
-        station_positions=_positions("positions", own.positions, count),
-        user_positions=_positions("user_positions", own.user_positions, users),
+        station_positions=own.positions,  # type: ignore[arg-type]
+        user_positions=own.user_positions,  # type: ignore[arg-type]
     )
     mask, powers, chains = np.array(own.serving), list(own.power), list(own.rf)
     stations = arguments.stations_of(h, h.axes, h.h, mask, None, powers, chains, 1)
     assert stations is not None
     return stations
-
-
-def _positions(name: str, stored: Any, count: int) -> Array | None:
-    rows = None if stored is None else matrix(name, stored, f"({count}, 2)", real=True)
-    if rows is not None and rows.shape != (count, 2):
-        raise InputError(f"{name} has shape {rows.shape}: must be {count} rows of (x, y)")
-    return rows
 
 
 def _antennas(stored: Any, owner: str, count: int, most: int) -> tuple[int, ...]:

@@ -69,23 +69,30 @@ def stations_of(
         raise NotApplicable("streams='auto' cannot be combined with several stations")
     if tx_rf is None:
         asked = stream_settings(streams, users, None, None)[0]
-        most = int((mask @ np.broadcast_to(asked["user_streams"] or asked["streams"], users)).max())
-        tx_rf = np.minimum(max(most, 1), antennas)
-    each = _one_a_station("tx_rf", _listed("tx_rf", tx_rf, int), count)
+        # Under a count, any station may get all users, and its hardware must suit every drop.
+        loads = (mask | isinstance(serving, Real)) * (asked["user_streams"] or asked["streams"])
+        tx_rf = min(max(int(loads.sum(1).max()), 1), tx)
+    if not np.ndim(tx_rf := _listed("tx_rf", tx_rf, int)):
+        tx_rf = np.minimum(whole_number("tx_rf", tx_rf, 1, tx), antennas)
+    each = _one_a_station("tx_rf", tx_rf, count)
     return StationSettings(
         power=tuple(powers),
         rf=tuple(
             whole_number("tx_rf", rf, 1, most) for rf, most in zip(each, antennas, strict=True)
         ),
         antennas=antennas,
-        serving=_rows(mask.astype(int)),
-        positions=_rows(getattr(h, "station_positions", None)),
-        user_positions=_rows(getattr(h, "user_positions", None)),
+        serving=tuple(map(tuple, mask.astype(int).tolist())),
+        positions=_positions(h, "station_positions", count),
+        user_positions=_positions(h, "user_positions", users),
     )
 
 
-def _rows(matrix: Array | None) -> Any:
-    return None if matrix is None else tuple(map(tuple, matrix.tolist()))
+def _positions(h: Any, name: str, count: int) -> tuple[tuple[float, ...], ...] | None:
+    if (given := getattr(h, name, None)) is None:
+        return None
+    if (rows := inputs.matrix(name, given, f"({count}, 2)", real=True)).shape != (count, 2):
+        raise InputError(f"{name} has shape {rows.shape}: the channels need {count} rows of (x, y)")
+    return tuple(map(tuple, rows.tolist()))
 
 
 def _one_a_station(name: str, given: Any, count: int) -> list[Any]:
@@ -218,9 +225,8 @@ def _listed(name: str, given: Any, kind: type) -> Any:
     try:
         numbers = [kind(word) for word in given.split(",")]
     except ValueError:
-        rule = (
-            "a whole number, one for each user, or 'auto'" if kind is int else "numbers with commas"
-        )
+        counts = "a whole number, one for each user, or 'auto'"
+        rule = counts if name == "streams" else "numbers with commas"
         raise InputError(f"{name}={given!r}: must be {rule}") from None
     return numbers if len(numbers) > 1 else numbers[0]
 

@@ -7,6 +7,7 @@ import numpy as np
 from pdd import Array, InputError, NotApplicable
 from pdd_precoding.goals.reading import objective_of
 from pdd_precoding.model.settings import (
+    FULLY_DIGITAL,
     Settings,
     delay_lines,
     handler_for,
@@ -66,7 +67,7 @@ def system_for(
             f"min_rate: user {mute.argmax()} has no streams or no station, so its floor must be 0"
         )
     needed = system.chooses_streams and (system.aim.needs(system.weights) & system.sent[:, 0]).sum()
-    if needed > system.tx_rf:
+    if needed > system.tx_rf * stations.limits.size:
         raise InputError(
             f"tx_rf={system.tx_rf}: the goal and min_rate need {needed} users served, each "
             "by an RF chain; give some of them a weight or a floor of zero"
@@ -98,10 +99,10 @@ def stream_counts(settings: Settings, users: int, rx: int, tx: int) -> tuple[int
     if settings.stations:
         counts = counts * np.any(settings.stations.serving, 0)
     several = settings.stations and len(settings.stations.power) > 1
-    if settings.stations and several and settings.method != "digital":
+    digital = settings.method in FULLY_DIGITAL
+    if settings.stations and several and not digital:
         require_chains(settings.stations, counts)
-    # WMMSE leaves streams out by itself.
-    chooses = several or auto or (settings.method == "digital" and counts.sum() > tx)
+    chooses = several or auto or (digital and counts.sum() > tx)
     total = 1 if chooses else int(counts.sum())
     advice = f"; streams='auto' with tx_rf={min(tx_rf, tx)} chooses whom to serve"
     if (over := counts > antennas).any():

@@ -10,6 +10,9 @@ from pdd.inputs import unknown_name
 from pdd_blocks import Entries, Masked, OneHot, OneOf, inputs
 from pdd_precoding.networks.delays import DelayLines
 
+FULLY_DIGITAL = ("digital", "local-mmse")
+"""The methods that need no RF chain for each stream."""
+
 CONNECTIONS = ("full", "subarray", "dynamic")
 Connection = str | tuple[tuple[int, ...], ...]
 

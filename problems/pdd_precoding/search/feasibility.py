@@ -7,12 +7,14 @@ import numpy as np
 from attrs import evolve
 
 from pdd import Penalty, Status
+from pdd_precoding.model.system import System
 from pdd_precoding.search.candidate import Candidate, completed
 from pdd_precoding.search.cost import LEAST_LOG_POWER, bisected
 from pdd_precoding.search.search import DesignSearch
 from pdd_precoding.search.surrogate import guide, with_multipliers
 
-_GUIDING_STEPS, _GUIDING_TOLERANCE = 60, 3e-4
+_GUIDING_STEPS, _GUIDING_TOLERANCE = 150, 3e-4
+_GUIDING_SNR = 1e3  # Above this, steps among stations crawl along the interference nulls.
 # Of a floor: what a refinement still makes up, and what is too much for it to start from.
 _NEARLY_MET, _FAR_OFF = 1e-3, 0.5
 _POWER_PRECISION = 0.1  # in its logarithm
@@ -101,11 +103,12 @@ def _enough(search: DesignSearch, point: Candidate) -> Candidate:
 def _guided(search: DesignSearch, point: Candidate, sets: Any) -> Candidate:
     """The design for a simpler goal: a weighted sum rate, or the part that goes by the rates."""
     system, aim = search.system, search.system.aim
-    if aim.is_sum_rate or system.samples is not None:
-        return point
     spent = system.power.most if aim.goal.spends_all else point.solution.spent
+    excess = max(spent * _typical_snr(system) / _GUIDING_SNR, 1) if system.stations.axis else 1
+    if (aim.is_sum_rate and excess == 1) or system.samples is not None:
+        return point
     if last := aim.by_rates or aim.in_rates.is_sum_rate:
-        simpler = search.on(guide(system, spent))
+        simpler = search.on(guide(evolve(system, h=system.h / math.sqrt(excess)), spent))
     else:
         spent = spent if aim.in_rates.spends_all else 1.0
         simpler = search.on(evolve(system, h=system.h * math.sqrt(spent), aim=aim.in_rates))
@@ -114,4 +117,11 @@ def _guided(search: DesignSearch, point: Candidate, sets: Any) -> Candidate:
     made = refined(
         simpler, first, sets, steps=_GUIDING_STEPS, tolerance=_GUIDING_TOLERANCE
     ).solution
-    return search.of(evolve(made, spent=made.spent * spent), point)
+    guided = search.of(evolve(made, spent=made.spent * spent), point)
+    return point.or_better(guided) if aim.is_sum_rate else guided
+
+
+def _typical_snr(system: System) -> float:
+    """The median user's, with the whole array gain and the power of a mean station."""
+    gains = (abs(system.stations.useful(system.h)) ** 2).sum((2, 3)).mean(0)
+    return float(np.median(gains) * system.stations.limits.mean())

@@ -10,7 +10,7 @@ from pdd_precoding.model.system import EXTRAS, System, side_by_side
 from pdd_precoding.rates import modes
 
 
-@takes(*EXTRAS - {"goals or limits", "samples", "streams='auto'"})
+@takes(*EXTRAS - {"goals or limits", "samples"})
 def local_mmse(system: System, options: Options) -> Solution:
     """Equations (6.25) and (6.36) of Demir, Bjornson and Sanguinetti, for known channels.
 
