@@ -21,6 +21,8 @@ from pdd_blocks import (
     Sparse,
     quasi_newton,
 )
+from pdd_blocks.lbfgs.circles import Circles, CirclesDescent
+from pdd_blocks.lbfgs.history import History
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -257,3 +259,12 @@ def test_a_proximal_term_counts():
     function = misfit(np.eye(3), np.array([3, 0.2, -2]))
     found = Search(function, {"x": np.array([3, 1, -2])}, {"x": L1(2)}).solve()
     assert found.values["x"] == pytest.approx([2, 0, -1], abs=1e-6)
+
+
+@pytest.mark.parametrize("gap", [0, 1e-16, 1e-13])
+def test_a_step_from_just_inside_a_bound_leads_downhill_under_a_known_curvature(gap):
+    x, bounds = np.array([-gap, 0]), np.array([[-np.inf, -np.inf], [0, np.inf]])
+    manifold, gradient = Circles(x, np.empty(0, int), np.ones(2), bounds), np.array([-1, 0.2])
+    descent = CirclesDescent(manifold, History(2, 4), rows=np.array([[10.0, -10.0]]))
+    here = manifold.iterate(x, 0.0, gradient, np.inf)
+    assert gradient @ manifold.retract(here, descent.direction(here)[0], 0.1)[1] < 0

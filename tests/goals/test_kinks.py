@@ -22,11 +22,12 @@ def test_the_least_rate_as_a_function_is_max_min(h):
     assert design.goal_value >= 0.99 * precode(h, 1, snr_db=10, goal="max-min").goal_value
 
 
-def test_a_floor_on_the_least_rate_is_min_rate(h):
-    floor = 0.95 * precode(h, 1, snr_db=10, goal="max-min").goal_value
-    design = precode(h, 1, snr_db=10, below_zero=lambda link: floor - min(link.rates))
+@pytest.mark.parametrize("snr_db", [0, 10])
+def test_a_floor_on_the_least_rate_is_min_rate(h, snr_db):
+    floor = 0.95 * precode(h, 1, snr_db=snr_db, goal="max-min").goal_value
+    design = precode(h, 1, snr_db=snr_db, below_zero=lambda link: floor - min(link.rates))
     assert (design.status, min(design.user_rates) >= floor - 1e-5) == ("converged", True)
-    assert design.sum_rate >= 0.99 * precode(h, 1, snr_db=10, min_rate=floor).sum_rate
+    assert design.sum_rate >= 0.99 * precode(h, 1, snr_db=snr_db, min_rate=floor).sum_rate
 
 
 def test_a_limit_on_the_strongest_antenna_holds_and_nears_antenna_power(h):

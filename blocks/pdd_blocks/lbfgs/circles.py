@@ -19,6 +19,10 @@ from pdd_blocks.sets.subspace import Subspace
 HISTORY_SIZE = 6
 """A function with a kernel of its own takes so little time that a longer history does not pay."""
 
+# In step lengths. Nearer to a bound than this, a step that is cut off there would gain only
+# rounding errors, and what is left of it may lead uphill.
+_AT_A_BOUND = 1e-10
+
 
 class Circles:
     """Steps are angles and real numbers, so a vector needs no transport from point to point.
@@ -44,6 +48,7 @@ class Circles:
         if bounds is not None:
             self._boxed = np.flatnonzero(np.isfinite(bounds[:, at]).any(0))
             self._bounds = np.ascontiguousarray(bounds[:, at[self._boxed]])
+            self._holding = self._bounds + np.outer([1, -1], _AT_A_BOUND * lengths[self._boxed])
 
     @classmethod
     def of(
@@ -72,7 +77,7 @@ class Circles:
         tangent, square = kernels.tangent(x, gradient, *self._layout)
         if self._bounds is None:
             return Iterate(x, value, tangent, square)
-        held = kernels.hold(x, tangent, self._layout[0], self._boxed, self._bounds)
+        held = kernels.hold(x, tangent, self._layout[0], self._boxed, self._holding)
         return (
             Iterate.of(x, value, tangent, held) if held.size else Iterate(x, value, tangent, square)
         )
@@ -93,7 +98,7 @@ class Circles:
         tangents = self.tangents(x, rows)
         if self._bounds is not None:
             own = x[self._layout[0][self._boxed]]
-            tangents[:, self._boxed[(own <= self._bounds[0]) | (own >= self._bounds[1])]] = 0
+            tangents[:, self._boxed[(own <= self._holding[0]) | (own >= self._holding[1])]] = 0
         shares = np.linalg.lstsq(tangents @ tangents.T, changes, rcond=1e-12)[0]
         return self.retract(Iterate(x, 0.0, changes, 0.0), shares @ tangents, 1.0)[0]
 
