@@ -28,9 +28,16 @@ def test_the_rates_equal_the_formula(digital):
 @both
 def test_the_gradients_against_finite_differences(digital):
     (h, x, u), weights = drawn(digital), np.array([1.5, 0, -0.5])
-    by_x, by_u = rates_vjp(h, x, u, *rates_and_slopes(h, x, u)[1:], weights)
+    by_x, by_u = rates_vjp(h, x, *rates_and_slopes(h, x, u)[1:], weights)
     _, along_x, along_u = (1e-6 * one for one in drawn(digital, 1))
     for dx, du in (along_x, 0 * u), (0 * x, along_u):
         ahead, behind = (rates_and_slopes(h, x + s * dx, u + s * du)[0] for s in (1, -1))
         slope = (np.vdot(by_x, dx) + np.vdot(by_u, du)).real
         assert slope == pytest.approx(weights @ (ahead - behind) / 2, rel=1e-5)
+
+
+@pytest.mark.parametrize("snr_db", [0, 60, 100])
+def test_a_repeated_receive_beam_changes_no_rate(snr_db):
+    h, x, u = drawn(digital=False)
+    h, twice = h * 10 ** (snr_db / 20), np.concatenate([u, -u[..., :1]], axis=2)
+    assert rates_and_slopes(h, x, twice)[0] == pytest.approx(rates_and_slopes(h, x, u)[0])

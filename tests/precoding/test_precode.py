@@ -42,6 +42,9 @@ def test_random_sizes_and_settings_give_sound_designs(seed):
         method="pdd-paper" if seed % 5 == 0 else "pdd",
     )
     assert_sound(design, h, bits)
+    assert np.isfinite(
+        [*(stage.sum_rate for stage in design.stages), *design.history.objective]
+    ).all()
 
 
 @every

@@ -52,7 +52,7 @@ class Downlink:
         nats, *known = kernel.rates_and_slopes(self._h, x, u)
 
         def vjp(slopes: Slopes) -> tuple[Array, Array, Array, Array]:
-            by_x, by_u = kernel.rates_vjp(self._h, x, u, *known, slopes["rates"] * self._bits)  # type: ignore[call-arg, arg-type]
+            by_x, by_u = kernel.rates_vjp(self._h, x, *known, slopes["rates"] * self._bits)  # type: ignore[call-arg, arg-type]
             if "x" in slopes:
                 by_x += slopes["x"]
             by_v, by_v_bb, by_log = kernel.precoder_vjp(

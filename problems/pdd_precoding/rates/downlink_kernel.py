@@ -7,8 +7,6 @@ import numpy as np
 from pdd import ComplexArray, RealArray
 from pdd_blocks.compiled import kernel, routine, small
 
-# A share of noise that keeps dependent RF chains from making a determinant zero.
-_LOADING = 1e-10
 _NO_POWER = 1e-290
 
 
@@ -73,11 +71,12 @@ def precoder_vjp(
 @kernel
 def rates_and_slopes(
     h: ComplexArray, x: ComplexArray, u: ComplexArray
-) -> tuple[RealArray, ComplexArray, ComplexArray, ComplexArray]:
+) -> tuple[RealArray, ComplexArray, ComplexArray, ComplexArray, ComplexArray, ComplexArray]:
     """Each user's rate in nats, summed over `h`, whose samples run through x's subcarriers in turn.
 
-    With it come U^H H, and each rate's gradients in U^H H X and, summed, in U^H U.
-    An empty u stands for identities.
+    Only U's range counts, so its orthonormal basis Q = U T^H stands in for it, with a zero column
+    for each lost rank. With the rates come Q, T, Q^H H, and each rate's gradients in Q^H H X and,
+    summed, in Q^H Q. An empty u stands for identities.
     """
     count, users, rx, tx = h.shape
     total, chains = x.shape[2], u.shape[2] if u.size else rx
@@ -88,17 +87,20 @@ def rates_and_slopes(
     seen = np.empty(by_seen.shape, np.complex128)
     work = np.empty((2, chains, chains), np.complex128)
     with_all, with_others = small.empty(chains, chains), small.empty(chains, chains)
+    basis, white = np.zeros(u.shape, np.complex128), np.empty(by_noise.shape, np.complex128)
     small.clear(seen)
     small.clear(by_seen)
+    for k in range(len(u)):
+        small.whiten(small.inner(u[k], u[k]), white[k])
+        small.add_outer(u[k], white[k], basis[k])
     for n in range(count):
         for k in range(len(u)):
             small.clear(reach[n, k])
-            small.add_inner(u[k], h[n, k], reach[n, k])
+            small.add_inner(basis[k], h[n, k], reach[n, k])
         # One product for all users is far quicker than one for each.
         small.add_product(reach[n].reshape((-1, tx)), x[n % len(x)], seen[n].reshape((-1, total)))
+    noise = small.identity(chains)
     for k in range(users):
-        noise = small.inner(u[k], u[k]) if u.size else small.identity(rx)
-        small.add_identity(_LOADING * rx if u.size else 0.0, noise)
         small.clear(by_noise[k])
         for n in range(count):
             own, slope = seen[n, k], by_seen[n, k]
@@ -113,7 +115,7 @@ def rates_and_slopes(
             small.scale(slope, 2.0)
             small.add(with_others, with_all)
             small.add(with_all, by_noise[k])
-    return rates, reach, by_seen, by_noise
+    return rates, basis, white, reach, by_seen, by_noise
 
 
 @routine
@@ -135,12 +137,13 @@ def rates_vjp(
     h: ComplexArray,
     x: ComplexArray,
     u: ComplexArray,
+    white: ComplexArray,
     reach: ComplexArray,
     by_seen: ComplexArray,
     by_noise: ComplexArray,
     weights: RealArray,
 ) -> tuple[ComplexArray, ComplexArray]:
-    """The gradients of the weighted sum of those rates, in x and in u."""
+    """The gradients of the weighted sum of those rates, in x and in U. `u` is its basis Q."""
     by_x, by_u = np.zeros(x.shape, np.complex128), np.zeros(u.shape, np.complex128)
     _, users, chains, total = by_seen.shape
     slopes, back = small.empty(users * chains, total), small.empty(users * chains, h.shape[3])
@@ -159,4 +162,5 @@ def rates_vjp(
                     small.add_outer(h[n, k], back[k * chains : (k + 1) * chains], by_u[k])
     for k in range(len(u) if u.shape[1] > 1 else 0):
         small.combine(1.0, by_u[k], 2 * weights[k], small.product(u[k], by_noise[k]), by_u[k])
+        small.assign(small.product(by_u[k], white[k]), by_u[k])
     return by_x, by_u
