@@ -187,7 +187,7 @@ class Problem(Generic[S]):
     def project(self, state: S) -> S:
         """The state with every variable moved into its set."""
         moved = {name: where.project(getattr(state, name)) for name, where in self.sets.items()}
-        return replaced(state, moved)
+        return replaced(state, moved) if moved else state
 
     def with_blocks(self, blocks: Mapping[str, Block[S] | str]) -> Problem[S]:
         """A copy with some blocks replaced, each by a function or a registered solver's name."""

@@ -12,7 +12,6 @@ from pdd.engine.loop import Result, generator, solve
 from pdd.engine.policies import Progress
 from pdd.engine.problem import Problem, S
 from pdd.engine.result import Status
-from pdd.engine.steps import Steps
 
 
 class Runs:
@@ -60,6 +59,5 @@ class Runs:
         waited = time.perf_counter() - self._began
         result = solve(problem, seed=self.rng, stop=None if stop is problem.stop else stop, **how)
         self._iterations += result.iterations
-        steps = result.history.steps
-        steps = Steps(steps.iteration, steps.seconds + waited, steps.objective)
-        return evolve(result, history=evolve(result.history, steps=steps))
+        result.history.steps.seconds[:] += waited
+        return result

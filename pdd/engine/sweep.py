@@ -33,13 +33,13 @@ class Sweeper(Generic[S]):
         self, problem: Problem[S], state: S, notes: dict[str, Any], constrained: bool
     ) -> None:
         self.problem, self._notes = problem, notes
-        self._variables = problem.variables
+        self._owned = {name: variables_of(name) for name in problem.blocks}
+        self._variables = {name for names in self._owned.values() for name in names}
         require_fields(state, [*sorted(self._variables), *problem.sets])
         kind: type = type(state)
         self._fields, self._make = _fields_and_maker(kind)
-        for name in set(self._variables) - set(self._fields):
+        for name in self._variables.difference(self._fields):
             raise InputError(f"the field {name!r} has init=False, so no block can update it")
-        self._owned = {name: variables_of(name) for name in problem.blocks}
         self._inner: list[Step] = []
         inner = self._inner if len(problem.blocks) == 1 else []
         self._blocks = [

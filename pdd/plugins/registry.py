@@ -3,7 +3,7 @@
 import importlib
 import inspect
 from collections.abc import Mapping
-from functools import cache
+from functools import cache, cached_property
 from types import SimpleNamespace
 from typing import Any
 
@@ -54,12 +54,15 @@ class Entry:
         text = getattr(self.offered, "help", None) or inspect.getdoc(self.offered) or ""
         return str(text).strip().partition("\n")[0]
 
+    @cached_property
+    def _module(self) -> Any:
+        return importlib.import_module(self.offered.target.partition(":")[0])
+
     def load(self) -> Any:
         if not isinstance(self.offered, Lazy):
             return self.offered
-        module, _, attribute = self.offered.target.partition(":")
         try:
-            return getattr(importlib.import_module(module), attribute)
+            return getattr(self._module, self.offered.target.partition(":")[2])
         except Exception as error:
             raise PluginError(
                 f"plugin {self.plugin!r} cannot load {self.offered.target}: {error}"

@@ -203,7 +203,7 @@ class Report:
             path: a PNG, PDF or SVG file to write.
             metric: one of `metrics`, by default the first, or "seconds". With `x` as "iteration"
                 or "seconds", it is "objective" or "violation".
-            show: "mean", "share" for the share of precoding's `digital`, "both", or "cdf" for the
+            show: "mean", "share" for the share of the reference method, "both", or "cdf" for the
                 distribution over the drops.
             x: a swept setting, "method", or for a study that keeps its history, "iteration" or
                 "seconds". A method without a history is then a level line.

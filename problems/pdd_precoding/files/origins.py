@@ -26,7 +26,7 @@ def origin_of(h: Any, position: int = 0) -> Origin | None:
 
 def with_origin(design: Design, h: Any, position: int = 0) -> Design:
     """The design, remembering which drop of `h` it was made for."""
-    return evolve(design, origin=origin_of(h, position))
+    return evolve(design, origin=origin) if (origin := origin_of(h, position)) else design
 
 
 def differences(designs: Sequence[Any], h: Any) -> list[str]:

@@ -1,6 +1,7 @@
 """Between a method's solution, in the system's units, and a design, in the caller's."""
 
 import math
+from statistics import fmean
 from typing import Any
 
 import numpy as np
@@ -36,7 +37,7 @@ def design_from(system: System, solution: Solution, settings: Settings, wideband
     exact = evolve(solution, v_rf=v_rf, v_bb=v_bb, u_rf=u_rf, delays=delays, spent=spent)
     residual, gain = diagnosed(system, exact, rates)
     at, goal = Metrics(rates, x.reshape(len(x), -1, x.shape[-1]), math.log(spent)), system.aim.goal
-    unit = goal.unit(float(np.mean(settings.weights)), settings.power)
+    unit = goal.unit(fmean(settings.weights), settings.power)
     status, history, tones = solution.status, solution.history, slice(None) if wideband else 0
     if system.aim.violation(at):
         status = Status.INFEASIBLE

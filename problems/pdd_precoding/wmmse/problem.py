@@ -19,12 +19,19 @@ from pdd_precoding.wmmse import compiled
 from pdd_precoding.wmmse.state import State
 
 _CONTINUOUS_ITERATIONS = 20
+_PAPER_STOP = Stop(optimality=math.inf)
 _ROUNDING = 1e-6  # relative, and wide enough for a block in single precision
 
 
-def six_blocks(system: System) -> Problem[State]:
-    """The paper's splitting, with its first penalty and its stopping rule."""
+def six_blocks(system: System, **schedule: Any) -> Problem[State]:
+    """The paper's splitting. A `schedule` replaces its own first penalty, stop and so on."""
     memory = compiled.Memory(system)
+    fields: dict[str, Any] = {
+        "sets": _sets(system),
+        "finish": lambda state: consistent_state(system, state.v_rf, state.v_bb, state.u_rf),
+        "rho": 100 / system.h.shape[3],
+        "stop": _PAPER_STOP,
+    }
     return Problem(
         name="precoding",
         data=system,
@@ -32,13 +39,14 @@ def six_blocks(system: System) -> Problem[State]:
         objective=compiled.weighted_mse(system, memory),
         couplings={"precoder": compiled.mismatch},
         blocks={name: getattr(compiled, name)(system, memory) for name in BLOCKS},
-        sets={"v_rf": system.tx_handler, "u_rf": system.rx_handler, "x": system.power},
-        finish=lambda state: consistent_state(system, state.v_rf, state.v_bb, state.u_rf),
         metrics=lambda state: {"sum_rate": float(user_rates(system, state.x, state.u_rf).sum())},
-        rho=100 / system.h.shape[3],
         rule=Switch(),
-        stop=Stop(optimality=math.inf),
+        **fields | schedule,
     )
+
+
+def _sets(system: System) -> dict[str, Set]:
+    return {"v_rf": system.tx_handler, "u_rf": system.rx_handler, "x": system.power}
 
 
 def published(system: System) -> Problem[State]:
@@ -63,8 +71,8 @@ def with_swaps(problem: Problem[State], blocks: Mapping[str, Block[Any] | str]) 
         return problem
 
     def guarded(stage: Problem[State]) -> Problem[State]:
-        names = blocks.keys() & stage.sets.keys()
-        within = {name: _within(stage.blocks[name], stage.sets[name]) for name in names}
+        sets = _sets(stage.data)
+        within = {name: _within(stage.blocks[name], sets[name]) for name in sets if name in blocks}
         return evolve(stage, blocks={**stage.blocks, **within})
 
     swapped = guarded(problem.with_blocks(blocks))

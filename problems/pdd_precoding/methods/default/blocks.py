@@ -48,16 +48,16 @@ def run_blocks(job: Job, design: Candidate) -> Candidate:
         callback=lambda progress: states.append(progress.state),
     )
     start = consistent_state(system, found.v_rf, found.v_bb, found.u_rf)  # type: ignore[arg-type]
-    problem = with_swaps(six_blocks(system), options.blocks)
-    # Near a solution, the penalty should weigh as much as the rate on a subcarrier.
-    rho = system.subcarriers / max(-problem.objective(start), _LEAST_NATS)
-    problem = evolve(
-        problem,
-        rho=rho,
+    problem = six_blocks(
+        system,
+        # Near a solution, the penalty should weigh as much as the rate on a subcarrier.
+        rho=1 / max(math.log(2) * float(design.rates @ system.weights), _LEAST_NATS),
         stop=stop,
         order=options.order or (lambda count, rng: _ORDER),
+        sets={},  # The start lies in them already.
         finish=lambda state: state,
     )
+    problem = with_swaps(problem, options.blocks)
     history = job.runs.solve(
         problem, lambda state: search.view(solution(state)), start=start, rule=options.rule
     ).history

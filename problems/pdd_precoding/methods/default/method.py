@@ -90,8 +90,7 @@ def _best_start(job: Job, stages: Sequence[Stage], earlier: Candidate | None) ->
         # No local step brings back a user whom the old beams miss, but a fresh start does.
         count = int(varied and _has_idle_stream(job.system, paths[0].design.solution))
     elif varied and not job.attempt:
-        others = warm_starts(job.system, job.options_now())
-        paths = [_attempt(job, stages, job.candidate(other, "a warm start")) for other in others]
+        paths = [_attempt(job, stages, job.candidate(one, "a start")) for one in warm_starts(job)]
     for attempt in range(job.attempt, job.attempt + count):
         if not (paths and job.runs.cut_short):
             paths = [_best([*paths, _attempt(evolve(job, attempt=attempt), stages, None)])]

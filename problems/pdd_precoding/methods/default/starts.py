@@ -1,6 +1,6 @@
 """Where the default method starts: fresh beams, and the designs that it must not lose to."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import Any
 
@@ -13,7 +13,7 @@ from pdd import Array, NotApplicable
 from pdd_blocks import Masked, herm
 from pdd_precoding.methods.default.job import Job
 from pdd_precoding.methods.default.scheduling import chosen_streams
-from pdd_precoding.model.contract import Options, Solution
+from pdd_precoding.model.contract import Solution
 from pdd_precoding.model.power import NO_POWER
 from pdd_precoding.model.system import System, by_user, side_by_side
 from pdd_precoding.networks.kinds import Dynamic
@@ -98,10 +98,15 @@ def _matched(system: System, u_rf: Array, sent: Array) -> Array:
     return np.asarray((herm(system.h) @ u_rf)[:, users, :, chains].transpose(1, 2, 0))
 
 
-def warm_starts(system: System, options: Options) -> Iterator[Solution]:
+def warm_starts(job: Job) -> Iterator[Solution]:
     """For switches, the design with fixed subarrays; for a codebook, that of `omp`."""
+    system = job.system
     ends = {"tx": system.tx_network, "rx": system.rx_network}
-    options = evolve(options, callback=None)
+
+    def designed(method: str, system: System) -> Solution:
+        solve: Callable[..., Solution] = pdd.lookup("method", method, "precoding")
+        return solve(system, evolve(job.options_now(), callback=None))
+
     fixed: dict[str, Any] = {
         f"{side}_handler": Masked(
             np.eye(shape[1]).repeat(shape[0] // shape[1], 0), end.entries.handler
@@ -110,7 +115,7 @@ def warm_starts(system: System, options: Options) -> Iterator[Solution]:
         if isinstance(end, Dynamic) and not (shape := end.entries.shape)[0] % shape[1]
     }
     if fixed:
-        yield pdd.lookup("method", "pdd", "precoding")(evolve(system, **fixed), options)
+        yield designed("pdd", evolve(system, **fixed))
     if system.extras == {"a codebook"}:
         with suppress(NotApplicable):
-            yield pdd.lookup("method", "omp", "precoding")(system, options)
+            yield designed("omp", system)
