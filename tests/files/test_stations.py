@@ -17,7 +17,6 @@ from pdd_precoding.channels.axes import (
     each_drop,
     evened,
     station_antennas,
-    with_samples,
     with_stations,
 )
 
@@ -53,7 +52,7 @@ def test_stations_stand_apart_or_side_by_side():
     apart = with_stations(H, AXES)
     assert apart.shape == (1, 1, 1, 4, 2, 3, 6)
     assert np.array_equal(apart[0, 0, 0, :, :, 1], H[1])
-    assert np.array_equal(with_samples(H, AXES)[0, 0, 0], np.concatenate(H, 2))
+    assert np.array_equal(arrange(H, AXES)[0, 0], np.concatenate(H, 2))
     assert np.array_equal(arrange(H.T, "tx,rx,user,station")[0, 0], np.concatenate(H, 2))
     assert np.array_equal(with_stations(H, "station=1,user,rx,tx"), apart[..., 1:2, :])
     assert np.array_equal(with_stations(H[1], "user,rx,tx"), apart[..., 1:2, :])

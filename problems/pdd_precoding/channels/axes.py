@@ -262,18 +262,12 @@ def _require_moderate(shape: tuple[int, ...], axes: Axes) -> None:
 
 
 def arrange(h: Any, axes: str) -> Array:
-    """Finite channels as (drop, subcarrier, user, rx, tx). Samples count as further subcarriers."""
-    drops = with_samples(h, axes)
-    return drops.reshape(len(drops), -1, *drops.shape[3:])
-
-
-def with_samples(h: Any, axes: str) -> Array:
-    """Finite channels as (drop, sample, subcarrier, user, rx, tx).
+    """Finite channels as (drop, subcarrier, user, rx, tx). Samples count as further subcarriers.
 
     The last axis has all stations' antennas side by side, with any zeros that pad them.
     """
     drops = with_stations(h, axes)
-    return drops.reshape(*drops.shape[:-2], -1)
+    return drops.reshape(len(drops), -1, *drops.shape[3:5], math.prod(drops.shape[5:]))
 
 
 def with_stations(h: Any, axes: str) -> Array:

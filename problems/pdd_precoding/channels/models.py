@@ -196,15 +196,14 @@ MODELS: Mapping[str, Callable[..., ComplexArray]] = {
 """Each takes keywords only. Without samples, it is wideband exactly when it has four axes."""
 
 
-def model_frequencies(model: str, settings: Mapping[str, Any]) -> RealArray | None:
+def model_frequencies(model: Callable[..., Any], settings: Mapping[str, Any]) -> RealArray | None:
     """The subcarriers of a model with these keywords, in hertz; None if it has no carrier."""
-    reader = {"clustered": _clustered_band, "near-field": _near_field_band}.get(model)
-    if reader is None:
+    given = {name: one.default for name, one in inspect.signature(model).parameters.items()}
+    band = [*map({**given, **settings}.get, ("subcarriers", "bandwidth", "carrier", "frequencies"))]
+    if model is not near_field_channel and band[0] is None:
         return None
-    defaults = inspect.signature(MODELS[model]).parameters
-    names = "subcarriers", "bandwidth", "carrier", "frequencies"
-    band = reader(*(settings.get(name, defaults[name].default) for name in names))
-    return None if band.carrier is None else band.carrier + band.offsets
+    offsets, carrier = (_near_field_band if model is near_field_channel else _clustered_band)(*band)
+    return None if carrier is None else carrier + offsets
 
 
 def _clustered_band(subcarriers: Any, bandwidth: Any, carrier: Any, frequencies: Any) -> Band:

@@ -1,8 +1,6 @@
 """Stations and users in an area, with path loss and shadowing in physical units."""
 
-import inspect
 import math
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -124,13 +122,6 @@ def network_channel(
         user_positions=spots,
         loss_db=loss_db,
     )
-
-
-def network_frequencies(settings: Mapping[str, Any]) -> RealArray | None:
-    """The subcarriers of the model with these keywords, in hertz; None if it is narrowband."""
-    defaults = inspect.signature(network_channel).parameters
-    band = {name: settings.get(name, one.default) for name, one in defaults.items()}
-    return None if band["subcarriers"] is None else models.model_frequencies("clustered", band)
 
 
 def _placed(name: str, given: Any, side: float, rng: Generator) -> RealArray:

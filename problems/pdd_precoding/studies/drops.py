@@ -14,7 +14,7 @@ from pdd.inputs import unknown_name, whole_number
 from pdd.studies import Trial, keywords, shown
 from pdd_precoding.channels import axes
 from pdd_precoding.channels.models import MODELS, model_frequencies
-from pdd_precoding.channels.network import network_channel, network_frequencies
+from pdd_precoding.channels.network import network_channel
 from pdd_precoding.files.channels import load_channels
 
 _READING = keywords(load_channels, but=["path"])
@@ -139,5 +139,4 @@ def _drawn(name: str, settings: Mapping[str, Any], truths: int, seed: int) -> Dr
     drop = draw(truths + samples)
     if truths and not samples:
         drop = evolve(drop, h=np.concatenate([drop.h, draw(0).h]))
-    band = network_frequencies(settings) if name == "network" else model_frequencies(name, settings)
-    return evolve(_held_out(drop, truths), frequencies=band)
+    return evolve(_held_out(drop, truths), frequencies=model_frequencies(_MODELS[name], settings))
