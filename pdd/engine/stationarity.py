@@ -1,7 +1,7 @@
 """How far a run is from a stationary point, judged from its blocks alone and in no units.
 
-A block that moves a coupling by m was pulled by a gradient of about m / rho, however tight the
-penalty and short the step. What pulls in other directions shows as a fall of the Lagrangian.
+A block that moves a coupling by m leaves a dual residual of about m / rho, as in ADMM, however
+tight the penalty and short the step. A gradient in other directions lowers the Lagrangian.
 """
 
 import math
@@ -29,13 +29,13 @@ class Motion(NamedTuple):
 
     Attributes:
         fall: of the augmented Lagrangian.
-        pulls: for each constraint, the most that one block moved an entry, over its rho.
-        lag: the largest pull over the largest dual step. Above 1, the blocks are further from
-            their minimum than the constraints are from holding.
+        dual_residuals: by constraint, the most that one block moved an entry, over its rho.
+        lag: the largest of those over the largest dual step. Above 1, the blocks are further
+            from their minimum than the constraints are from holding.
     """
 
     fall: float
-    pulls: Mapping[str, float]
+    dual_residuals: Mapping[str, float]
     lag: float
 
 
@@ -45,17 +45,21 @@ class Watcher(Generic[S]):
     def __init__(self, problem: Problem[S], state: S, penalty: Penalty) -> None:
         self._problem, self._penalty = problem, penalty
         self._steps = self._dual_steps(state)
-        self._pulls, self._largest = dict.fromkeys(self._steps, 0.0), 0.0
+        self._dual_residuals, self._largest = dict.fromkeys(self._steps, 0.0), 0.0
 
     def see(self, state: S) -> None:
         """Note the state after a block."""
         before, self._steps = self._steps, self._dual_steps(state)
         moves = {name: step - before[name] for name, step in self._steps.items()}
-        self._pulls = _larger({name: peak(move) for name, move in moves.items()}, self._pulls)
+        self._dual_residuals = _larger(
+            {name: peak(move) for name, move in moves.items()}, self._dual_residuals
+        )
         self._largest = max(self._largest, self._in_one_unit(moves))
 
     def motion(self, fall: float) -> Motion:
-        return Motion(fall, self._pulls, _share(self._largest, self._in_one_unit(self._steps)))
+        return Motion(
+            fall, self._dual_residuals, _share(self._largest, self._in_one_unit(self._steps))
+        )
 
     def _in_one_unit(self, duals: Mapping[str, Array]) -> float:
         """The largest of them, once the weights have evened out the constraints' units."""
@@ -70,11 +74,11 @@ class Watcher(Generic[S]):
 
 @frozen(eq=False)
 class Extremes:
-    """The range of the objective so far, and each constraint's largest pull and size."""
+    """The range of the objective so far, and each constraint's largest dual residual and size."""
 
     lowest: float = math.inf
     highest: float = -math.inf
-    pulls: Mapping[str, float] = field(factory=dict)
+    dual_residuals: Mapping[str, float] = field(factory=dict)
     sizes: Mapping[str, float] = field(factory=dict)
 
 
@@ -96,7 +100,7 @@ def read(
     seen = Extremes(
         min(seen.lowest, objective),
         max(seen.highest, objective),
-        _larger(motion.pulls, seen.pulls),
+        _larger(motion.dual_residuals, seen.dual_residuals),
         _larger(sizes, seen.sizes),
     )
     sizes = {name: max(size, _MEMORY * seen.sizes[name]) for name, size in sizes.items()}
@@ -108,15 +112,18 @@ def read(
 
     slope, errors, tight = max(slope, _MEMORY**2 * span), [violation], False
     for name, size in sizes.items():
-        dual = max(peak(duals[name]), min(_MEMORY * seen.pulls[name], slope / size))
+        dual = max(peak(duals[name]), min(_MEMORY * seen.dual_residuals[name], slope / size))
         stiffness = size * peak(1 / penalty.rho_of(name))
         tightness = stiffness / max(dual, slope / size, bend / size)
         # Under too tight a penalty, rounding swallows the steps that would show a gradient.
-        errors += [_share(motion.pulls[name] - _ROUNDING * stiffness, dual), _ROUNDING * tightness]
+        errors += [
+            _share(motion.dual_residuals[name] - _ROUNDING * stiffness, dual),
+            _ROUNDING * tightness,
+        ]
         tight |= tightness > _TIGHT
     fall = motion.fall - 10 * _ROUNDING * max(abs(objective), slope)
     errors.append(math.sqrt(_share(fall, max(min(abs(objective), span), _MEMORY**2 * slope))))
-    # A tight penalty also shortens steps along the constraints, which no pull shows.
+    # A tight penalty also shortens steps along the constraints, unseen by the residual.
     lag = math.inf if tight and max(errors) > _OUT_OF_STEP * violation else motion.lag
     # To first order, this is what the objective gains from the violation.
     gain = abs(float(sum(np.vdot(duals[name], h).real for name, h in residuals.items())))

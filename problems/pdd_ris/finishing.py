@@ -121,10 +121,10 @@ class _Surface(Search[Point]):
 
         def gradient(_: Any) -> dict[str, Array]:
             by_h, by_shares = rate.gradients(system.reach * x, shares, system.weights)
-            pull = self.unit * (system.reach * by_h).conj()
+            by_cascade = self.unit * (system.reach * by_h).conj()
             by_roots = 2 * roots * (by_shares - by_shares @ shares) / (roots @ roots)
             return {
-                "phases": -np.tensordot(system.cascade, pull).conj()[:, None],
+                "phases": -np.tensordot(system.cascade, by_cascade).conj()[:, None],
                 "roots": -by_roots,
             }
 

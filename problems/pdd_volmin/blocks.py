@@ -31,9 +31,9 @@ class SumsToOne:
 
 
 def cost(unmixing: Array, weights: Array, give: Array) -> float:
-    """ln of the simplex's volume, up to a constant, plus the price of the samples outside it."""
-    price = (np.minimum(weights, 0) ** 2 / (2 * give)).sum() if give.any() else 0.0
-    return float(price - np.linalg.slogdet(unmixing)[1])
+    """ln of the simplex's volume, up to a constant, plus the penalty on the samples outside."""
+    penalty_term = (np.minimum(weights, 0) ** 2 / (2 * give)).sum() if give.any() else 0.0
+    return float(penalty_term - np.linalg.slogdet(unmixing)[1])
 
 
 @frozen(eq=False)
@@ -82,8 +82,8 @@ class Facets:
         outside = [mixed[:, row] for row in mixed + shift < 0]
         grams = np.array([some @ some.T for some in outside])
         inverses = np.linalg.inv(identity + grams / give[..., None])
-        pull = identity - np.minimum(mixed + shift, 0) / give @ mixed.T
-        free = np.einsum("ijk,ik->ij", inverses, pull)
+        right_side = identity - np.minimum(mixed + shift, 0) / give @ mixed.T
+        free = np.einsum("ijk,ik->ij", inverses, right_side)
         step = (free - inverses @ np.linalg.solve(inverses.sum(0), free.sum(0))) @ unmixing
 
         unmixing = backtrack(

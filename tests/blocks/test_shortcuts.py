@@ -96,9 +96,9 @@ def test_the_peak_is_the_largest_modulus(values):
 @pytest.mark.parametrize("size", [1, 7, 8, 21])
 def test_hardenings_kernels_against_numpy(size):
     x, target, stiffness, gradient = np.random.default_rng(size).normal(size=(4, size))
-    value, pulled = quasi_newton.pulled(x, target, stiffness, 3.0, gradient)
+    value, penalised = quasi_newton.penalised(x, target, stiffness, 3.0, gradient)
     assert value == pytest.approx(3 + stiffness @ (x - target) ** 2 / 2)
-    assert pulled == pytest.approx(gradient + stiffness * (x - target))
+    assert penalised == pytest.approx(gradient + stiffness * (x - target))
     shifted = quasi_newton.shifted(x, -0.4, target, stiffness)
     assert shifted == pytest.approx(x - 0.4 * target * stiffness)
 

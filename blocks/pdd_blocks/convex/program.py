@@ -63,13 +63,13 @@ class Program:
         """Give the added parameters their values."""
         self.maps = maps
         for name, (entries, shift) in self._affine.items():
-            (matrix, offset), (width, pull) = maps[name], _width_and_pull(penalty, name)
+            (matrix, offset), (width, scaled_dual) = maps[name], _width_and_dual(penalty, name)
             counts = np.diff(matrix.indptr)
             entries.value = matrix.data / width.repeat(counts)
             # Entries that the block cannot move would only blunt the solver's relative tolerance.
-            shift.value = np.where(counts > 0, (offset + pull) / width, 0.0)
+            shift.value = np.where(counts > 0, (offset + scaled_dual) / width, 0.0)
         for name, (width, shift) in self._convex.items():
-            width.value, shift.value = _width_and_pull(penalty, name)
+            width.value, shift.value = _width_and_dual(penalty, name)
 
 
 def _product(pattern: Any, entries: Any, point: Any) -> Any:
@@ -85,7 +85,7 @@ def _product(pattern: Any, entries: Any, point: Any) -> Any:
     return add @ cp.multiply(entries, gather @ point)
 
 
-def _width_and_pull(penalty: Penalty, name: str) -> tuple[RealArray, RealArray]:
+def _width_and_dual(penalty: Penalty, name: str) -> tuple[RealArray, RealArray]:
     """sqrt(2 rho) and rho dual, for each real coordinate of the constraint."""
     dual = penalty.duals[name]
     rho = np.broadcast_to(penalty.rho_of(name), dual.shape)

@@ -143,8 +143,10 @@ class _Vectors(Grid):
         """One vector becomes another choice. Only those on the shortlist are formed."""
         places: Array = np.arange(values.size).reshape(values.shape).swapaxes(self._axis, -1)
         places = places.reshape(-1, places.shape[-1])
-        own, pulls = values.ravel()[places], gradient.ravel()[places]
-        slopes = self.where.overlaps(pulls).real - (pulls.conj() * own).real.sum(-1, keepdims=True)
+        own, gradients = values.ravel()[places], gradient.ravel()[places]
+        slopes = self.where.overlaps(gradients).real - (gradients.conj() * own).real.sum(
+            -1, keepdims=True
+        )
         # Each vector's own choice is among these, and is no change.
         order = np.argsort(slopes, axis=None, kind="stable")[: count + len(places)]
         rows, choices = np.unravel_index(order, slopes.shape)

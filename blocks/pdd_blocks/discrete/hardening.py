@@ -99,7 +99,7 @@ def hardening(
         stiffness, constrained = squared * (1 / penalty.rho), Lagrangian(functions, penalty)
 
         def lagrangian(x: RealArray) -> tuple[float, RealArray]:
-            return quasi_newton.pulled(x, target, stiffness, *constrained(x))
+            return quasi_newton.penalised(x, target, stiffness, *constrained(x))
 
         descent = scaling.descent(constrained, extra=stiffness, steps=steps)
         return descend(lagrangian, descent, state.x, steps=steps).x

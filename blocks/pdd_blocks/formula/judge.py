@@ -26,7 +26,7 @@ from pdd_blocks.formula.restoration import restored
 from pdd_blocks.formula.smoothing import closed_variables
 from pdd_blocks.lbfgs.space import Values
 
-_EXACT = 1e-9  # the relative violation of a point that is feasible without a dual to price it
+_EXACT = 1e-9  # the relative violation of a point that is feasible whatever its multipliers
 # Objectives count as equal within so many times the KKT residual, between these limits.
 _MARGIN, _FINEST, _COARSEST = 10, 1e-5, 1e-2
 _LEAST_COMPARED = 1e-3  # of its change: an objective near zero still needs a size

@@ -65,7 +65,7 @@ def coordinate_descent(
     batch, rows, columns = start.shape
     terms, rank = factor.shape[1], factor.shape[3]
     x = np.empty((batch, rows, columns), np.complex128)
-    pulls, column = small.empty(batch, rows), small.empty(rows, 1)
+    targets, column = small.empty(batch, rows), small.empty(rows, 1)
     f = factor.reshape(batch * terms * rows, rank)
     mixed = small.empty(batch * terms, rank)  # Column j of each F^H X C as a row, conjugated.
     sizes = np.empty((batch * terms, rows))
@@ -77,7 +77,7 @@ def coordinate_descent(
         small.clear(mixed)
         for n in range(batch):
             for i in range(rows):
-                pulls[n, i] = b[n, i, j]
+                targets[n, i] = b[n, i, j]
             for t in range(terms):
                 term, diagonal = n * terms + t, c[n, t, j, j].real
                 for i in range(rows):
@@ -85,13 +85,13 @@ def coordinate_descent(
                     for k in range(columns):
                         others += x[n, i, k] * c[n, t, k, j] if k != j else 0
                     own = small.scaled(x[n, i, j], diagonal)
-                    pulls[n, i] += small.scaled(own, sizes[term, i]) - small.scaled(others, shift)
+                    targets[n, i] += small.scaled(own, sizes[term, i]) - small.scaled(others, shift)
                     column[i, 0] = own + others
                 small.add_inner(column, factor[n, t], mixed[term : term + 1])
         for i in range(rows):
             # Each step waits for the one before it in its matrix, so the matrices take turns.
             for n in range(batch if mask.size == 0 or mask[i, j] else 0):
-                old, z = x[n, i, j], pulls[n, i]
+                old, z = x[n, i, j], targets[n, i]
                 for term in range(n * terms, (n + 1) * terms):
                     z -= row_product(f, term * rows + i, mixed, term)
                 x[n, i, j] = new = nearest(z, roots) if z != 0 else old
@@ -108,19 +108,19 @@ def column_descent(
     """One sweep for A = I. Rows are then independent, and a column is one vector step."""
     rows, columns = start.shape
     # Adjoints, so that each column lies in a row.
-    x, pulls, others = small.adjoint(start), small.adjoint(b), small.adjoint(c)
+    x, targets, others = small.adjoint(start), small.adjoint(b), small.adjoint(c)
     small.scale(others, -1.0)
     for j in range(columns):
         others[j, j] = 0
-        small.add_product(others[j : j + 1], x, pulls[j : j + 1])
+        small.add_product(others[j : j + 1], x, targets[j : j + 1])
         # The common case first, in a loop without branches, which vectorises.
         awkward = roots.size + mask.size
         for i in range(rows):
-            squared = small.power(pulls[j, i])
+            squared = small.power(targets[j, i])
             awkward += 1 - ((squared > _TINY) & (squared < 1 / _TINY))
-            x[j, i] = small.scaled(pulls[j, i], 1 / math.sqrt(squared))
+            x[j, i] = small.scaled(targets[j, i], 1 / math.sqrt(squared))
         for i in range(rows if awkward else 0):
-            pull = pulls[j, i].conjugate()
-            kept = pull == 0 or (mask.size > 0 and not mask[i, j])
-            x[j, i] = (start[i, j] if kept else nearest(pull, roots)).conjugate()
+            target = targets[j, i].conjugate()
+            kept = target == 0 or (mask.size > 0 and not mask[i, j])
+            x[j, i] = (start[i, j] if kept else nearest(target, roots)).conjugate()
     return small.adjoint(x)

@@ -1,6 +1,6 @@
 """The vector work of L-BFGS: its memory, and steps on phases and free numbers.
 
-`pairs` (2, room, coordinates) is a ring of steps s and gradient changes y, scaled to s y = 1.
+`pairs` (2, size, coordinates) is a ring of steps s and gradient changes y, scaled to s y = 1.
 """
 
 import math
@@ -36,18 +36,18 @@ def learn(pairs: RealArray, count: int, s: RealArray, y: RealArray) -> float:
 @kernel
 def unwind(pairs: RealArray, count: int, shares: RealArray, q: RealArray) -> None:
     """The first half of the two-loop recursion, in place."""
-    room = pairs.shape[1]
-    for pair in range(count - 1, max(count - room, 0) - 1, -1):
-        shares[pair % room] = share = overlap(pairs[0, pair % room], q)
-        _add(-share, pairs[1, pair % room], q)
+    size = pairs.shape[1]
+    for pair in range(count - 1, max(count - size, 0) - 1, -1):
+        shares[pair % size] = share = overlap(pairs[0, pair % size], q)
+        _add(-share, pairs[1, pair % size], q)
 
 
 @kernel
 def rewind(pairs: RealArray, count: int, shares: RealArray, q: RealArray) -> None:
     """The second half."""
-    room = pairs.shape[1]
-    for pair in range(max(count - room, 0), count):
-        _add(shares[pair % room] - overlap(pairs[1, pair % room], q), pairs[0, pair % room], q)
+    size = pairs.shape[1]
+    for pair in range(max(count - size, 0), count):
+        _add(shares[pair % size] - overlap(pairs[1, pair % size], q), pairs[0, pair % size], q)
 
 
 @kernel
@@ -66,16 +66,16 @@ def downhill(
 
 
 @kernel
-def pulled(
+def penalised(
     x: RealArray, target: RealArray, stiffness: RealArray, value: float, gradient: RealArray
 ) -> tuple[float, RealArray]:
     """A value and its gradient, with the sum of stiffness (x - target)^2 / 2 added."""
     out, squares = np.empty(x.size), zero()
     for n in range(0, x.size, 2 * WIDTH):
         gap = add_times(load_parts(x, n), -1.0, load_parts(target, n))
-        pull = add_times(zero(), load_parts(stiffness, n), gap)
-        squares = add_times(squares, gap, pull)
-        store_parts(out, n, add_times(pull, 1.0, load_parts(gradient, n)))
+        slope = add_times(zero(), load_parts(stiffness, n), gap)
+        squares = add_times(squares, gap, slope)
+        store_parts(out, n, add_times(slope, 1.0, load_parts(gradient, n)))
     sums: complex = total(squares, squares)
     return value + sums.real / 2, out
 

@@ -54,8 +54,8 @@ def _sparse_inverse(diagonal: RealArray, rows: Any) -> Callable[[RealArray], Rea
     return lambda vector: diagonal * vector - back @ factors.solve(scaled @ vector)
 
 
-def stark(scales: RealArray, known: RealArray, spans: Iterable[slice]) -> RealArray:
-    """Each variable's mean scale, with only the stark contrasts among its entries.
+def denoised(scales: RealArray, known: RealArray, spans: Iterable[slice]) -> RealArray:
+    """Each variable's mean scale, with only the large contrasts among its entries.
 
     Mild ones are mostly noise, and slow BFGS down. An entry without a scale keeps the `known` one.
     """
@@ -77,4 +77,4 @@ def learnt(
     """The shape of D that the latest pairs suggest: the ratio of their sizes, entry by entry."""
     squares, others = steps[-_RECENT:] ** 2, changes[-_RECENT:] ** 2
     weights = 1 / np.sqrt((squares @ (1 / first)) * (others @ first) + 1e-300)
-    return stark(np.sqrt((weights @ squares) / (weights @ others)), first, spans)
+    return denoised(np.sqrt((weights @ squares) / (weights @ others)), first, spans)

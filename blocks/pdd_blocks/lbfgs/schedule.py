@@ -34,7 +34,7 @@ class Schedule:
 
     structured: bool = False
     time: float = 0.0
-    _price: float = 0.0
+    _cost: float = 0.0
     _active: tuple[list[bytes], list[bytes]] | None = None
 
     def due(self, costs: Costs, face: list[bytes], constraints: list[bytes]) -> bool:
@@ -42,31 +42,31 @@ class Schedule:
         self.time += _STEP + costs.gradient
         if self._active is not None:
             wait = _OTHERWISE if constraints == self._active[1] else _NEW_CONSTRAINTS
-            if self.time < self._price * (wait if face == self._active[0] else _NEW_FACE):
+            if self.time < self._cost * (wait if face == self._active[0] else _NEW_FACE):
                 return False
         self._active = face, constraints
         return True
 
-    def plan(self, price: float, numbers: int) -> None:
-        """Decides whether a Jacobian at this price pays, beside a history of so many numbers."""
-        self.structured = price < math.inf and self.affords(price)
-        self._price = 2 * _STEP + _HISTORY * numbers
+    def plan(self, cost: float, numbers: int) -> None:
+        """Decides whether a Jacobian at this cost pays, beside a history of so many numbers."""
+        self.structured = cost < math.inf and self.affords(cost)
+        self._cost = 2 * _STEP + _HISTORY * numbers
         if self.structured:
-            self._price += price
-        elif price < math.inf:
-            self._price += self.time / _OTHERWISE
+            self._cost += cost
+        elif cost < math.inf:
+            self._cost += self.time / _OTHERWISE
             return
         self.time = 0.0
 
-    def affords(self, price: float) -> bool:
-        return self.structured or self.time + _FREE >= price
+    def affords(self, cost: float) -> bool:
+        return self.structured or self.time + _FREE >= cost
 
-    def hurry(self, *, now: bool) -> None:
+    def bring_forward(self, *, now: bool) -> None:
         """Makes the next fit due at once, or as soon as after a change of face."""
         self._active = None if now or not self._active else ([], self._active[1])
 
 
-def dense_price(costs: Costs, rows: int, dimension: int, pairs: int) -> float:
+def dense_cost(costs: Costs, rows: int, dimension: int, pairs: int) -> float:
     """Of finding a Jacobian row by row, and fitting so many pairs to it."""
     if rows * dimension > _LARGEST_JACOBIAN:
         return math.inf
@@ -74,6 +74,6 @@ def dense_price(costs: Costs, rows: int, dimension: int, pairs: int) -> float:
     return rows * (costs.row + _JACOBIAN * dimension) + _PRODUCT * products
 
 
-def sparse_price(costs: Costs, rows: int, dimension: int) -> float:
+def sparse_cost(costs: Costs, rows: int, dimension: int) -> float:
     """The same for one that a few colours part."""
     return _SPARSE_CALLS + _COLOURED * (costs.row + _JACOBIAN * dimension) + _SPARSE_ROW * rows

@@ -22,8 +22,8 @@ from pdd_blocks.lbfgs.iterate import Iterate
 from pdd_blocks.lbfgs.jacobians import count_rows, sparse_rows
 from pdd_blocks.lbfgs.lagrangian import Lagrangian, Local
 from pdd_blocks.lbfgs.manifolds import Product
-from pdd_blocks.lbfgs.preconditioner import inverse, learnt, stark
-from pdd_blocks.lbfgs.schedule import Schedule, dense_price, sparse_price
+from pdd_blocks.lbfgs.preconditioner import denoised, inverse, learnt
+from pdd_blocks.lbfgs.schedule import Schedule, dense_cost, sparse_cost
 from pdd_blocks.lbfgs.space import Values
 
 _FIRST_REACH = 0.1  # of an entry's size: the step that is tried before any curvature is known
@@ -133,7 +133,7 @@ class StructuredDescent:
             if (narrow := self.manifold.narrowed(here, direction)) is None:
                 break
             self._fit(here := narrow, self.manifold.project(narrow, self._rows))
-            self._schedule.hurry(now=False)
+            self._schedule.bring_forward(now=False)
             direction = self._downhill(here)
         return direction
 
@@ -151,11 +151,11 @@ class StructuredDescent:
         masks = [mask.tobytes() for mask in (active | ties).values()] if schedule.structured else []
         if not schedule.due(costs, self.manifold.active(here), masks):
             return False
-        before, rows, price = schedule.structured, None, math.inf
+        before, rows, cost = schedule.structured, None, math.inf
         if lagrangian:
             count = count_rows(active | ties, lagrangian.penalty.duals)
-            rows, price = self._jacobian(lagrangian, here, active, count, costs)
-        schedule.plan(price, self._size * here.x.size)
+            rows, cost = self._jacobian(lagrangian, here, active, count, costs)
+        schedule.plan(cost, self._size * here.x.size)
         if schedule.structured != before:
             self._forget()
         sound = rows is not None and all_finite(rows.data if sparse.issparse(rows) else rows)
@@ -167,23 +167,23 @@ class StructuredDescent:
     ) -> tuple[Any, float]:
         """R in the tangent space, or None if it has not been earned yet; and what it costs."""
         dimension, project = here.x.size, partial(self.manifold.project, here)
-        price = dense_price(costs, count, dimension, self._size)
-        if self._may_be_sparse and (less := sparse_price(costs, count, dimension)) < price:
+        cost = dense_cost(costs, count, dimension, self._size)
+        if self._may_be_sparse and (less := sparse_cost(costs, count, dimension)) < cost:
             if not self._schedule.affords(less):
                 return None, less
             if (rows := sparse_rows(lagrangian.gauss_newton(here.x, active), project)) is not None:
                 return rows, less
             self._may_be_sparse = False
-        if price == math.inf or not self._schedule.affords(price):
-            return None, price
+        if cost == math.inf or not self._schedule.affords(cost):
+            return None, cost
         blocks = [block.dense() for block in lagrangian.gauss_newton(here.x, active)]
-        return project(np.concatenate([np.empty((0, dimension)), *blocks])), price
+        return project(np.concatenate([np.empty((0, dimension)), *blocks])), cost
 
     def _fit(self, here: Iterate, rows: Any) -> None:
         """The history and its first matrix, on this iterate's face and with these rows R."""
         steps, changes = self.manifold.project(here, self._all_pairs().copy())
         spans, squares = self.manifold.space.spans.values(), self.manifold.sizes(here.x) ** 2
-        first = stark(squares, squares, spans) / (self._change or 1.0)
+        first = denoised(squares, squares, spans) / (self._change or 1.0)
         diagonal = first = first / (1 + self._extra * first)
         with one_thread() if rows.size > _THREADED else nullcontext():
             self._history.replace(
@@ -226,7 +226,7 @@ class StructuredDescent:
     def reset(self) -> bool:
         anything, self._landed = self._history.clear() or self._landed, False
         self._forget()
-        self._schedule.hurry(now=True)
+        self._schedule.bring_forward(now=True)
         return anything
 
     def decrement(self, here: Iterate) -> float:

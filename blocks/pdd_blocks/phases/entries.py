@@ -66,8 +66,8 @@ class Entries:
     def _probed(self) -> Array:
         def around(radius: float, count: int) -> list[Array]:
             # Off the axes and diagonals, where nearest values are ties.
-            turns = np.exp(2j * np.pi * (np.arange(count) + 0.37) / count)
-            return [self.project(np.full(self.shape, radius * turn)) for turn in turns]
+            factors = np.exp(2j * np.pi * (np.arange(count) + 0.37) / count)
+            return [self.project(np.full(self.shape, radius * factor)) for factor in factors]
 
         outermost = around(_FAR, 64)
         if (radius := np.abs(outermost).max()) > 1e-3 * _FAR:
@@ -96,7 +96,7 @@ class Entries:
 
     @cached_property
     def unit(self) -> complex:
-        """A value of the largest modulus, chosen so that it turns and grows with the set."""
+        """A value of the largest modulus, chosen so that it rotates and grows with the set."""
         if self._roots_of_unity or not self._values.any():
             return 1.0
         values = np.unique(self._values)
@@ -149,8 +149,8 @@ class Entries:
         if type(inner) is Discrete:
             stride = max(2**inner.bits // _EVEN_TURNS, 1)
             fine = [sign * 2**power for power in range(stride.bit_length() - 1) for sign in (1, -1)]
-            turns = inner.roots[[*range(stride, 2**inner.bits, stride), *fine]]
-            return np.asarray(turns.reshape(-1, *spare) * x)
+            factors = inner.roots[[*range(stride, 2**inner.bits, stride), *fine]]
+            return np.asarray(factors.reshape(-1, *spare) * x)
         if not self.fine:
             table = np.expand_dims(self.table, tuple(range(1, 1 + x.ndim - len(self.shape))))
             own = abs(table[:-1] - x) <= 1e-12 * abs(self.unit)
@@ -169,8 +169,10 @@ class Entries:
             return np.asarray(wanted * self.unit)
         sizes = np.sqrt((abs(wanted) ** 2).sum(-2, keepdims=True) / self.wired.sum(0).clip(1))
         columns = self.unit * wanted / np.maximum(sizes, 1e-290)
-        turns = np.exp(2j * np.pi * np.arange(12) / 12)
-        trials = np.array([size * turn * columns for size in (0.5, 0.8, 1.3, 3) for turn in turns])
+        factors = np.exp(2j * np.pi * np.arange(12) / 12)
+        trials = np.array(
+            [size * factor * columns for size in (0.5, 0.8, 1.3, 3) for factor in factors]
+        )
         beams = np.array([self.project(trial) for trial in trials])
         strengths = (abs(beams) ** 2).sum(-2, keepdims=True).clip(1e-290)
         match = abs((beams.conj() * columns).sum(-2, keepdims=True)) ** 2 / strengths

@@ -128,7 +128,7 @@ def best_entries(entries: Entries, x: Array, curvature: Array, z: Array, chosen:
         options = np.concatenate([[entries.project(x)], entries.alternatives(entries.project(x))])
         costs = curvature * abs(options) ** 2 - 2 * (z.conj() * options).real
         best = np.where(convex, best, np.take_along_axis(options, costs.argmin(0)[None], 0)[0])
-    # With no pull, a value that is as good as any stays.
+    # With no slope, a value that is as good as any stays.
     content = (z == 0) & (curvature * (abs(x) - abs(best)) <= 1e-12 * abs(curvature * x))
     return np.where(chosen & ~content, best if np.iscomplexobj(x) else best.real, x)
 

@@ -24,10 +24,10 @@ def _solve(position: int, g: Array, x: Array, a: Array, b: Array) -> Any:
     vector = np.ndim(b) == 1
     if vector:
         g, x = g[..., None], x[..., None]
-    pulled = np.linalg.solve(np.matrix_transpose(a), g)
+    by_b = np.linalg.solve(np.matrix_transpose(a), g)
     if position == 0:
-        return -pulled @ x.mT
-    return pulled[..., 0] if vector else pulled
+        return -by_b @ x.mT
+    return by_b[..., 0] if vector else by_b
 
 
 def _slogdet(_: int, g: Any, result: Any, a: Array) -> Any:

@@ -71,10 +71,10 @@ def inspect_command(file: str, as_json: bool, **flags: Any) -> None:
         _print(file, report)
 
 
-def _suggestions(variable: Variable, offered: bool, has_rivals: bool) -> dict[str, list[str]]:
+def _suggestions(variable: Variable, offered: bool, among_several: bool) -> dict[str, list[str]]:
     """The orders that need no choice of users, and all of them with the options that they need."""
     orders = likely_orders(variable) if offered else []
-    chooser = f" --variable {shlex.quote(variable.name)}" * has_rivals
+    chooser = f" --variable {shlex.quote(variable.name)}" * among_several
     return {
         "likely_axes": [order.axes for order in orders if order.users is None],
         "likely_options": [f"--axes {order}{chooser}" for order in orders],

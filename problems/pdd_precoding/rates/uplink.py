@@ -46,7 +46,7 @@ class Uplink:
         self._kernel(system.h, system.weights, x, sizes, spent, nats, _NO_GRADIENT, ABSENT)
 
         def of_one_sign(weights: Array, sign: float) -> tuple[Any, ...]:
-            gradient, v_bb = np.zeros(x.size), self._room_for_v_bb(v.shape[2])
+            gradient, v_bb = np.zeros(x.size), self._empty_v_bb(v.shape[2])
             slope = self._kernel(system.h, weights, x, sizes, spent, nats.copy(), gradient, v_bb)[1]
             by_c, by_v, by_u = unpacked(sign * gradient, system.h, sizes)
             return by_v.reshape(v.shape), by_u.reshape(u.shape), by_c, -sign * slope
@@ -63,7 +63,7 @@ class Uplink:
 
         return Metrics(nats * self._bits, None, float(log_power)), vjp
 
-    def _room_for_v_bb(self, tx_rf: int) -> Array:
+    def _empty_v_bb(self, tx_rf: int) -> Array:
         return np.empty(self._system.baseband_shape(tx_rf or self._system.tx), complex)
 
     def baseband(self, v: Array, u: Array, v_bb: Array) -> Array:
@@ -129,7 +129,7 @@ class WeightedUplink(Uplink):
     def __init__(self, system: System, hybrid: bool) -> None:
         super().__init__(system)
         self._sizes = system.streams, *((1, system.tx_rf, system.rx_rf) if hybrid else (0, 0, 0))
-        self._unread = np.empty(system.users), self._room_for_v_bb(self._sizes[2])
+        self._unread = np.empty(system.users), self._empty_v_bb(self._sizes[2])
 
     def on_vector(self, x: RealArray) -> tuple[float, RealArray]:
         """Minus the weighted rate in nats, and its gradient, from C, V_RF and U_RF end to end."""
@@ -153,7 +153,7 @@ class WeightedUplink(Uplink):
         return self._one_pass(v, u, c)[0]
 
     def _one_pass(self, v: Array, u: Array, c: Array) -> tuple[float, Array]:
-        system, (x, sizes), v_bb = self._system, packed(c, v, u), self._room_for_v_bb(v.shape[2])
+        system, (x, sizes), v_bb = self._system, packed(c, v, u), self._empty_v_bb(v.shape[2])
         _, slope = self._kernel(
             system.h, system.weights, x, sizes, 1.0, self._unread[0], 0 * x, v_bb
         )

@@ -1,7 +1,7 @@
 """The six blocks on compiled kernels. `blocks` has their equations.
 
 At the paper's sizes a kernel takes a few microseconds, so the Python around it is kept short.
-Blocks that are built with one `Memory` find what the users receive only once.
+Blocks that are built with one `Cache` find what the users receive only once.
 """
 
 from collections.abc import Callable
@@ -15,7 +15,7 @@ from pdd_precoding.wmmse import blocks, kernels
 from pdd_precoding.wmmse.state import State
 
 
-class Memory:
+class Cache:
     """Owns a `Reception`. A pickled copy starts afresh, since its arrays may arrive read-only."""
 
     def __init__(self, system: System) -> None:
@@ -30,17 +30,17 @@ class Memory:
         )
 
     def __reduce__(self) -> tuple[type, tuple[System]]:
-        return Memory, (self._system,)
+        return Cache, (self._system,)
 
 
 def best_receivers(system: System, x: Array, u_rf: Array) -> tuple[Array, Array]:
     """U_BB and W."""
-    kept = Memory(system)
+    kept = Cache(system)
     combiners = kernels.digital_combiners(x, u_rf, kept.arrays)
     return combiners, kernels.inverse_mse(x, u_rf, combiners, kept.arrays)
 
 
-def weighted_mse(system: System, kept: Memory) -> Callable[[State], float]:
+def weighted_mse(system: System, kept: Cache) -> Callable[[State], float]:
     """The objective."""
     return lambda state: kernels.weighted_mse(
         state.x, state.u_rf, state.u_bb, state.w, system.weights, kept.arrays
@@ -52,17 +52,17 @@ def mismatch(state: State) -> Array:
     return kernels.mismatch(state.x, state.v_rf, state.v_bb)
 
 
-def u_bb(system: System, memory: Memory | None = None) -> Block[State]:
-    kept = memory or Memory(system)
+def u_bb(system: System, cache: Cache | None = None) -> Block[State]:
+    kept = cache or Cache(system)
     return lambda state, penalty: kernels.digital_combiners(state.x, state.u_rf, kept.arrays)
 
 
-def w(system: System, memory: Memory | None = None) -> Block[State]:
-    kept = memory or Memory(system)
+def w(system: System, cache: Cache | None = None) -> Block[State]:
+    kept = cache or Cache(system)
     return lambda state, penalty: kernels.inverse_mse(state.x, state.u_rf, state.u_bb, kept.arrays)
 
 
-def v_rf(system: System, memory: Memory | None = None) -> Block[State]:
+def v_rf(system: System, cache: Cache | None = None) -> Block[State]:
     if (allowed := for_kernels(system.tx_handler)) is None:
         return blocks.AnalogPrecoder(system)
     roots, mask = allowed
@@ -71,22 +71,22 @@ def v_rf(system: System, memory: Memory | None = None) -> Block[State]:
     )
 
 
-def u_rf(system: System, memory: Memory | None = None) -> Block[State]:
+def u_rf(system: System, cache: Cache | None = None) -> Block[State]:
     if (allowed := for_kernels(system.rx_handler)) is None:
         return blocks.AnalogCombiner(system)
-    kept, (roots, mask) = memory or Memory(system), allowed
+    kept, (roots, mask) = cache or Cache(system), allowed
     return lambda state, penalty: kernels.analog_combiner(
         state.x, state.u_rf, state.u_bb, state.w, roots, mask, kept.arrays
     )
 
 
-def v_bb(system: System, memory: Memory | None = None) -> Block[State]:
+def v_bb(system: System, cache: Cache | None = None) -> Block[State]:
     return lambda state, penalty: kernels.digital_precoder(
         state.v_rf, state.v_bb, state.x, penalty.rho, penalty.duals["precoder"]
     )
 
 
-def x(system: System, memory: Memory | None = None) -> Block[State]:
+def x(system: System, cache: Cache | None = None) -> Block[State]:
     stations, groups = system.power.stations, system.power.levels[-1]
     limits = stations.limits.ravel(), groups.limits.ravel(), system.columns[:, 0].copy()
 

@@ -25,7 +25,7 @@ _ROUNDING = 1e-6  # relative, and wide enough for a block in single precision
 
 def six_blocks(system: System, **schedule: Any) -> Problem[State]:
     """The paper's splitting. A `schedule` replaces its own first penalty, stop and so on."""
-    memory = compiled.Memory(system)
+    cache = compiled.Cache(system)
     fields: dict[str, Any] = {
         "sets": _sets(system),
         "finish": lambda state: consistent_state(system, state.v_rf, state.v_bb, state.u_rf),
@@ -36,9 +36,9 @@ def six_blocks(system: System, **schedule: Any) -> Problem[State]:
         name="precoding",
         data=system,
         start=partial(random_state, system),
-        objective=compiled.weighted_mse(system, memory),
+        objective=compiled.weighted_mse(system, cache),
         couplings={"precoder": compiled.mismatch},
-        blocks={name: getattr(compiled, name)(system, memory) for name in BLOCKS},
+        blocks={name: getattr(compiled, name)(system, cache) for name in BLOCKS},
         metrics=lambda state: {"sum_rate": float(user_rates(system, state.x, state.u_rf).sum())},
         rule=Switch(),
         **fields | schedule,

@@ -107,19 +107,19 @@ def _within(
 ) -> tuple[RealArray, float]:
     """The least of x A x / 2 + slope x on a sphere, or a `solid` ball, and the multiplier."""
     eigenvalues, basis = np.linalg.eigh(matrix)
-    pulls, gaps = -slope @ basis, eigenvalues - eigenvalues[0]
-    if solid and eigenvalues[0] > 0 and np.linalg.norm(pulls / eigenvalues) <= radius:
-        return basis @ (pulls / eigenvalues), 0.0
-    # The secular equation, |pulls / (gaps + shift)| = radius, by bisection on the logarithm.
-    high = max(float(np.linalg.norm(pulls)) / radius, 1e-280)
+    linear, gaps = -slope @ basis, eigenvalues - eigenvalues[0]
+    if solid and eigenvalues[0] > 0 and np.linalg.norm(linear / eigenvalues) <= radius:
+        return basis @ (linear / eigenvalues), 0.0
+    # The secular equation, |linear / (gaps + shift)| = radius, by bisection on the logarithm.
+    high = max(float(np.linalg.norm(linear)) / radius, 1e-280)
     low = 1e-20 * high
     for _ in range(_BISECTIONS):
         if high <= low * (1 + 1e-14):
             break
         shift = math.sqrt(low) * math.sqrt(high)
-        shares = pulls / (gaps + shift)
+        shares = linear / (gaps + shift)
         low, high = (shift, high) if shares @ shares > radius**2 else (low, shift)
-    shares = pulls / (gaps + high)
-    # If nothing pulls along the least eigenvector, it makes up the length.
+    shares = linear / (gaps + high)
+    # If there is no slope along the least eigenvector, it makes up the length.
     shares[0] = math.copysign(math.sqrt(max(radius**2 - shares[1:] @ shares[1:], 0)), shares[0])
     return basis @ shares, high - eigenvalues[0]

@@ -29,7 +29,7 @@ _BEFORE_A_DUAL_STEP, _BEFORE_ANOTHER_BLOCK = 1e-2, 1e-2
 _COARSEST, _TIGHTER = 1e-2, 0.4
 # Once the error is this share of the tolerance, so many further steps try for that share.
 _WITHIN, _FURTHER_STEPS, _FINEST = 0.3, 8, 1e-3
-_MOST_LEAPS = 20
+_MOST_LONG_STEPS = 20
 
 
 class _Note(NamedTuple):
@@ -100,7 +100,7 @@ class QuasiNewton:
         steps, noise = _STEPS_A_DUAL_STEP if reduction else _STEPS, ROUNDING * change
         if alone and known is None and lagrangian.functions.names:
             steps = _FIRST_STEPS
-        for _ in range(_MOST_LEAPS):
+        for _ in range(_MOST_LONG_STEPS):
             end = descend(
                 lagrangian,
                 descent,
@@ -111,11 +111,11 @@ class QuasiNewton:
                 reused=True,
                 record=record,
             )
-            if (x := self._leap(lagrangian, descent, end, change)) is end.x:
+            if (x := self._long_step(lagrangian, descent, end, change)) is end.x:
                 break
         return x, _Note(descent.curvature, enough.reached)
 
-    def _leap(
+    def _long_step(
         self, lagrangian: Lagrangian, descent: StructuredDescent, end: Iterate, change: float
     ) -> RealArray:
         """A set in several pieces, such as the sparse vectors, takes a long step to cross."""
@@ -127,16 +127,16 @@ class QuasiNewton:
         }
         if not unknown or end.face is None:
             return end.x
-        gradient, leaps = lagrangian(end.x)[1], []
+        gradient, trials = lagrangian(end.x)[1], []
         for reach in 2.0 ** np.arange(-3, 3):
-            leaps.append(leap := end.x.copy())
+            trials.append(trial := end.x.copy())
             for name, factor in unknown.items():
-                own, slope = view(name, leap), view(name, gradient)
+                own, slope = view(name, trial), view(name, gradient)
                 length = reach * max(abs(own).max(), factor.unit) / (abs(slope).max() or 1.0)
                 own[...] = factor.where.project(own - length * slope)
-        heights = [defined(lagrangian.value, leap) for leap in leaps]
+        heights = [defined(lagrangian.value, trial) for trial in trials]
         lower = np.nanmin([*heights, end.value]) < end.value - 1e-6 * change
-        return leaps[int(np.nanargmin(heights))] if lower else end.x
+        return trials[int(np.nanargmin(heights))] if lower else end.x
 
     def _searched(self, lagrangian: Lagrangian, values: Values) -> RealArray:
         space = self.part.space
