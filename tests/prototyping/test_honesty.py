@@ -82,3 +82,19 @@ def test_a_taped_function_can_be_pickled_and_takes_other_shapes():
     for one in (taped, pickle.loads(pickle.dumps(taped))):
         value, vjp, _ = one({"x": B})
         assert (value, vjp(np.ones(()))["x"]) == (pytest.approx(8), pytest.approx(2 * B))
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("jamming", [1e3, 1e5, 1e6])
+def test_rounding_noise_from_a_linear_system_does_not_stall_a_run(jamming, seed):
+    def gain_db(x):
+        a = np.exp(2j * np.pi * np.outer(x, np.array([0, -0.42, 0.12, 0.28])))
+        covariance = jamming * a[:, 1:] @ a[:, 1:].conj().T + np.eye(6)
+        return 10 * np.log10(np.vdot(np.linalg.solve(covariance, a[:, 0]), a[:, 0]).real)
+
+    start = np.array([0, 0.9, 2.3, 3.9, 5.3, 6.2]) + numpy.random.default_rng(seed).normal(
+        0, 0.1, 6
+    )
+    result = pdd.maximize(gain_db, {"x": start})
+    # Six antennas gain six times at most, which they do once the jammers are orthogonal to them.
+    assert (result.status, result.objective) == ("converged", pytest.approx(10 * np.log10(6)))

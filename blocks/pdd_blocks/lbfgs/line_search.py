@@ -15,6 +15,8 @@ _MOST_OVERSHOOT = 0.8
 _LEAST_CONTRACTION, _MOST_CONTRACTION, _BLIND_CONTRACTION = 0.5, 0.1, 0.3
 _EXPANSION = 4
 _NARROWEST_BRACKET = 1.01
+# A value that comes from an ill-conditioned system has so many times the usual rounding error.
+_NOISIEST = 1e4
 
 
 def line_search(
@@ -36,7 +38,9 @@ def line_search(
                 value, gradient = function(x)
         except OUTSIDE_DOMAIN:
             pass
-        if -math.inf < value <= here.value + noise:
+        # Where the slope promises as little, a rise may be such noise, and the slopes decide.
+        rise = _NOISIEST * noise if -slope <= _NOISIEST * noise else noise
+        if -math.inf < value <= here.value + rise:
             there = manifold.iterate(x, value, gradient, descent.length)
             slope_there = kernels.dot(there.gradient, step)
             if value >= here.value - noise:
