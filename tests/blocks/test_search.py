@@ -170,6 +170,19 @@ def test_constraints_agree_with_slsqp(height, width):
     assert found.penalty.duals["norm"] > 0
 
 
+@pytest.mark.parametrize("kind", ["equal", "below_zero"])
+@pytest.mark.parametrize("size", [1e-3, 1e-5])
+def test_a_constraint_that_is_flat_and_violated_at_the_start_is_met(kind, size):
+    def outside(x):
+        return 1 - np.vdot(x, x).real, lambda w: {"x": -2 * w * x}
+
+    a, b = np.diag([1, 2, 3, 4 + 0j]), np.zeros(4)
+    start = {"x": size * gaussian(default_rng(0), 4)}
+    found = Search(misfit(a, b), start, **{kind: {"outside": outside}}).solve()
+    assert (found.status, found.violation) == ("converged", 0)
+    assert found.objective == pytest.approx(1, rel=1e-5)  # the least singular value, squared
+
+
 def test_a_constraint_on_bits_is_met_at_the_least_cost():
     points = every([0.0, 1.0], 8)
     for rng in map(default_rng, range(3)):

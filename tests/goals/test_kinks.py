@@ -30,6 +30,14 @@ def test_a_floor_on_the_least_rate_is_min_rate(h, snr_db):
     assert design.sum_rate >= 0.99 * precode(h, 1, snr_db=snr_db, min_rate=floor).sum_rate
 
 
+@pytest.mark.parametrize("seed", [87, 103, 133])
+def test_a_floor_is_met_for_a_user_whom_the_sum_rate_would_starve(seed):
+    h = geometric_channel(users=3, rx=2, tx=8, seed=seed)
+    floor = 0.95 * precode(h, 1, snr_db=0, goal="max-min").goal_value
+    design = precode(h, 1, snr_db=0, below_zero=lambda link: floor - min(link.rates))
+    assert (design.status, min(design.user_rates) >= floor - 1e-5) == ("converged", True)
+
+
 def test_a_limit_on_the_strongest_antenna_holds_and_nears_antenna_power(h):
     def strongest(x):
         return np.max(np.sum(abs(x) ** 2, axis=1))

@@ -69,14 +69,16 @@ class Scaling(NamedTuple):
         scale /= math.sqrt(2 * sensitivity)
         smoothed, duals, weights = *functions.smoothed(x), {}
         for name in functions.names:
-            duals[name] = 0.0 * functions.at(x).outputs[name]
+            output = functions.at(x).outputs[name]
+            duals[name] = 0.0 * output
             probe = gaussian_like(duals[name], np.random.default_rng(0))
             reach = scale * functions.at(x).rows(name, probe[None])[0]
+            # However flat a constraint is here, it has to change by its violation.
+            excess = output if name in functions.equal else np.maximum(output, 0)
+            change = max(reach @ reach, squared_norm(probe * excess) / (2 * sensitivity))
             few = _TIGHTER if functions.joint and probe.size <= _FEW_ENTRIES else 1
             few *= 1 if smoothed is functions else _TIGHTER_WITH_KINKS
-            weights[name] = np.asarray(
-                few * _STIFFNESS * squared_norm(probe) / (reach @ reach or 1.0)
-            )
+            weights[name] = np.asarray(few * _STIFFNESS * squared_norm(probe) / (change or 1.0))
         for name, dual in (known.duals if known else {}).items():
             if name in duals and np.shape(dual) == np.shape(duals[name]):
                 duals[name] = dual
