@@ -138,4 +138,6 @@ def test_the_history_is_minus_the_goal_throughout(asked, method):
     unit = 1 if "goal" in asked else np.log(2)
     shares = -design.history.steps.objective / (unit * design.goal_value)
     assert -design.history.objective[-1] == pytest.approx(unit * design.goal_value, rel=5e-3)
-    assert 0.3 < np.quantile(shares, 0.1) <= np.quantile(shares, 0.9) < 1.6
+    # Every step lies between an early design and the last, by less than bits and nats differ.
+    early = precode(H, power=10, stages=["start", "blocks"], **asked).goal_value / design.goal_value
+    assert np.log(2) * min(early, 1) < shares.min() <= shares.max() < max(early, 1) / np.log(2)
