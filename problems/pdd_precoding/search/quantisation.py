@@ -15,7 +15,8 @@ from pdd_precoding.search.variables import Values
 
 _RELAXED_TOLERANCE = 1e-3
 # A pass of rounding takes so many steps to this tolerance, and counts as so many iterations.
-_PASS_STEPS, _PASS_TOLERANCE, _PASS_ITERATIONS = 16, 3e-3, 4
+_PASS_STEPS, _PASS_TOLERANCE, _PASS_ITERATIONS = 16, 3e-3, 3
+_PASSES_A_DUAL_UPDATE = 3  # Multipliers change little in one pass, and cost most to find.
 # The share still free is this power of the share of passes left. V_RF can make up for U_RF.
 _PACES = {"v_rf": 2.5, "u_rf": 4.0}
 _DELAY_A_RANK = 0.1  # as a distance from an allowed value, for each chain that is stronger
@@ -75,7 +76,7 @@ def _rounded_gradually(
     later = {"v_rf": _DELAY_A_RANK * ranks[..., None, :], "u_rf": np.zeros(())}
     wired = {name: values[name] != 0 for name in ends}
     free = dict(wired)
-    for left in np.linspace(1, 0, passes + 1)[1:]:
+    for count, left in enumerate(np.linspace(1, 0, passes + 1)[1:]):
         values, sets = dict(point.values), search.sets | relaxed
         for name, end in ends.items():
             allowed = end.where.project(values[name])
@@ -83,8 +84,11 @@ def _rounded_gradually(
             free[name] = order > np.quantile(order[wired[name]], 1 - left ** _PACES[name])
             values[name] = np.where(free[name], values[name], allowed)
             sets[name] = Subspace(free[name], values[name], within=relaxed[name])
+        updates_duals = count % _PASSES_A_DUAL_UPDATE == 0
+        if left and not updates_duals and not search.runs.cut_short:
+            values = search.descend(values, _PASS_STEPS, sets, point.penalty)
         point = evolve(search.point(values), penalty=point.penalty, histories=point.histories)
-        if left:
+        if left and updates_duals:
             # Its own result counts, even if the rounded point has the higher goal before it.
             bar = evolve(point, violation=np.inf)
             point = search.refine(bar, sets, steps=_PASS_STEPS, tolerance=_PASS_TOLERANCE)

@@ -67,7 +67,7 @@ _COSTLY_STARTS, _STARTS_FOR_A_CHOICE = 3, 2  # with masks or switches; and more 
 # With samples or a limit on each antenna, each further digit costs as much as all before it.
 _DOWNLINK_TOLERANCE = 1e-4
 # On a grid, only the digital matrices are left to refine, and rounding is what loses most.
-_ANTENNAS_ON_A_GRID = evolve(_COSTLY, hardening=80, tolerance=2e-6)
+_ANTENNAS_ON_A_GRID = evolve(_COSTLY, hardening=108, tolerance=2e-6)
 # Stations must first settle who sends how much to whom. The last tenths of a percent come slowly.
 _STATIONS = evolve(_COSTLY, sketch_steps=100, hardening=48, steps=200, tolerance=1e-3)
 
