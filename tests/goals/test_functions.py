@@ -129,3 +129,19 @@ def test_a_limit_that_asks_for_a_deep_null_is_met_at_little_cost():
     assert (abs(bystander @ design.precoder) ** 2).sum() < 2e-4
     null = np.eye(8) - np.linalg.pinv(bystander) @ bystander
     assert design.sum_rate > 0.9 * precode(h @ null, power=10, method="digital").sum_rate
+
+
+@pytest.mark.filterwarnings("ignore:invalid value encountered in log")
+@pytest.mark.parametrize("how", [{"method": "digital"}, {}, {"bits": 3}], ids=str)
+@pytest.mark.parametrize("share", [0.8, 1.5])
+def test_a_goal_without_a_value_at_the_start_gets_one_or_is_infeasible(how, share):
+    h = H * np.array([1, 0.05])[:, None, None]
+    fair = precode(h, goal="max-min", **how).user_rates
+    least = share * fair.min()
+    design = precode(h, goal=lambda link: anp.sum(anp.log(link.rates - least)), **how)
+    if share < 1:
+        assert design.status == "converged"
+        assert design.goal_value >= np.log(fair - least).sum()
+    else:
+        assert design.status == "infeasible"
+        assert design.user_rates == pytest.approx(fair)

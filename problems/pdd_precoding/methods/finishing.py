@@ -39,7 +39,8 @@ def design_from(system: System, solution: Solution, settings: Settings, wideband
     at, goal = Metrics(rates, x.reshape(len(x), -1, x.shape[-1]), math.log(spent)), system.aim.goal
     unit = goal.unit(fmean(settings.weights), settings.power)
     status, history, tones = solution.status, solution.history, slice(None) if wideband else 0
-    if system.aim.violation(at):
+    goal_value = unit * goal.value(system.counted_weights, at)
+    if system.aim.violation(at) or not math.isfinite(goal_value):
         status = Status.INFEASIBLE
     elif status is Status.INFEASIBLE and not system.aim.is_sum_rate:
         status = Status.ITERATION_LIMIT
@@ -60,7 +61,7 @@ def design_from(system: System, solution: Solution, settings: Settings, wideband
         history=history if goal.is_linear else history.mapped(lambda cost: unit * cost),
         stages=solution.stages,
         delays=delays,
-        goal_value=unit * goal.value(system.counted_weights, at),
+        goal_value=goal_value,
     )
 
 

@@ -1,8 +1,10 @@
 """Designs for simpler requests, which one with limits must not lose to."""
 
+import math
 import time
 from collections.abc import Callable
 
+import numpy as np
 from attrs import evolve
 
 from pdd import Runs
@@ -29,10 +31,12 @@ def within_limits(design: Designer, system: System, options: Options, runs: Runs
             return free
         starts = [free] * (free.v_rf is not None and not system.has_free_phases)
     best = design(system, options, runs)
-    short = aim.floors is not None and aim.shortfall(_scored(system, best).rates)
-    if short and not runs.cut_short:
+    if _may_need_fairness(system, best) and not runs.cut_short:
         fair = _fairest(design, system, options, runs)
-        starts += [fair] * _scored(system, fair).beats(_scored(system, best))
+        if _scored(system, fair).beats(found := _scored(system, best)):
+            starts.append(fair)
+        elif found.objective == math.inf:
+            best = evolve(fair, history=best.history)  # Its own is that of another goal.
     for start in starts:
         if not runs.cut_short:
             other = design(system, evolve(options, start=start), runs)
@@ -46,10 +50,17 @@ def _must_bind(system: System) -> bool:
     return limits is not None and system.aim.goal.spends_all and limits.sum() <= 1 + _ROUNDING
 
 
+def _may_need_fairness(system: System, solution: Solution) -> bool:
+    """Whether it misses a floor, or a goal such as sum(log(rates - r)) has no value there."""
+    if system.aim.floors is None and not system.aim.goal.functions:
+        return False
+    point = _scored(system, solution)
+    return bool(system.aim.shortfall(point.rates)) or point.objective == math.inf
+
+
 def _fairest(design: Designer, system: System, options: Options, runs: Runs) -> Solution:
     """The design that gives every user the same share of its floor, as a caller would get it."""
-    floors = system.aim.floors
-    assert floors is not None
+    floors = np.ones(system.users) if system.aim.floors is None else system.aim.floors
     aim = evolve(system.aim, goal=MaxMin(), floors=None)
     own = Runs(options.seed, runs.deadline - time.perf_counter())
     return within_limits(
