@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from links import channel
-from pdd_precoding import precode
+from pdd_precoding import geometric_channel, precode
 
 HARDWARE = [
     {},
@@ -49,3 +49,14 @@ def test_a_limit_on_each_antenna_converges_at_high_snr():
     assert precode(
         channel(2, users=3, rx=1, tx=8), power=1000, antenna_power=125, start=design
     ).sum_rate == pytest.approx(design.sum_rate, rel=3e-3)
+
+
+@pytest.mark.filterwarnings("ignore:this link budget")
+@pytest.mark.parametrize("bits", [None, 3])
+@pytest.mark.parametrize("seed", [35, 43, 54, 241])
+def test_max_min_gives_up_no_user_at_a_low_snr(seed, bits):
+    rng = np.random.default_rng(seed)
+    h = geometric_channel(users=3, rx=2, tx=8, seed=seed) * 10 ** rng.uniform(-1.5, 0, (3, 1, 1))
+    fair = {"goal": "max-min", "noise": 10 ** rng.uniform(-3, 0)}
+    digital = precode(h, method="digital", **fair)
+    assert precode(h, bits=bits, **fair).goal_value > 0.7 * digital.goal_value

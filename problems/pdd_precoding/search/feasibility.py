@@ -11,13 +11,14 @@ from pdd_precoding.model.system import System
 from pdd_precoding.search.candidate import Candidate, completed
 from pdd_precoding.search.cost import LEAST_LOG_POWER, bisected
 from pdd_precoding.search.search import DesignSearch
-from pdd_precoding.search.surrogate import guide, with_multipliers
+from pdd_precoding.search.surrogate import fair_guide, guide, with_multipliers
 
 _GUIDING_STEPS, _GUIDING_TOLERANCE = 150, 3e-4
 _GUIDING_SNR = 1e3  # Above this, steps among stations crawl along the interference nulls.
 # Of a floor: what a refinement still makes up, and what is too much for it to start from.
 _NEARLY_MET, _FAR_OFF = 1e-3, 0.5
 _POWER_PRECISION = 0.1  # in its logarithm
+_STARVED = 1e-2  # of the highest rate, each divided by its weight
 
 
 def refined(search: DesignSearch, point: Candidate, sets: Any = None, **budget: Any) -> Candidate:
@@ -27,6 +28,7 @@ def refined(search: DesignSearch, point: Candidate, sets: Any = None, **budget: 
         return point
     shortfall = search.system.aim.shortfall
     first = _guided(search, point, sets) if point.penalty is None else point
+    first = _unstarved(search, first, sets)
     if shortfall(first.rates) and not shortfall((raised := _enough(search, first)).rates):
         first = raised
     if short := shortfall(first.rates):
@@ -108,17 +110,38 @@ def _guided(search: DesignSearch, point: Candidate, sets: Any) -> Candidate:
     if (aim.is_sum_rate and excess == 1) or system.samples is not None:
         return point
     if last := aim.by_rates or aim.in_rates.is_sum_rate:
-        simpler = search.on(guide(evolve(system, h=system.h / math.sqrt(excess)), spent))
+        simpler = guide(evolve(system, h=system.h / math.sqrt(excess)), spent)
     else:
         spent = spent if aim.in_rates.spends_all else 1.0
-        simpler = search.on(evolve(system, h=system.h * math.sqrt(spent), aim=aim.in_rates))
-    first = simpler.of(evolve(point.solution, spent=min(point.solution.spent / spent, 1.0)))
-    first = evolve(first, penalty=Penalty(1.0, {})) if last else first  # It needs no guide itself.
-    made = refined(
-        simpler, first, sets, steps=_GUIDING_STEPS, tolerance=_GUIDING_TOLERANCE
-    ).solution
-    guided = search.of(evolve(made, spent=made.spent * spent), point)
+        simpler = evolve(system, h=system.h * math.sqrt(spent), aim=aim.in_rates)
+    guided = _refined_for(simpler, search, point, sets, spent, last)
     return point.or_better(guided) if aim.is_sum_rate else guided
+
+
+def _unstarved(search: DesignSearch, point: Candidate, sets: Any) -> Candidate:
+    """For max-min, with some rate for every user. At a low SNR, a sum rate gives users up.
+
+    A rate grows with the square of a beam, so only its logarithm has a slope that brings it back.
+    """
+    system, spent, weights = search.system, point.solution.spent, search.cost.weights
+    if not (system.aim.goal.has_level and weights.any()):
+        return point
+    levels = point.rates[weights > 0] / weights[weights > 0]
+    if levels.min() >= _STARVED * levels.max():
+        return point
+    fair = _refined_for(fair_guide(system, spent), search, point, sets, spent, last=True)
+    return point.or_better(fair)
+
+
+def _refined_for(
+    simpler: System, search: DesignSearch, point: Candidate, sets: Any, spent: float, last: bool
+) -> Candidate:
+    """For a system whose whole budget is the share `spent`. The `last` needs no guide itself."""
+    other = search.on(simpler)
+    first = other.of(evolve(point.solution, spent=min(point.solution.spent / spent, 1.0)))
+    first = evolve(first, penalty=Penalty(1.0, {})) if last else first
+    made = refined(other, first, sets, steps=_GUIDING_STEPS, tolerance=_GUIDING_TOLERANCE).solution
+    return search.of(evolve(made, spent=made.spent * spent), point)
 
 
 def _typical_snr(system: System) -> float:

@@ -67,10 +67,14 @@ def guide(system: System, spent: float) -> System:
 
     Among stations, weights that ignore interference would starve users whom the goal needs.
     """
-    simple = surrogate(system, spent)
-    if not (system.stations.axis and system.aim.needs(system.weights).any()):
-        return simple
-    return evolve(simple, weights=system.weights, aim=Objective(goal=ProportionalFair()))
+    starves = system.stations.axis and system.aim.needs(system.weights).any()
+    return fair_guide(system, spent) if starves else surrogate(system, spent)
+
+
+def fair_guide(system: System, spent: float) -> System:
+    """Proportional fairness, under which no user is given up, at this share of the power."""
+    aim = Objective(goal=ProportionalFair())
+    return evolve(surrogate(system, spent), weights=system.weights, aim=aim)
 
 
 def sketch(search: DesignSearch, directions: Array, steps: int) -> tuple[Solution, Array]:
