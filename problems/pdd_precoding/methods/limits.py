@@ -59,7 +59,7 @@ def _may_need_fairness(system: System, solution: Solution) -> bool:
 
 
 def _fairest(design: Designer, system: System, options: Options, runs: Runs) -> Solution:
-    """The design that gives every user the same share of its floor, as a caller would get it."""
+    """The max-min design, weighted by the floors if there are any, as a caller would get it."""
     floors = np.ones(system.users) if system.aim.floors is None else system.aim.floors
     aim = evolve(system.aim, goal=MaxMin(), floors=None)
     own = Runs(options.seed, runs.deadline - time.perf_counter())

@@ -28,7 +28,7 @@ def refined(search: DesignSearch, point: Candidate, sets: Any = None, **budget: 
         return point
     shortfall = search.system.aim.shortfall
     first = _guided(search, point, sets) if point.penalty is None else point
-    first = _unstarved(search, first, sets)
+    first = _serving_every_user(search, first, sets)
     if shortfall(first.rates) and not shortfall((raised := _enough(search, first)).rates):
         first = raised
     if short := shortfall(first.rates):
@@ -118,7 +118,7 @@ def _guided(search: DesignSearch, point: Candidate, sets: Any) -> Candidate:
     return point.or_better(guided) if aim.is_sum_rate else guided
 
 
-def _unstarved(search: DesignSearch, point: Candidate, sets: Any) -> Candidate:
+def _serving_every_user(search: DesignSearch, point: Candidate, sets: Any) -> Candidate:
     """For max-min, with some rate for every user. At a low SNR, a sum rate gives users up.
 
     A rate grows with the square of a beam, so only its logarithm has a slope that brings it back.
